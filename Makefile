@@ -1,0 +1,25 @@
+PYTHON ?= python3
+
+.PHONY: demo test lint
+
+demo: .venv/installed
+	.venv/bin/ftmaps run configs/quickstart.toml --out results/quickstart
+
+test: .venv-dev/installed
+	.venv-dev/bin/pytest -q -n 2
+
+lint: .venv-dev/installed
+	.venv-dev/bin/ruff check .
+	.venv-dev/bin/ruff format --check src tests experiments
+	.venv-dev/bin/mypy
+	.venv-dev/bin/lint-imports
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet -e .
+	touch $@
+
+.venv-dev/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-dev
+	.venv-dev/bin/pip install --quiet -e ".[dev,decoders,distributed]"
+	touch $@

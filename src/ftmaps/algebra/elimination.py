@@ -1,0 +1,161 @@
+"""Sparse Gaussian elimination over GF(2)."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.support.memory import collector_paused
+
+
+class Span:
+    """A growing subspace in echelon form, which can say how a vector is made of those added."""
+
+    def __init__(self) -> None:
+        self._by_lead: dict[int, tuple[set[int], set[int]]] = {}
+
+    def __len__(self) -> int:
+        return len(self._by_lead)
+
+    @property
+    def leads(self) -> list[int]:
+        """Columns on which the subspace has full rank."""
+        return list(self._by_lead)
+
+    def reduce(self, vector: Iterable[int], tags: Iterable[int] = ()) -> tuple[set[int], set[int]]:
+        """What is left of a vector, which is empty if it is in the span, and the tags of what was used."""
+        rest, used = set(vector), set(tags)
+        by_lead = self._by_lead
+        while rest and (pivot := by_lead.get(max(rest))):
+            rest ^= pivot[0]
+            used ^= pivot[1]
+        return rest, used
+
+    def add(self, vector: Iterable[int], tags: Iterable[int] = ()) -> set[int] | None:
+        """Add a vector. If it was in the span already, return the tags of the dependency instead."""
+        rest, used = self.reduce(vector, tags)
+        if not rest:
+            return used
+        self._by_lead[max(rest)] = rest, used
+        return None
+
+
+def independent_rows(matrix: Matrix) -> list[int]:
+    """The rows that are not sums of earlier rows."""
+    span = Span()
+    return [index for index, vector in enumerate(gf2.to_rows(matrix)) if span.add(vector) is None]
+
+
+def express(vectors: Matrix, generators: Matrix) -> list[set[int] | None]:
+    """For each vector, generators that sum to it, or None if there are none."""
+    span = Span()
+    for index, generator in enumerate(gf2.to_rows(generators)):
+        span.add(generator, [index])
+    return [None if rest else used for rest, used in map(span.reduce, gf2.to_rows(vectors))]
+
+
+def _pivot_lightest_first(matrix: Matrix, max_weight: int) -> list[tuple[int, set[int]]]:
+    """Solve rows for one variable each, while one is light enough. Returns (variable, what it equals)."""
+    rows = [set(vector) for vector in gf2.to_rows(matrix)]
+    users: dict[int, set[int]] = defaultdict(set)
+    for index, vector in enumerate(rows):
+        for column in vector:
+            users[column].add(index)
+    queue = [(len(vector), index) for index, vector in enumerate(rows) if 0 < len(vector) <= max_weight]
+    heapq.heapify(queue)
+    solved = []
+    while queue:
+        weight, index = heapq.heappop(queue)
+        vector = rows[index]
+        if len(vector) != weight:
+            continue
+        rows[index] = set()
+        # The rarest column keeps fill-in low, and merges the smaller class into the larger.
+        pivot = min(vector, key=lambda column: len(users[column]))
+        touched = users.pop(pivot)
+        for other in touched:
+            if other != index:
+                target = rows[other]
+                target ^= vector
+                if 0 < len(target) <= max_weight:
+                    heapq.heappush(queue, (len(target), other))
+        vector.remove(pivot)
+        for column in vector:
+            users[column] ^= touched
+        solved.append((pivot, vector))
+    return solved
+
+
+def _merge_light_rows(matrix: Matrix) -> Array:
+    """One round over all rows of weight 1 and 2 at once: each column's class, or -1 for zero."""
+    width = matrix.shape[1]
+    row_weights = gf2.weights(matrix)
+    light = np.flatnonzero((row_weights == 1) | (row_weights == 2))
+    first = matrix.indices[matrix.indptr[light]]
+    second = np.where(row_weights[light] == 2, matrix.indices[matrix.indptr[light + 1] - 1], width)
+    pairs = np.unique(first.astype(np.int64) * (width + 1) + second)
+    graph = gf2.from_entries(pairs // (width + 1), pairs % (width + 1), (width + 1, width + 1))
+    _, labels = connected_components(graph, directed=False)
+    zero = labels[width]
+    return np.where(labels == zero, -1, labels - (labels > zero))[:width]
+
+
+def _merge_in_rounds(matrix: Matrix) -> tuple[Array, Matrix]:
+    """Rounds of merging, for as long as each pays for a pass over the whole matrix."""
+    classes = np.arange(matrix.shape[1])
+    while True:
+        before = matrix.shape[1]
+        merged = _merge_light_rows(matrix)
+        classes = np.append(merged, -1)[classes]
+        matrix = gf2.product(matrix, gf2.unit_rows(merged, int(merged.max(initial=-1)) + 1))
+        matrix = matrix[gf2.weights(matrix) > 0]
+        if matrix.shape[1] >= 0.95 * before:
+            return classes, matrix
+
+
+@collector_paused()
+def merge_columns(matrix: Matrix) -> Array:
+    """Use rows of weight 1 and 2 to delete and merge columns, until none is left.
+
+    Returns a label for each column, equal where they merged and -1 where deleted.
+    """
+    classes, rest = _merge_in_rounds(matrix)
+    roots = list(range(rest.shape[1]))
+    for column, equals in reversed(_pivot_lightest_first(rest, 2)):
+        roots[column] = roots[equals.pop()] if equals else -1
+    labels: Array = np.array([*roots, -1])[classes]
+    return labels
+
+
+@collector_paused()
+def rank(matrix: Matrix) -> int:
+    if matrix.shape[1] > 4 * matrix.shape[0]:
+        return len(independent_rows(matrix))
+    _, rest = _merge_in_rounds(matrix)
+    return int(matrix.shape[1] - rest.shape[1]) + len(_pivot_lightest_first(rest, rest.shape[1]))
+
+
+@collector_paused()
+def kernel(matrix: Matrix, known: Matrix | None = None) -> Matrix:
+    """A basis of the kernel, as rows; or of what the rows `known`, which lie in the kernel, leave out."""
+    width = matrix.shape[1]
+    if known is not None:
+        # The missing vectors can be chosen to vanish on an information set of the known ones.
+        span = Span()
+        for vector in gf2.to_rows(known):
+            span.add(vector)
+        matrix = gf2.stack(matrix, gf2.unit_rows(span.leads, width))
+    classes, rest = _merge_in_rounds(matrix)
+    solved = _pivot_lightest_first(rest, rest.shape[1])
+    free = np.setdiff1d(np.arange(rest.shape[1]), [column for column, _ in solved]).tolist()
+    values: list[frozenset[int]] = [frozenset()] * rest.shape[1]
+    for number, column in enumerate(free):
+        values[column] = frozenset([number])
+    for column, equals in reversed(solved):
+        for other in equals:
+            values[column] ^= values[other]
+    return gf2.transpose(gf2.product(gf2.unit_rows(classes, len(values)), gf2.from_rows(values, len(free))))

@@ -1,0 +1,1 @@
+"""From a Stim circuit to its spacetime complex and its detectors."""

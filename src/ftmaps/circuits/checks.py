@@ -1,0 +1,190 @@
+"""The outcome code of a circuit: a forward sweep with the live stabilizers as sparse rows."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from ftmaps.algebra.elimination import Span
+from ftmaps.circuits.gadgets import pauli_nodes
+from ftmaps.circuits.program import Op
+from ftmaps.support.memory import collector_paused
+
+LOGICAL_AGE, INPUT_AGE = -2, -1
+
+
+@dataclass
+class Findings:
+    """Parities of records, as sets of their nodes. `rank` of the `checks` are independent.
+
+    A `backle` reads a logical operator of the input. A `live` row reaches the output: it is its records,
+    the slots of its Pauli there, and whether it started as a logical operator.
+    """
+
+    checks: list[frozenset[int]] = field(default_factory=list)
+    rank: int = 0
+    backles: list[frozenset[int]] = field(default_factory=list)
+    live: list[tuple[set[int], set[int], bool]] = field(default_factory=list)
+
+
+@collector_paused()
+def sweep_forward(
+    ops: Sequence[Op],
+    age_of: Callable[[Op], int],
+    stabilizers: Iterable[Iterable[int]],
+    *,
+    logicals: Iterable[Iterable[int]] = (),
+    discarded: Iterable[int] = (),
+) -> Findings:
+    """Push Paulis through the operations. A Pauli is a set of slots: 2q for X on qubit q, 2q + 1 for Z."""
+    sweep = _Sweep()
+    for pauli in logicals:
+        sweep.add(pauli, set(), LOGICAL_AGE)
+    for pauli in stabilizers:
+        sweep.add(pauli, set(), INPUT_AGE)
+    for _, layer in groupby(ops, lambda op: op.layer):
+        for op in layer:
+            if op.gadget.measured is None and not op.gadget.prepared:
+                sweep.apply(op)
+            else:
+                sweep.collapse(op, age_of(op))
+        # A dependency survives until it is looked for, so the cost of looking can be spread out.
+        if 8 * sweep.unchecked > len(sweep.paulis):
+            sweep.eliminate(keep_spares=True)
+    sweep.eliminate(keep_spares=False)
+    for qubit in discarded:
+        sweep.discard(qubit)
+    sweep.found.live = [
+        (sweep.records[row], pauli, sweep.ages[row] == LOGICAL_AGE) for row, pauli in sweep.paulis.items()
+    ]
+    return sweep.found
+
+
+class _Columns(dict[int, set[int]]):
+    def __missing__(self, slot: int) -> set[int]:
+        return self.setdefault(slot, set())
+
+
+class _Sweep:
+    """Gates update the columns alone. The rows catch up before the next measurement."""
+
+    def __init__(self) -> None:
+        self.found = Findings()
+        self.columns = _Columns()
+        self.stale: dict[int, set[int]] = {}
+        self.paulis: dict[int, set[int]] = {}
+        self.records: dict[int, set[int]] = {}
+        self.ages: dict[int, int] = {}
+        self.next_row = self.unchecked = 0
+
+    def add(self, pauli: Iterable[int], records: set[int], age: int) -> int:
+        row = self.next_row
+        self.next_row += 1
+        self.paulis[row], self.records[row], self.ages[row] = set(pauli), records, age
+        for slot in self.paulis[row]:
+            self.columns[slot].add(row)
+        return row
+
+    def remove(self, row: int) -> None:
+        for slot in self.paulis.pop(row):
+            self.columns[slot].remove(row)
+        del self.records[row], self.ages[row]
+
+    def apply(self, op: Op) -> None:
+        columns, qubits, updates = self.columns, op.qubits, []
+        for node, sources in op.gadget.changes:
+            total = None
+            for source in sources:
+                column = columns[2 * qubits[source >> 1] + (source & 1)]
+                total = column if total is None else total ^ column
+            updates.append((2 * qubits[node >> 1] + (node & 1), total))
+        for slot, column in updates:  # type: ignore[assignment]
+            if slot not in self.stale:
+                self.stale[slot] = columns[slot]
+            columns[slot] = column
+
+    def catch_up(self) -> None:
+        paulis = self.paulis
+        for slot, old in self.stale.items():
+            new = self.columns[slot]
+            for row in old - new:
+                paulis[row].remove(slot)
+            for row in new - old:
+                paulis[row].add(slot)
+        self.stale.clear()
+
+    def multiply(self, rows: set[int], factor: int) -> None:
+        pauli, records = self.paulis[factor], self.records[factor]
+        for slot in pauli:
+            self.columns[slot] ^= rows
+        for row in rows:
+            self.paulis[row] ^= pauli
+            self.records[row] ^= records
+            if not self.paulis[row]:
+                self.retire(row, self.records[row])
+
+    def retire(self, row: int, records: set[int]) -> None:
+        if self.ages[row] == LOGICAL_AGE:
+            self.found.backles.append(frozenset(records))
+        else:
+            self.found.checks.append(frozenset(records))
+            self.found.rank += 1
+        self.remove(row)
+
+    def pivot_out(self, rows: set[int]) -> None:
+        """Lose the youngest of some rows, and keep its products with the others."""
+        if rows:
+            pivot = max(rows, key=lambda row: (self.ages[row], row))
+            self.multiply(rows - {pivot}, pivot)
+            self.remove(pivot)
+
+    def discard(self, qubit: int) -> None:
+        self.pivot_out(self.columns[2 * qubit])
+        self.pivot_out(self.columns[2 * qubit + 1])
+
+    def collapse(self, op: Op, age: int) -> None:
+        """A measurement, a reset, or both."""
+        gadget, qubits = op.gadget, op.qubits
+        if self.stale:
+            self.catch_up()
+        pauli = [2 * qubits[node >> 1] + (node & 1) for node in gadget.stabilizer]
+        if gadget.measured is not None:
+            anticommuting: set[int] = set()
+            for slot in pauli:
+                anticommuting ^= self.columns[slot ^ 1]
+            self.pivot_out(anticommuting)
+            row = self.add(pauli, {op.first + 2 * gadget.size}, age)
+            self.unchecked += 1
+            if not pauli:
+                self.retire(row, self.records[row])
+            elif gadget.size == 1:
+                self.multiply(self.columns[pauli[0]] - {row}, row)
+        if gadget.prepared:
+            self.discard(qubits[0])
+            self.add([2 * qubits[0] + part for part in pauli_nodes(gadget.prepared)], set(), age)
+
+    def eliminate(self, keep_spares: bool) -> None:
+        """Find the dependent rows, youngest first.
+
+        A row that depends only on rows of its own age is kept as a spare: the next round may repeat it,
+        and that comparison is more local than any that goes around it.
+        """
+        self.catch_up()
+        self.unchecked = 0
+        ages, paulis, records = self.ages, self.paulis, self.records
+        twins: dict[frozenset[int], int] = {}
+        for row in sorted(paulis, key=lambda row: (-ages[row], len(paulis[row]), -row)):
+            twin = twins.setdefault(frozenset(paulis[row]), row)
+            if twin != row:
+                self.retire(row, records[row] ^ records[twin])
+        span = Span()
+        for row in twins.values():
+            dependency = span.add(paulis[row], [row])
+            if dependency is None:
+                continue
+            total: set[int] = set()
+            for member in dependency:
+                total ^= records[member]
+            if keep_spares and all(ages[member] == ages[row] >= 0 for member in dependency):
+                self.found.checks.append(frozenset(total))
+            else:
+                self.retire(row, total)

@@ -1,0 +1,175 @@
+"""A circuit unrolled into elementary operations on numbered wires."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import NamedTuple
+
+import stim
+
+from ftmaps.circuits import gadgets
+from ftmaps.circuits.channels import ChannelLog
+from ftmaps.circuits.gadgets import Gadget
+from ftmaps.circuits.statements import split_statements
+from ftmaps.circuits.steps import Call, Decoder, Step
+from ftmaps.circuits.text import circuit_text
+from ftmaps.complexes.complex import Coordinates
+from ftmaps.support.errors import FtmapsError
+from ftmaps.support.memory import collector_paused
+
+
+class Op(NamedTuple):
+    """A wire is known by its X node, and its Z node is the next. The outputs start at node `first`."""
+
+    gadget: Gadget
+    qubits: tuple[int, ...]
+    inputs: list[int]
+    first: int
+    layer: int
+    tick: int
+    line: int
+
+
+class Detector(NamedTuple):
+    records: list[int]
+    coordinates: Coordinates
+    line: int
+
+
+@dataclass
+class Program:
+    """Nodes are numbered in time order, starting with one wire for each of `qubits`."""
+
+    qubits: list[int]
+    num_nodes: int
+    last_wires: dict[int, int]
+    depth: int = 0
+    ops: list[Op] = field(default_factory=list)
+    boxes: list[range] = field(default_factory=list)  # Runs of operations with no fault between them.
+    record_nodes: list[int] = field(default_factory=list)
+    feedback: list[tuple[int, int]] = field(default_factory=list)  # A record's node, and a node it flips.
+    detectors: list[Detector] = field(default_factory=list)
+    observables: list[list[int]] = field(default_factory=list)  # The nodes that each reads.
+    positions: dict[int, Coordinates] = field(default_factory=dict)
+    channels: ChannelLog = field(default_factory=ChannelLog)
+
+
+@collector_paused()
+def unroll(circuit: stim.Circuit, *, qubits: Iterable[int] = (), with_noise: bool = True) -> Program:
+    """`qubits` get wires even if the circuit leaves them alone."""
+    if not isinstance(circuit, stim.Circuit):
+        raise FtmapsError(f"expected a stim.Circuit, not {type(circuit).__name__}")
+    decoder = Decoder(with_noise)
+    steps = decoder.block(split_statements(circuit_text(circuit)))
+    unroller = _Unroller(sorted(decoder.qubits.union(qubits)))
+    unroller.run(steps)
+    return unroller.program
+
+
+class _Unroller:
+    """An operation runs in the first layer after the last TICK in which its qubits are free."""
+
+    def __init__(self, qubits: list[int]) -> None:
+        self.wires = {qubit: 2 * index for index, qubit in enumerate(qubits)}
+        self.program = Program(qubits, 2 * len(qubits), self.wires)
+        self.free_from = dict.fromkeys(qubits, 0)
+        self.earliest = self.ticks = 0
+        self.in_box = False
+        self.shift: Coordinates = ()
+
+    def run(self, steps: list[Step]) -> None:
+        for action, line, content in steps:
+            getattr(self, action)(line, content)
+
+    def repeat(self, line: int, content: tuple[int, list[Step]]) -> None:
+        for _ in range(content[0]):
+            self.run(content[1])
+
+    def box(self, line: int, content: tuple[list[Step], set[int]]) -> None:
+        steps, qubits = content
+        start, earliest = len(self.program.ops), self.earliest
+        self.earliest = max([earliest, *(self.free_from[qubit] for qubit in qubits)])
+        self.in_box = True
+        self.run(steps)
+        self.in_box, self.earliest = False, earliest
+        self.program.boxes.append(range(start, len(self.program.ops)))
+
+    def calls(self, line: int, calls: list[Call]) -> None:
+        program, wires, free_from = self.program, self.wires, self.free_from
+        node, depth, staggered = program.num_nodes, program.depth, not self.in_box
+        for gadget, qubits in calls:
+            layer, first, inputs = self.earliest, node, []
+            for qubit in qubits:
+                inputs.append(wires[qubit])
+                wires[qubit] = node
+                node += 2
+                if staggered and free_from[qubit] > layer:
+                    layer = free_from[qubit]
+            for qubit in qubits:
+                free_from[qubit] = layer + 1
+            if qubits and layer >= depth:
+                depth = layer + 1
+            if gadget.measured is not None:
+                program.record_nodes.append(node)
+                node += 1
+            program.ops.append(Op(gadget, qubits, inputs, first, layer, self.ticks, line))
+        program.num_nodes, program.depth = node, depth
+
+    def tick(self, line: int, _: object) -> None:
+        self.earliest = self.program.depth
+        self.ticks += 1
+
+    def _records(self, line: int, lookbacks: list[int]) -> list[int]:
+        count = len(self.program.record_nodes)
+        for lookback in lookbacks:
+            if not -count <= lookback < 0:
+                raise FtmapsError(f"line {line}: rec[{lookback}] is not among the {count} records so far")
+        return [count + lookback for lookback in lookbacks]
+
+    def feedback(self, line: int, content: tuple[int | None, str, int]) -> None:
+        lookback, letter, qubit = content
+        self.calls(line, [(gadgets.gate("I"), (qubit,))])
+        if lookback is not None:
+            control = self.program.record_nodes[self._records(line, [lookback])[0]]
+            self.program.feedback += [(control, self.wires[qubit] + part) for part in gadgets.pauli_nodes(letter)]
+
+    def _shifted(self, coordinates: Coordinates) -> Coordinates:
+        pairs = zip_longest(coordinates, self.shift[: len(coordinates)], fillvalue=0.0)
+        return tuple([value + shift for value, shift in pairs])
+
+    def shift_coords(self, line: int, shift: Coordinates) -> None:
+        self.shift = tuple(old + new for old, new in zip_longest(self.shift, shift, fillvalue=0.0))
+
+    def place(self, line: int, content: tuple[Coordinates, list[int]]) -> None:
+        self.program.positions.update(dict.fromkeys(content[1], self._shifted(content[0])))
+
+    def detector(self, line: int, content: tuple[Coordinates, list[int]]) -> None:
+        self.program.detectors.append(Detector(self._records(line, content[1]), self._shifted(content[0]), line))
+
+    def observable(self, line: int, content: tuple[int, list[int], list[tuple[int, int]]]) -> None:
+        index, lookbacks, paulis = content
+        observables = self.program.observables
+        observables += [[] for _ in range(index + 1 - len(observables))]
+        observables[index] += [self.program.record_nodes[record] for record in self._records(line, lookbacks)]
+        for qubit, part in paulis:
+            observables[index].append(self.wires[qubit] + 1 - part)
+            self.calls(line, [(gadgets.probe("XZ"[part]), (qubit,))])
+
+    def channel(self, line: int, content: tuple[str, tuple[float, ...], list[int]]) -> None:
+        name, rates, qubits = content
+        self.program.channels.add(name, rates, [self.wires[qubit] for qubit in qubits], line)
+
+    def heralded(self, line: int, content: tuple[str, tuple[float, ...], list[int]]) -> None:
+        name, rates, qubits = content
+        heralds = self.program.record_nodes[len(self.program.record_nodes) - len(qubits) :]
+        places = [node for qubit, herald in zip(qubits, heralds, strict=True) for node in (self.wires[qubit], herald)]
+        self.program.channels.add(name, rates, places, line)
+
+    def record_flips(self, line: int, content: tuple[tuple[float, ...], int]) -> None:
+        records = self.program.record_nodes
+        self.program.channels.add("X_ERROR", content[0], records[len(records) - content[1] :], line)
+
+    def correlated(self, line: int, content: tuple[bool, float, list[tuple[int, int]]]) -> None:
+        chained, rate, paulis = content
+        nodes = [self.wires[qubit] + part for qubit, part in paulis]
+        self.program.channels.add_correlated(chained, rate, nodes, line)

@@ -1,0 +1,109 @@
+"""The line structure that Stim's circuit files and detector error model files share."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+from ftmaps.support.errors import FtmapsError
+from ftmaps.support.limits import check_limit
+from ftmaps.support.memory import collector_paused
+
+Parsed = TypeVar("Parsed")
+
+_INSTRUCTION = re.compile(r"\s*(\w*)(?:\[([^\]]*)\])?(?:\(([^)]*)\))?([^#]*)")
+_OPENING = re.compile(r"\s*REPEAT(?:\[([^\]]*)\])?\s+(\d{1,40})\s*\{", re.IGNORECASE)
+
+
+class Statement(NamedTuple):
+    """One instruction, as written. A comment or a blank line has no name."""
+
+    line: int
+    name: str
+    tag: str
+    arguments: str
+    targets: str
+    text: str
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        # Stim reads an empty place between brackets as 0.
+        return tuple(float(part.strip() or 0) for part in self.arguments.split(",")) if self.arguments else ()
+
+
+class Repeat(NamedTuple):
+    line: int
+    tag: str
+    times: int
+    body: "list[Statement | Repeat]"
+
+
+@collector_paused()
+def split_statements(text: str) -> list[Statement | Repeat]:
+    """The statements of a file, within the limits on nesting and on unrolled size."""
+    blocks: list[list[Statement | Repeat]] = [[]]
+    repeats, size = [1], 0
+    for number, line in enumerate(text.removesuffix("\n").split("\n"), 1):
+        if "{" in line or "}" in line:
+            whole = line
+            while True:
+                if opening := _OPENING.match(line):
+                    block = Repeat(number, opening[1] or "", int(opening[2]), [])
+                    blocks[-1].append(block)
+                    blocks.append(block.body)
+                    repeats.append(repeats[-1] * block.times)
+                    size += repeats[-1]
+                    check_limit("max_nesting", len(blocks) - 1, f"line {number}: the depth of REPEAT blocks")
+                    line = line[opening.end() :]
+                elif line.lstrip().startswith("}"):
+                    if len(blocks) == 1:
+                        raise FtmapsError(f"line {number}: this '}}' closes no block")
+                    blocks.pop()
+                    repeats.pop()
+                    line = line.lstrip()[1:]
+                else:
+                    break
+            if line != whole and not line.strip():
+                continue
+        name, tag, arguments, targets = _INSTRUCTION.match(line).groups()  # type: ignore[union-attr]
+        arguments = "" if arguments is None else arguments or "0"
+        blocks[-1].append(Statement(number, name.upper(), tag or "", arguments, targets, line))
+        if name:
+            size += repeats[-1] * (len(targets.split()) + targets.count("*") or 1)
+    if len(blocks) > 1:
+        raise FtmapsError(f"line {blocks[-2][-1].line}: this block is never closed with '}}'")
+    check_limit("max_size", size, "the number of targets, with REPEAT blocks unrolled,")
+    return blocks[0]
+
+
+def each_statement(block: list[Statement | Repeat]) -> Iterator[Statement]:
+    """Every statement once, whatever blocks it is in."""
+    for item in block:
+        if isinstance(item, Repeat):
+            yield from each_statement(item.body)
+        else:
+            yield item
+
+
+def parse_checked(text: str, parser: Callable[[str], Parsed]) -> Parsed:
+    """Run one of Stim's parsers, which know neither our limits nor the line that they fail on."""
+    # Stim's parser does not stop at the end of a text whose last tag is unclosed.
+    text = text if text.endswith("\n") else f"{text}\n"
+    if "{" in text:
+        split_statements(text)
+    try:
+        return parser(text)
+    except (ValueError, IndexError) as whole:
+        for statement in each_statement(split_statements(text)):
+            try:
+                parser(f"{statement.text}\n")
+            except (ValueError, IndexError) as error:
+                raise FtmapsError(f"line {statement.line}: {_reason(statement, error)}") from error
+        raise FtmapsError(" ".join(str(whole).split())[:200]) from whole
+
+
+def _reason(statement: Statement, error: Exception) -> str:
+    shown = statement.text.strip()[:60]
+    if statement.name and "not found" in str(error):
+        return f"{statement.name[:40]} is not an instruction of Stim. Is the file in another dialect?"
+    detail = "it has a character outside ASCII" if isinstance(error, UnicodeError) else str(error)
+    return f"cannot read {shown!r}: {' '.join(detail.split())[:200]}"

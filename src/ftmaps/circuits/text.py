@@ -1,0 +1,68 @@
+"""Circuits to and from text, with their comments, line numbers and every digit of their probabilities."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import stim
+
+from ftmaps.circuits.statements import parse_checked
+from ftmaps.support.files import PathLike, naming, read_text, write_whole
+
+
+class _TextCircuit(stim.Circuit):
+    """A circuit that remembers the text it was read from."""
+
+    source: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return circuit_from_text, (circuit_text(self),)
+
+
+def circuit_from_text(text: str) -> stim.Circuit:
+    """For text that is known to be valid."""
+    circuit = _TextCircuit(text)
+    circuit.source = text
+    return circuit
+
+
+def parse_circuit(text: str) -> stim.Circuit:
+    """A user's circuit. Errors name the line, and the limits on size are checked first."""
+    text = re.sub(r"(?<=\s)(?:REC|Rec|SWEEP|Sweep)\[", lambda match: match[0].lower(), text)
+    return parse_checked(text, circuit_from_text)
+
+
+def read_circuit(path: PathLike) -> stim.Circuit:
+    with naming(path):
+        return parse_circuit(read_text(path))
+
+
+def circuit_text(circuit: stim.Circuit) -> str:
+    """The text that a circuit was read from, if it is unchanged; else Stim's, but with all digits."""
+    if isinstance(circuit, _TextCircuit) and stim.Circuit(circuit.source) == circuit:
+        return circuit.source
+    text = f"{circuit}\n"
+    return text if stim.Circuit(text) == circuit else "".join(f"{line}\n" for line in _exact_lines(circuit))
+
+
+def write_circuit(circuit: stim.Circuit, path: PathLike) -> None:
+    """Write a circuit whole or not at all. `stim.Circuit.to_file` would round it to 6 digits."""
+    write_whole(path, circuit_text(circuit))
+
+
+def numbers_text(values: Iterable[float]) -> str:
+    """An instruction's arguments, with their brackets."""
+    text = ", ".join(repr(float(value)).removesuffix(".0") for value in values)
+    return f"({text})" if text else ""
+
+
+def _exact_lines(circuit: stim.Circuit) -> Iterable[str]:
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            tag = str(stim.CircuitInstruction("TICK", tag=item.tag)).removeprefix("TICK")
+            yield f"REPEAT{tag} {item.repeat_count} {{"
+            yield from (f"    {line}" for line in _exact_lines(item.body_copy()))
+            yield "}"
+        else:
+            arguments = numbers_text(item.gate_args_copy())
+            yield re.sub(r"^(\w+(?:\[[^\]]*\])?)\([^)]*\)", rf"\1{arguments}", str(item))

@@ -1,0 +1,1 @@
+"""Stabilizer, subsystem and dynamical codes."""

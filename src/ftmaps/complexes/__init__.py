@@ -1,0 +1,1 @@
+"""Chain complexes, their noise, and fault-tolerant maps between them."""

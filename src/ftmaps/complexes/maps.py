@@ -1,0 +1,107 @@
+"""Maps between chain complexes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes.complex import ChainComplex, checked_indices
+from ftmaps.complexes.noise import Noise
+from ftmaps.support.errors import FtmapsError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChainMap:
+    """Linear maps f0, f1 and f2 on the detectors, errors and gauges. Each is (target x source).
+
+    Only the shapes are checked here; `verify` checks the rest. A weak chain map puts no condition on f2,
+    which may be None.
+    """
+
+    source: ChainComplex
+    target: ChainComplex
+    f0: Matrix
+    f1: Matrix
+    f2: Matrix | None = None
+
+    def __post_init__(self) -> None:
+        self._check("f0", self.target.num_detectors, self.source.num_detectors)
+        self._check("f1", self.target.num_errors, self.source.num_errors)
+        if self.f2 is not None:
+            self._check("f2", self.target.num_gauges, self.source.num_gauges)
+
+    def _check(self, name: str, *shape: int) -> None:
+        matrix = gf2.as_matrix(getattr(self, name), name)
+        if matrix.shape != shape:
+            raise FtmapsError(f"{name} must have the shape {shape}, not {matrix.shape}")
+        object.__setattr__(self, name, gf2.freeze(matrix))
+
+    def __call__(self, errors: Iterable[int]) -> Array:
+        """The image of a set of error nodes."""
+        width = self.source.num_errors
+        vector = gf2.from_rows([checked_indices(errors, width, "error node")], width)
+        return np.flatnonzero(gf2.weights(gf2.product(self.f1, vector.T)))
+
+    def carry(self, noise: Noise) -> Noise:
+        """The same random faults, as errors of the target."""
+        return noise.transformed(gf2.transpose(self.f1))
+
+    def then(self, other: "ChainMap") -> "ChainMap":
+        """This map followed by another."""
+        if not _same(self.target, other.source):
+            raise FtmapsError(f"cannot compose: one map ends at {self.target}, the next starts at another")
+        f2 = None if self.f2 is None or other.f2 is None else gf2.product(other.f2, self.f2)
+        f0, f1 = gf2.product(other.f0, self.f0), gf2.product(other.f1, self.f1)
+        return ChainMap(self.source, other.target, f0, f1, f2)
+
+    def __repr__(self) -> str:
+        return f"<ChainMap: {self.source.num_errors} errors -> {self.target.num_errors} errors>"
+
+
+def _same(first: ChainComplex, second: ChainComplex) -> bool:
+    return first is second or (
+        gf2.equal(first.detectors, second.detectors)
+        and gf2.equal(first.observables, second.observables)
+        and gf2.equal(first.gauges, second.gauges)
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equivalence:
+    """A map from a source to a target, and one back."""
+
+    forward: ChainMap
+    backward: ChainMap
+
+    def __post_init__(self) -> None:
+        if not (_same(self.source, self.backward.target) and _same(self.target, self.backward.source)):
+            raise FtmapsError("the backward map must run from the forward map's target to its source")
+
+    @staticmethod
+    def from_images(source: ChainComplex, target: ChainComplex, forward: Any, backward: Any) -> "Equivalence":
+        """The maps that keep the detectors and send each node to the one listed, or to zero for -1."""
+        f0 = gf2.identity(source.num_detectors)
+        return Equivalence(
+            ChainMap(source, target, f0, gf2.unit_rows(forward, target.num_errors).T),
+            ChainMap(target, source, f0, gf2.unit_rows(backward, source.num_errors).T),
+        )
+
+    @property
+    def source(self) -> ChainComplex:
+        return self.forward.source
+
+    @property
+    def target(self) -> ChainComplex:
+        return self.forward.target
+
+    def inverse(self) -> "Equivalence":
+        return Equivalence(self.backward, self.forward)
+
+    def then(self, other: "Equivalence") -> "Equivalence":
+        return Equivalence(self.forward.then(other.forward), other.backward.then(self.backward))
+
+    def __repr__(self) -> str:
+        return f"<Equivalence: {self.source.num_errors} errors <-> {self.target.num_errors} errors>"

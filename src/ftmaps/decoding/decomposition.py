@@ -1,0 +1,161 @@
+"""Split the mechanisms that flip more than two detectors into edges, for matching."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.decoding.mechanisms import Mechanisms
+
+_VECTORIZED_WEIGHT = 4
+_HEAVIEST = 16
+# Fewest pieces first, then the likeliest. No -log(probability) of a float reaches this.
+_COST_OF_A_PIECE = 1e5
+
+Piece = tuple[tuple[int, ...], frozenset[int]]
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """Row i of `pieces` lists the edges that make mechanism i. An edge is a mechanism, or a number past
+    those for one of the `invented` edges, which no fault of the model gives by itself."""
+
+    pieces: Matrix
+    invented: list[Piece]
+
+
+def decompose(mechanisms: Mechanisms) -> Decomposition | int:
+    """The decomposition, or else a mechanism that has none. Edges are left whole."""
+    weights = gf2.weights(mechanisms.detectors)
+    if (too_heavy := np.flatnonzero(weights > _HEAVIEST)).size:
+        return int(too_heavy[0])
+    whole = np.flatnonzero(weights <= 2)
+    rows, columns = [whole], [whole]
+    left = weights > 2
+    edges = _EdgeTable(mechanisms)
+    for weight in range(3, _VECTORIZED_WEIGHT + 1):
+        members = np.flatnonzero(weights == weight)
+        chosen = edges.best_splits(members, weight)
+        rows.append(np.repeat(members, (chosen >= 0).sum(axis=1)))
+        columns.append(chosen[chosen >= 0])
+        left[members[chosen[:, 0] >= 0]] = False
+    invented: list[Piece] = []
+    if left.any():
+        search = _Search(mechanisms)
+        for mechanism in sorted(np.flatnonzero(left).tolist(), key=weights.__getitem__):
+            pieces = search.split(mechanism)
+            if pieces is None:
+                return int(mechanism)
+            rows.append(np.full(len(pieces), mechanism))
+            columns.append(np.array(pieces))
+        invented = search.invented
+    shape = len(mechanisms), len(mechanisms) + len(invented)
+    return Decomposition(gf2.from_entries(np.concatenate(rows), np.concatenate(columns), shape), invented)
+
+
+def edge_ends(detectors: Matrix, edges: Array) -> tuple[Array, Array]:
+    """The first and last detector of each edge. They are the same for an edge to the boundary."""
+    starts, ends = detectors.indptr[edges], detectors.indptr[edges + 1]
+    return detectors.indices[starts].astype(np.int64), detectors.indices[ends - 1].astype(np.int64)
+
+
+def _splits(items: tuple[int, ...]) -> Iterator[list[tuple[int, int]]]:
+    """Every way to part items into pairs and singles. A single is given as a pair with itself."""
+    if not items:
+        yield []
+    for other in items:
+        for rest in _splits(tuple(item for item in items[1:] if item != other)):
+            yield [(items[0], other), *rest]
+
+
+class _EdgeTable:
+    """The likeliest edge between each pair of detectors."""
+
+    def __init__(self, mechanisms: Mechanisms) -> None:
+        self.detectors = mechanisms.detectors
+        weights = gf2.weights(self.detectors)
+        edges = np.flatnonzero((weights == 1) | (weights == 2))
+        edges = edges[np.argsort(-mechanisms.probabilities[edges], kind="stable")]
+        keys, firsts = np.unique(self._key(*edge_ends(self.detectors, edges)), return_index=True)
+        self.keys, self.edges = np.append(keys, np.iinfo(np.int64).max), np.append(edges[firsts], -1)
+        self.costs = np.append(_COST_OF_A_PIECE - np.log(mechanisms.probabilities), np.inf)
+        self.flips = np.vstack([gf2.fingerprints(mechanisms.observables), np.zeros(2, np.uint64)])
+
+    def _key(self, first: Array, second: Array) -> Array:
+        keys: Array = first.astype(np.int64) * self.detectors.shape[1] + second
+        return keys
+
+    def best_splits(self, members: Array, weight: int) -> Array:
+        """The edges of each member, padded with -1."""
+        ends = self.detectors[members].indices.reshape(-1, weight)
+
+        @cache
+        def between(first: int, second: int) -> Array:
+            keys = self._key(ends[:, first], ends[:, second])
+            places = np.searchsorted(self.keys, keys)
+            return np.where(self.keys[places] == keys, self.edges[places], -1)
+
+        best, lowest = np.full((len(members), weight), -1), np.full(len(members), np.inf)
+        for split in _splits(tuple(range(weight))):
+            cost = np.sum([self.costs[between(*pair)] for pair in split], axis=0)
+            better = np.flatnonzero(cost < lowest)
+            edges = np.stack([between(*pair)[better] for pair in split], axis=1)
+            right = (np.bitwise_xor.reduce(self.flips[edges], axis=1) == self.flips[members[better]]).all(axis=1)
+            better = better[right]
+            lowest[better], best[better] = cost[better], -1
+            best[better, : len(split)] = edges[right]
+        return best
+
+
+class _Search:
+    """The general case, one mechanism at a time, with new edges as the last resort."""
+
+    def __init__(self, mechanisms: Mechanisms) -> None:
+        self.mechanisms = mechanisms
+        self.invented: list[Piece] = []
+        self.edges: dict[tuple[int, ...], list[tuple[int, frozenset[int], float]]] = defaultdict(list)
+        for edge in np.flatnonzero(gf2.weights(mechanisms.detectors) <= 2).tolist():
+            detectors, observables = self._symptom(edge)
+            self.edges[detectors].append((edge, observables, -np.log(mechanisms.probabilities[edge])))
+
+    def _symptom(self, mechanism: int) -> Piece:
+        detectors, observables = self.mechanisms.detectors, self.mechanisms.observables
+        return tuple(gf2.row(detectors, mechanism).tolist()), frozenset(gf2.row(observables, mechanism).tolist())
+
+    def split(self, mechanism: int) -> tuple[int, ...] | None:
+        detectors, observables = self._symptom(mechanism)
+
+        @cache
+        def covers(rest: tuple[int, ...]) -> dict[frozenset[int], tuple[float, tuple[int, ...]]]:
+            """The cheapest edges that flip these detectors, for each set of observables."""
+            if not rest:
+                return {frozenset(): (0.0, ())}
+            found: dict[frozenset[int], tuple[float, tuple[int, ...]]] = {}
+            for ends in [rest[:1], *((rest[0], other) for other in rest[1:])]:
+                for edge, flips, cost in self.edges.get(ends, ()):
+                    for others, (total, edges) in covers(tuple(d for d in rest if d not in ends)).items():
+                        option = total + cost + _COST_OF_A_PIECE, (edge, *edges)
+                        found[flips ^ others] = min(option, found.get(flips ^ others, option))
+            return found
+
+        if observables in covers(detectors):
+            return covers(detectors)[observables][1]
+        options = [
+            (cost, ends, tuple(flips ^ observables), edges)
+            for size in (1, 2)
+            for ends in combinations(detectors, size)
+            if ends not in self.edges
+            for flips, (cost, edges) in covers(tuple(d for d in detectors if d not in ends)).items()
+        ]
+        if not options:
+            return None
+        _, ends, missing, edges = min(options)
+        new = len(self.mechanisms) + len(self.invented)
+        self.invented.append((ends, frozenset(missing)))
+        self.edges[ends].append((new, frozenset(missing), _COST_OF_A_PIECE))
+        return (*edges, new)

@@ -1,0 +1,47 @@
+"""A complex and its noise as independent error mechanisms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.noise import INDEPENDENT, Noise, check_noise_fits, join_alike_cases, odd_probabilities
+
+
+@dataclass(frozen=True, eq=False)
+class Mechanisms:
+    """Row i of `detectors` and of `observables` is what mechanism i flips. No two flip the same.
+
+    `cases[i]` is a case of the noise that does so. The model is `exact` unless some cases that exclude
+    one another had to be treated as independent.
+    """
+
+    detectors: Matrix
+    observables: Matrix
+    probabilities: Array
+    cases: Array
+    exact: bool
+
+    def __len__(self) -> int:
+        return len(self.probabilities)
+
+
+def find_mechanisms(complex_: ChainComplex, noise: Noise) -> Mechanisms:
+    check_noise_fits(noise, complex_.num_errors)
+    symptoms = gf2.transpose(complex_.listed_webs)
+    classes, cases = gf2.group_keys(gf2.fingerprints(noise.vectors, gf2.fingerprints(symptoms)))
+    rates = join_alike_cases(noise, classes).probabilities
+    seen = (classes >= 0) & (rates > 0)
+    probabilities = odd_probabilities(rates[seen], classes[seen], len(cases))
+    possible = probabilities > 0
+    flipped = gf2.product(noise.vectors[cases[possible]], symptoms)
+    exclusive = noise.channels[seen & (noise.channels != INDEPENDENT)]
+    return Mechanisms(
+        flipped[:, : complex_.num_detectors],
+        flipped[:, complex_.num_detectors :],
+        probabilities[possible],
+        cases[possible],
+        exact=len(np.unique(exclusive)) == len(exclusive),
+    )

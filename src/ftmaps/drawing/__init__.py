@@ -1,0 +1,1 @@
+"""Pictures of complexes, cluster states and circuits."""

@@ -1,0 +1,1 @@
+"""Monte Carlo studies: configs, collection, statistics and reports."""

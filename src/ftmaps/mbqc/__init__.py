@@ -1,0 +1,1 @@
+"""Measurement patterns, cluster states, foliation and the compiler."""

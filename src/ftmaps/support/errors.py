@@ -1,0 +1,50 @@
+"""The exception and the warning that ftmaps raises, and the wording they share."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+class FtmapsError(ValueError):
+    """The input cannot be used. The message names the cause."""
+
+
+class FtmapsWarning(UserWarning):
+    """A result rests on an approximation, a default or a judgement that the user should know of."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, FtmapsWarning, stacklevel=3)
+
+
+def unknown_name(what: str, name: str, valid: Iterable[str]) -> FtmapsError:
+    """The error for a name that is not among the valid ones, with the nearest of those."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return FtmapsError(f"unknown {what} {name!r}.{hint} Valid: {', '.join(names)}.")
+
+
+def listing(items: Sequence[object], most: int = 8) -> str:
+    """The first few items, for a message."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(str(item) for item in items[:most]) + rest
+
+
+def check_probability(value: float, what: str) -> float:
+    if not 0 <= value <= 1:
+        raise FtmapsError(f"{what} must be a probability between 0 and 1, not {value}")
+    return float(value)
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise FtmapsError(
+            f"this needs the {module!r} package, from the {extra!r} extra. "
+            f"In a clone of ftmaps, run: pip install '.[{extra}]'"
+        ) from error
