@@ -27,27 +27,32 @@ class Decomposition:
 
     pieces: Matrix
     invented: list[Piece]
+    split_bridges: int
 
 
 def decompose(mechanisms: Mechanisms) -> Decomposition | int:
-    """The decomposition, or else a mechanism that has none. Edges are left whole."""
+    """The decomposition, or else a mechanism that has none.
+
+    Edges are left whole, with one exception. A *bridge* is a compound fault, such as a Y, made of two
+    edges to the boundary. It is split where a matcher would take it to misread a single fault.
+    """
     weights = gf2.weights(mechanisms.detectors)
     if (too_heavy := np.flatnonzero(weights > _HEAVIEST)).size:
         return int(too_heavy[0])
-    whole = np.flatnonzero(weights <= 2)
-    rows, columns = [whole], [whole]
-    left = weights > 2
-    edges = _EdgeTable(mechanisms)
+    table = _EdgeTable(mechanisms)
+    chosen = np.full((len(mechanisms), _VECTORIZED_WEIGHT), -1)
+    chosen[weights <= 2, 0] = np.flatnonzero(weights <= 2)
+    costs = _COST_OF_A_PIECE * np.where(table.bridges, 2.5, 1) - np.log(mechanisms.probabilities)
     for weight in range(3, _VECTORIZED_WEIGHT + 1):
         members = np.flatnonzero(weights == weight)
-        chosen = edges.best_splits(members, weight)
-        rows.append(np.repeat(members, (chosen >= 0).sum(axis=1)))
-        columns.append(chosen[chosen >= 0])
-        left[members[chosen[:, 0] >= 0]] = False
+        chosen[members, :weight] = table.cheapest_splits(members, weight, costs)[0]
+    while (misleading := table.misleading_bridges(chosen)).size:
+        chosen[misleading, :2] = table.halves(misleading)
+    rows, columns = [np.nonzero(chosen >= 0)[0]], [chosen[chosen >= 0]]
     invented: list[Piece] = []
-    if left.any():
-        search = _Search(mechanisms)
-        for mechanism in sorted(np.flatnonzero(left).tolist(), key=weights.__getitem__):
+    if (left := np.flatnonzero(chosen[:, 0] < 0)).size:
+        search = _Search(mechanisms, costs)
+        for mechanism in sorted(left.tolist(), key=weights.__getitem__):
             pieces = search.split(mechanism)
             if pieces is None:
                 return int(mechanism)
@@ -55,7 +60,8 @@ def decompose(mechanisms: Mechanisms) -> Decomposition | int:
             columns.append(np.array(pieces))
         invented = search.invented
     shape = len(mechanisms), len(mechanisms) + len(invented)
-    return Decomposition(gf2.from_entries(np.concatenate(rows), np.concatenate(columns), shape), invented)
+    matrix = gf2.from_entries(np.concatenate(rows), np.concatenate(columns), shape)
+    return Decomposition(matrix, invented, int((chosen[table.bridges, 1] >= 0).sum()))
 
 
 def edge_ends(detectors: Matrix, edges: Array) -> tuple[Array, Array]:
@@ -74,54 +80,80 @@ def _splits(items: tuple[int, ...]) -> Iterator[list[tuple[int, int]]]:
 
 
 class _EdgeTable:
-    """The likeliest edge between each pair of detectors."""
+    """The likeliest edge between each pair of detectors. -1 stands for no edge."""
 
     def __init__(self, mechanisms: Mechanisms) -> None:
-        self.detectors = mechanisms.detectors
-        weights = gf2.weights(self.detectors)
-        edges = np.flatnonzero((weights == 1) | (weights == 2))
-        edges = edges[np.argsort(-mechanisms.probabilities[edges], kind="stable")]
+        self.detectors, self.probabilities = mechanisms.detectors, mechanisms.probabilities
+        self.weights = gf2.weights(self.detectors)
+        edges = np.flatnonzero((self.weights == 1) | (self.weights == 2))
+        edges = edges[np.argsort(-self.probabilities[edges], kind="stable")]
         keys, firsts = np.unique(self._key(*edge_ends(self.detectors, edges)), return_index=True)
         self.keys, self.edges = np.append(keys, np.iinfo(np.int64).max), np.append(edges[firsts], -1)
-        self.costs = np.append(_COST_OF_A_PIECE - np.log(mechanisms.probabilities), np.inf)
         self.flips = np.vstack([gf2.fingerprints(mechanisms.observables), np.zeros(2, np.uint64)])
+        compound = np.flatnonzero((self.weights == 2) & ~mechanisms.elementary)
+        halves = self.halves(compound)
+        self.bridges = np.zeros(len(mechanisms), bool)
+        self.bridges[compound] = (halves >= 0).all(axis=1) & self._agree(halves, compound)
 
     def _key(self, first: Array, second: Array) -> Array:
         keys: Array = first.astype(np.int64) * self.detectors.shape[1] + second
         return keys
 
-    def best_splits(self, members: Array, weight: int) -> Array:
-        """The edges of each member, padded with -1."""
-        ends = self.detectors[members].indices.reshape(-1, weight)
+    def _between(self, first: Array, second: Array) -> Array:
+        keys = self._key(first, second)
+        places = np.searchsorted(self.keys, keys)
+        return np.where(self.keys[places] == keys, self.edges[places], -1)
 
-        @cache
-        def between(first: int, second: int) -> Array:
-            keys = self._key(ends[:, first], ends[:, second])
-            places = np.searchsorted(self.keys, keys)
-            return np.where(self.keys[places] == keys, self.edges[places], -1)
+    def _agree(self, pieces: Array, members: Array) -> Array:
+        """Whether each row of pieces flips the observables of its member."""
+        same: Array = np.bitwise_xor.reduce(self.flips[pieces], axis=1) == self.flips[members]
+        return np.asarray(same.all(axis=1))
 
+    def halves(self, edges: Array) -> Array:
+        return np.stack([self._between(end, end) for end in edge_ends(self.detectors, edges)], axis=1)
+
+    def cheapest_splits(self, members: Array, weight: int, costs: Array, right: bool = True) -> tuple[Array, Array]:
+        """Edges with each member's detectors, and its observables if `right` or else others; and their cost."""
+        ends, costs = self.detectors[members].indices.reshape(-1, weight), np.append(costs, np.inf)
+        between = cache(lambda first, second: self._between(ends[:, first], ends[:, second]))
         best, lowest = np.full((len(members), weight), -1), np.full(len(members), np.inf)
         for split in _splits(tuple(range(weight))):
-            cost = np.sum([self.costs[between(*pair)] for pair in split], axis=0)
+            cost = np.sum([costs[between(*pair)] for pair in split], axis=0)
             better = np.flatnonzero(cost < lowest)
             edges = np.stack([between(*pair)[better] for pair in split], axis=1)
-            right = (np.bitwise_xor.reduce(self.flips[edges], axis=1) == self.flips[members[better]]).all(axis=1)
-            better = better[right]
+            wanted = self._agree(edges, members[better]) == right
+            better = better[wanted]
             lowest[better], best[better] = cost[better], -1
-            best[better, : len(split)] = edges[right]
-        return best
+            best[better, : len(split)] = edges[wanted]
+        return best, lowest
+
+    def misleading_bridges(self, chosen: Array) -> Array:
+        """Whole bridges in a wrong reading of a single fault that a matcher would find the likelier."""
+        whole = np.append(self.bridges & (chosen[:, 1] < 0), False)
+        used = np.nonzero(chosen >= 0)
+        with np.errstate(divide="ignore"):
+            costs = -np.log(np.bincount(chosen[used], self.probabilities[used[0]], len(chosen)))
+        ends = np.zeros(self.detectors.shape[1], np.int32)
+        ends[self.detectors[whole[:-1]].indices] = 1
+        near, found = self.detectors @ ends >= 2, [np.zeros(0, int)]
+        for weight in range(3, _VECTORIZED_WEIGHT + 1):
+            members = np.flatnonzero(near & (self.weights == weight))
+            wrong, cost = self.cheapest_splits(members, weight, costs, right=False)
+            misread = wrong[cost <= self.cheapest_splits(members, weight, costs)[1]]
+            found.append(misread[whole[misread]])
+        return np.unique(np.concatenate(found))
 
 
 class _Search:
     """The general case, one mechanism at a time, with new edges as the last resort."""
 
-    def __init__(self, mechanisms: Mechanisms) -> None:
+    def __init__(self, mechanisms: Mechanisms, costs: Array) -> None:
         self.mechanisms = mechanisms
         self.invented: list[Piece] = []
         self.edges: dict[tuple[int, ...], list[tuple[int, frozenset[int], float]]] = defaultdict(list)
         for edge in np.flatnonzero(gf2.weights(mechanisms.detectors) <= 2).tolist():
             detectors, observables = self._symptom(edge)
-            self.edges[detectors].append((edge, observables, -np.log(mechanisms.probabilities[edge])))
+            self.edges[detectors].append((edge, observables, costs[edge]))
 
     def _symptom(self, mechanism: int) -> Piece:
         detectors, observables = self.mechanisms.detectors, self.mechanisms.observables
@@ -139,7 +171,7 @@ class _Search:
             for ends in [rest[:1], *((rest[0], other) for other in rest[1:])]:
                 for edge, flips, cost in self.edges.get(ends, ()):
                     for others, (total, edges) in covers(tuple(d for d in rest if d not in ends)).items():
-                        option = total + cost + _COST_OF_A_PIECE, (edge, *edges)
+                        option = total + cost, (edge, *edges)
                         found[flips ^ others] = min(option, found.get(flips ^ others, option))
             return found
 
@@ -157,5 +189,5 @@ class _Search:
         _, ends, missing, edges = min(options)
         new = len(self.mechanisms) + len(self.invented)
         self.invented.append((ends, frozenset(missing)))
-        self.edges[ends].append((new, frozenset(missing), _COST_OF_A_PIECE))
+        self.edges[ends].append((new, frozenset(missing), 2 * _COST_OF_A_PIECE))
         return (*edges, new)

@@ -92,6 +92,9 @@ def _matching_hazards(mechanisms: Mechanisms, split: Decomposition) -> list[str]
     ends = np.stack(edge_ends(mechanisms.detectors, np.flatnonzero((weights == 1) | (weights == 2))))
     parallel = ends.shape[1] - len(np.unique(ends[0] * mechanisms.detectors.shape[1] + ends[1]))
     hazards = {
+        "two-detector errors were split, for left whole they make a matcher misread single faults": (
+            split.split_bridges
+        ),
         "edges that no single fault gives were added to decompose the model": len(split.invented),
         "edges are parallel to likelier ones that flip other observables; a matcher sees only those": parallel,
         "errors flip an observable and no detector; no decoder can see them": int((weights == 0).sum()),

@@ -14,14 +14,15 @@ from ftmaps.complexes.noise import INDEPENDENT, Noise, check_noise_fits, join_al
 class Mechanisms:
     """Row i of `detectors` and of `observables` is what mechanism i flips. No two flip the same.
 
-    `cases[i]` is a case of the noise that does so. The model is `exact` unless some cases that exclude
-    one another had to be treated as independent.
+    `cases[i]` is a case of the noise that does so, and it is `elementary` if one error node does too.
+    The model is `exact` unless some cases that exclude one another had to be treated as independent.
     """
 
     detectors: Matrix
     observables: Matrix
     probabilities: Array
     cases: Array
+    elementary: Array
     exact: bool
 
     def __len__(self) -> int:
@@ -31,7 +32,9 @@ class Mechanisms:
 def find_mechanisms(complex_: ChainComplex, noise: Noise) -> Mechanisms:
     check_noise_fits(noise, complex_.num_errors)
     symptoms = gf2.transpose(complex_.listed_webs)
-    classes, cases = gf2.group_keys(gf2.fingerprints(noise.vectors, gf2.fingerprints(symptoms)))
+    node_keys = gf2.fingerprints(symptoms)
+    keys = gf2.fingerprints(noise.vectors, node_keys)
+    classes, cases = gf2.group_keys(keys)
     rates = join_alike_cases(noise, classes).probabilities
     seen = (classes >= 0) & (rates > 0)
     probabilities = odd_probabilities(rates[seen], classes[seen], len(cases))
@@ -43,5 +46,6 @@ def find_mechanisms(complex_: ChainComplex, noise: Noise) -> Mechanisms:
         flipped[:, complex_.num_detectors :],
         probabilities[possible],
         cases[possible],
+        np.isin(keys[cases[possible], 0], node_keys[:, 0]),
         exact=len(np.unique(exclusive)) == len(exclusive),
     )
