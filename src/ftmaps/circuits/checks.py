@@ -1,54 +1,60 @@
 """The outcome code of a circuit: a forward sweep with the live stabilizers as sparse rows."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import groupby
 
 from ftmaps.algebra.elimination import Span
-from ftmaps.circuits.gadgets import pauli_nodes
 from ftmaps.circuits.program import Op
 from ftmaps.support.memory import collector_paused
 
-LOGICAL_AGE, INPUT_AGE = -2, -1
+LOGICAL_AGE = -math.inf
+_FREE_ELIMINATION = 100_000
 
 
 @dataclass
 class Findings:
-    """Parities of records, as sets of their nodes. `rank` of the `checks` are independent.
+    """Parities of records, as sets of their nodes. The `checks` may depend on one another.
 
     A `backle` reads a logical operator of the input. A `live` row reaches the output: it is its records,
     the slots of its Pauli there, and whether it started as a logical operator.
     """
 
     checks: list[frozenset[int]] = field(default_factory=list)
-    rank: int = 0
     backles: list[frozenset[int]] = field(default_factory=list)
     live: list[tuple[set[int], set[int], bool]] = field(default_factory=list)
 
 
 @collector_paused()
 def sweep_forward(
-    ops: Sequence[Op],
-    age_of: Callable[[Op], int],
-    stabilizers: Iterable[Iterable[int]],
+    stages: Iterable[Iterable[Op]],
+    age_of: Callable[[Op, int], float],
+    stabilizers: Iterable[tuple[Iterable[int], float]],
     *,
     logicals: Iterable[Iterable[int]] = (),
     discarded: Iterable[int] = (),
 ) -> Findings:
-    """Push Paulis through the operations. A Pauli is a set of slots: 2q for X on qubit q, 2q + 1 for Z."""
+    """Push Paulis through the operations, and look for dependencies after each stage.
+
+    A Pauli is a set of slots: 2q for X on qubit q, 2q + 1 for Z. The input's `stabilizers` come with their
+    ages, and `age_of` gives that of an operation's record or new wire. A larger age is a later start.
+    """
     sweep = _Sweep()
     for pauli in logicals:
         sweep.add(pauli, set(), LOGICAL_AGE)
-    for pauli in stabilizers:
-        sweep.add(pauli, set(), INPUT_AGE)
-    for _, layer in groupby(ops, lambda op: op.layer):
-        for op in layer:
+    for pauli, age in stabilizers:
+        sweep.add(pauli, set(), age)
+    budget = _FREE_ELIMINATION
+    for stage in stages:
+        for op in stage:
+            budget += 4
             if op.gadget.measured is None and not op.gadget.prepared:
                 sweep.apply(op)
             else:
-                sweep.collapse(op, age_of(op))
+                sweep.collapse(op, age_of)
         # A dependency survives until it is looked for, so the cost of looking can be spread out.
-        if 8 * sweep.unchecked > len(sweep.paulis):
+        if sweep.unchecked and budget > len(sweep.paulis):
+            budget -= len(sweep.paulis)
             sweep.eliminate(keep_spares=True)
     sweep.eliminate(keep_spares=False)
     for qubit in discarded:
@@ -73,10 +79,10 @@ class _Sweep:
         self.stale: dict[int, set[int]] = {}
         self.paulis: dict[int, set[int]] = {}
         self.records: dict[int, set[int]] = {}
-        self.ages: dict[int, int] = {}
-        self.next_row = self.unchecked = 0
+        self.ages: dict[int, float] = {}
+        self.next_row, self.unchecked = False, False
 
-    def add(self, pauli: Iterable[int], records: set[int], age: int) -> int:
+    def add(self, pauli: Iterable[int], records: set[int], age: float) -> int:
         row = self.next_row
         self.next_row += 1
         self.paulis[row], self.records[row], self.ages[row] = set(pauli), records, age
@@ -127,7 +133,6 @@ class _Sweep:
             self.found.backles.append(frozenset(records))
         else:
             self.found.checks.append(frozenset(records))
-            self.found.rank += 1
         self.remove(row)
 
     def pivot_out(self, rows: set[int]) -> None:
@@ -141,7 +146,7 @@ class _Sweep:
         self.pivot_out(self.columns[2 * qubit])
         self.pivot_out(self.columns[2 * qubit + 1])
 
-    def collapse(self, op: Op, age: int) -> None:
+    def collapse(self, op: Op, age_of: Callable[[Op, int], float]) -> None:
         """A measurement, a reset, or both."""
         gadget, qubits = op.gadget, op.qubits
         if self.stale:
@@ -152,15 +157,16 @@ class _Sweep:
             for slot in pauli:
                 anticommuting ^= self.columns[slot ^ 1]
             self.pivot_out(anticommuting)
-            row = self.add(pauli, {op.first + 2 * gadget.size}, age)
-            self.unchecked += 1
+            record = op.first + 2 * gadget.size
+            row = self.add(pauli, {record}, age_of(op, record))
+            self.unchecked = True
             if not pauli:
                 self.retire(row, self.records[row])
             elif gadget.size == 1:
                 self.multiply(self.columns[pauli[0]] - {row}, row)
         if gadget.prepared:
             self.discard(qubits[0])
-            self.add([2 * qubits[0] + part for part in pauli_nodes(gadget.prepared)], set(), age)
+            self.add(pauli, set(), age_of(op, op.first))
 
     def eliminate(self, keep_spares: bool) -> None:
         """Find the dependent rows, youngest first.
@@ -169,7 +175,7 @@ class _Sweep:
         and that comparison is more local than any that goes around it.
         """
         self.catch_up()
-        self.unchecked = 0
+        self.unchecked = False
         ages, paulis, records = self.ages, self.paulis, self.records
         twins: dict[frozenset[int], int] = {}
         for row in sorted(paulis, key=lambda row: (-ages[row], len(paulis[row]), -row)):
@@ -184,7 +190,7 @@ class _Sweep:
             total: set[int] = set()
             for member in dependency:
                 total ^= records[member]
-            if keep_spares and all(ages[member] == ages[row] >= 0 for member in dependency):
+            if keep_spares and all(ages[member] == ages[row] != LOGICAL_AGE for member in dependency):
                 self.found.checks.append(frozenset(total))
             else:
                 self.retire(row, total)

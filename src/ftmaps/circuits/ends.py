@@ -34,9 +34,9 @@ def open_webs(wiring: Wiring, ends: Ends) -> tuple[Matrix, Matrix, int]:
     slots = np.concatenate([slots, slots + 1])
     logicals = kernel(swap_parts(ends.trivial), known=ends.trivial)
     found = sweep_forward(
-        sorted(program.ops, key=lambda op: op.layer),
-        lambda op: op.layer,
-        (slots[row].tolist() for row in gf2.to_rows(ends.trivial) if row),
+        program.by_layer(),
+        lambda op, _: op.layer,
+        ((slots[row].tolist(), -1) for row in gf2.to_rows(ends.trivial) if row),
         logicals=(slots[row].tolist() for row in gf2.to_rows(logicals)),
         discarded=sorted(set(program.qubits) - set(ends.outputs)),
     )

@@ -53,6 +53,12 @@ class Program:
     positions: dict[int, Coordinates] = field(default_factory=dict)
     channels: ChannelLog = field(default_factory=ChannelLog)
 
+    def by_layer(self) -> list[list[Op]]:
+        layers: list[list[Op]] = [[] for _ in range(self.depth + 1)]
+        for op in self.ops:
+            layers[op.layer].append(op)
+        return layers
+
 
 @collector_paused()
 def unroll(circuit: stim.Circuit, *, qubits: Iterable[int] = (), with_noise: bool = True) -> Program:

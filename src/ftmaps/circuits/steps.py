@@ -36,7 +36,7 @@ def _numbers(arguments: str) -> tuple[float, ...]:
     return Statement(0, "", "", arguments, "", "").numbers
 
 
-def _box_tag(item: Statement | Repeat) -> str:
+def box_tag(item: Statement | Repeat) -> str:
     if isinstance(item, Repeat) or item.tag[:3].lower() != "box" or item.name == "OBSERVABLE_INCLUDE":
         return ""
     return item.tag
@@ -53,7 +53,7 @@ class Decoder:
     def block(self, items: list[Statement | Repeat]) -> list[Step]:
         steps: list[Step] = []
         named = (item for item in items if isinstance(item, Repeat) or item.name)
-        for tag, run in groupby(named, _box_tag):
+        for tag, run in groupby(named, box_tag):
             if tag:
                 steps.append(self._box([item for item in run if isinstance(item, Statement)]))
                 continue

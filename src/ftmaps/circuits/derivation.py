@@ -1,0 +1,143 @@
+"""Find the detectors that a closed circuit lacks, in a basis that a decoder can use."""
+
+import random
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import chain
+from operator import xor
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.elimination import Span
+from ftmaps.algebra.gf2 import Matrix
+from ftmaps.circuits.checks import Findings, sweep_forward
+from ftmaps.circuits.logicals import separate
+from ftmaps.circuits.program import Op
+from ftmaps.circuits.timing import Timing, lifetimes
+from ftmaps.circuits.view import View
+from ftmaps.circuits.wiring import Wiring
+from ftmaps.complexes.basis import Key, WebPool
+from ftmaps.complexes.matchable import decoding_cost, make_matchable
+from ftmaps.complexes.nodes import RECORD, X
+from ftmaps.support.memory import collector_paused
+
+_EXTRA_SWEEPS = 3
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """Parities, each as the sorted numbers of its records.
+
+    `detectors` complete the declared ones. `logicals` are deterministic too, but look like observables
+    that were not declared. `unsettled` lists parities that may be either, and `repeated` the declared
+    observables that equal earlier ones up to detectors.
+    """
+
+    detectors: list[list[int]]
+    logicals: list[list[int]]
+    unsettled: list[list[int]]
+    repeated: list[int]
+
+
+@collector_paused()
+def derive(view: View, declared_detectors: Matrix, declared_observables: Matrix) -> Derivation:
+    """The arguments are deterministic webs of the view's wiring."""
+    wiring = view.wiring
+    lives = lifetimes(wiring.program)
+    sweeps = _sweeps(view, lives.tolist())
+    checks = [check for check in dict.fromkeys(next(sweeps).checks) if check]
+    declared = gf2.stack(declared_detectors, declared_observables)
+    is_key = wiring.probed.copy()
+    is_key[wiring.records] = True
+    keys = [[node for node in web if is_key[node]] for web in gf2.to_rows(declared)]
+    pool = WebPool(gf2.stack(declared, wiring.webs(checks, as_written=False)), [*keys, *checks])
+    given = list(range(declared_detectors.shape[0]))
+    found = list(range(declared.shape[0], len(pool.webs)))
+
+    timing = Timing(wiring, pool, lives)
+    if pool.descend(found, given + found, timing.contains):
+        timing.refresh()
+    found.sort(key=lambda row: (timing.spans[row], timing.weights[row]))
+    basis = pool.independent(found, given)
+    separation = separate(timing, given, basis, range(len(given), declared.shape[0]))
+    unsettled = [pool.keys[row] for row in separation.unsettled]
+
+    logicals = {*separation.declared, *separation.undeclared}
+    rows = [row for row in basis if row not in logicals]
+    pool.descend(rows, given + rows)
+    detectors = [pool.keys[row] for row in rows]
+    if rows and (len(found) > len(basis) or gf2.weights(gf2.transpose(pool.matrix(given + rows))).max() > 2):
+        # The result is not a graph, or rounds have dependent checks. One sweep is then not enough.
+        more = dict.fromkeys(chain(detectors, checks, *(sweep.checks for sweep in sweeps)))
+        candidates = _without_logicals(pool, given + rows, logicals, more)
+        detectors = _best_basis(wiring, [pool.keys[row] for row in given], candidates)
+    pool.descend(separation.undeclared, given + rows + separation.undeclared)
+
+    def written(keys: Sequence[Key]) -> list[list[int]]:
+        if wiring.program.feedback:
+            return gf2.to_rows(wiring.written_records(wiring.webs(keys, as_written=False)))
+        return gf2.to_rows(gf2.take_columns(gf2.from_rows(keys, wiring.program.num_nodes), wiring.records))
+
+    return Derivation(
+        sorted(written(detectors), key=lambda records: records[::-1]),
+        written([pool.keys[row] for row in separation.undeclared]),
+        written(unsettled),
+        separation.repeated,
+    )
+
+
+def _sweeps(view: View, lives: list[float]) -> Iterator[Findings]:
+    """One sweep in the circuit's order, then some with each layer shuffled."""
+    program = view.wiring.program
+    known = program.qubits if view.ends.trivial.shape[0] == len(program.qubits) else []
+    zeros = [([2 * qubit + 1], -1 - lives[2 * index]) for index, qubit in enumerate(known)]
+    stages: list[tuple[list[Op], bool]] = []
+    for layer in program.by_layer():
+        qubits = [qubit for op in layer for qubit in op.qubits]
+        if len(set(qubits)) < len(qubits):
+            stages.append((layer, False))
+            continue
+        by_life = defaultdict(list)
+        for op in layer:
+            by_life[lives[op.first + 2] if op.gadget.measured and op.gadget.size == 1 else 0].append(op)
+        stages += [(by_life[life], True) for life in sorted(by_life)]
+
+    def age_of(op: Op, node: int) -> float:
+        return op.layer - lives[node] if node == op.first else op.layer
+
+    yield sweep_forward([ops for ops, _ in stages], age_of, zeros)
+    rng = random.Random(0)
+    for _ in range(_EXTRA_SWEEPS):
+        yield sweep_forward([rng.sample(ops, len(ops)) if free else ops for ops, free in stages], age_of, zeros)
+
+
+def _without_logicals(pool: WebPool, detectors: list[int], logicals: set[int], checks: Iterable[Key]) -> list[Key]:
+    """Each check, less the logical rows in it."""
+    span = Span()
+    for row in detectors:
+        span.add(pool.keys[row])
+    for row in sorted(logicals):
+        span.add(pool.keys[row], [row])
+    cleaned = (reduce(xor, (pool.keys[row] for row in span.reduce(check)[1]), check) for check in checks)
+    return [check for check in dict.fromkeys(cleaned) if check]
+
+
+def _best_basis(wiring: Wiring, given: list[Key], candidates: list[Key]) -> list[Key]:
+    """No one weight suits every circuit, so try two: distinct faults, and spacetime volume."""
+    keys = given + candidates
+    webs = wiring.webs(keys, as_written=False)
+    xs = np.flatnonzero(wiring.kinds == X)
+    with_ys = gf2.join(webs, gf2.add(gf2.take_columns(webs, xs), gf2.take_columns(webs, xs + 1)))
+    volumes = np.where(wiring.kinds == RECORD, 2, wiring.ends - wiring.layers + 1)
+    measured = WebPool(with_ys, keys, np.concatenate([volumes, volumes[xs]]))
+    fixed, results = list(range(len(given))), []
+    for pool in measured.copy(unit_costs=True), measured:
+        rows = list(range(len(given), len(keys)))
+        pool.descend(rows, fixed + rows)
+        rows = pool.independent(pool.by_weight(rows), fixed)
+        make_matchable(pool, rows, fixed)
+        results.append((decoding_cost(pool, fixed + rows, measured.costs), [pool.keys[row] for row in rows]))
+    return min(results, key=lambda result: result[0])[1]

@@ -1,0 +1,108 @@
+"""Tell the logical observables of a circuit from its detectors.
+
+Both are deterministic parities, so this is a judgement. It rests on locality: a detector compares results
+that are near in time, and an observable outlasts the detectors around it.
+"""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ftmaps.algebra.elimination import Span
+from ftmaps.circuits.timing import LONGER, Timing
+
+_MUCH_LONGER = 2.5
+_HEAVIER = 1.4
+
+
+@dataclass
+class Separation:
+    """Rows of the pool. `declared` stand in for the declared observables; `undeclared` look like more."""
+
+    declared: list[int] = field(default_factory=list)
+    undeclared: list[int] = field(default_factory=list)
+    unsettled: list[int] = field(default_factory=list)
+    repeated: list[int] = field(default_factory=list)  # Observables that are others plus detectors.
+
+
+def separate(timing: Timing, given: Sequence[int], basis: Sequence[int], observables: Sequence[int]) -> Separation:
+    """Choose which rows of a basis are logical. Rows in `given` are known to be detectors."""
+    pool, result = timing.pool, Separation()
+    outliers = _outliers(timing, basis, [*given, *basis])
+    span = Span()
+    for row in given:
+        span.add(pool.keys[row])
+    for row in basis:
+        span.add(pool.keys[row], [row])
+    pivots: dict[int, set[int]] = {}
+    for number, observable in enumerate(observables):
+        outside, terms = span.reduce(pool.keys[observable])
+        if outside:
+            continue  # It reads Pauli targets, so it is no parity of records.
+        overlapping = [pivot for pivot in pivots if pivot in terms]
+        for pivot, others in pivots.items():
+            if pivot in terms:
+                terms = terms ^ others
+        if not terms:
+            continue
+        if overlapping and outliers.issuperset(overlapping) and outliers.isdisjoint(terms):
+            result.repeated.append(number)
+            continue
+        pivot, rivals = _most_logical(timing, pool.keys[observable], terms, outliers)
+        pivots[pivot] = terms
+        result.unsettled += [pivot, *rivals] if rivals else []
+    result.declared = list(pivots)
+    result.undeclared = [row for row in basis if row in outliers and row not in pivots]
+    if not outliers:
+        result.unsettled += [row for row in basis if timing.crosses[row]]
+        if not observables:
+            result.unsettled += heapq.nlargest(3, basis, key=lambda row: timing.weights[row])
+    if set(result.unsettled) <= {*result.declared, *result.undeclared}:
+        result.unsettled = []
+    result.unsettled = sorted(set(result.unsettled), key=lambda row: (-timing.spreads[row], row))
+    return result
+
+
+def _outliers(timing: Timing, rows: Sequence[int], others: Sequence[int]) -> set[int]:
+    """The rows that outlast every overlapping check, other such rows aside."""
+    own, near, _ = timing.pool.overlaps(rows, others)
+    size, spans, spreads = len(timing.spans), timing.spans, timing.spreads
+    timeless = len(set(spans[others][spans[others] > 0])) == 1
+    measure = timing.weights.astype(float) if timeless else spreads
+    factor = _HEAVIER if timeless else LONGER
+
+    beaten = measure[own] >= factor * measure[near]
+    candidates = np.bincount(own, beaten, size) > 0
+    if not timeless:
+        # In a short circuit a check must run from end to end, and have a shorter neighbour.
+        top = timing.rooted & timing.crosses
+        outlasted = (timing.starts[near] <= timing.starts[own]) & (timing.ends[near] > timing.ends[own])
+        top &= np.bincount(own, outlasted & (spreads[near] < spreads[own]), size) == 0
+        top &= np.bincount(own, spans[own] >= LONGER * spans[near], size) > 0
+        beaten &= top[own] | (spans[own] >= _MUCH_LONGER * spans[near])
+        candidates = np.bincount(own, beaten, size) > 0
+    # Rows that fail to beat a neighbour stay candidates only for as long as that neighbour is one.
+    while True:
+        failing = np.bincount(own, ~beaten & ~candidates[near], size) > 0
+        supported = np.bincount(own, beaten & ~candidates[near], size) > 0
+        if not (candidates & failing).any():
+            return set(np.flatnonzero(candidates & supported).tolist())
+        candidates &= ~failing
+
+
+def _most_logical(timing: Timing, observable: frozenset[int], terms: set[int], outliers: set[int]) -> tuple[int, list[int]]:
+    """The term of an observable to set aside, and others with as good a claim."""
+    if marked := terms & outliers:
+        return max(marked, key=lambda row: (timing.spreads[row], timing.weights[row], row)), []
+    longest = max(terms, key=lambda row: timing.spans[row])
+    others = terms - {longest}
+    if timing.crosses[longest] and all(timing.spans[row] < timing.spans[longest] for row in others):
+        return longest, []
+    # The term that matters reads the observable out: it ends last, and on one of its records.
+    reading = [row for row in terms if timing.pool.keys[row] & observable] or list(terms)
+    last = max(timing.ends[row] for row in reading)
+    late = [row for row in reading if timing.ends[row] + timing.spans[row] / 4 >= last]
+    best = max(late, key=lambda row: (timing.spreads[row], timing.weights[row], row))
+    return best, sorted(row for row in late if row != best and LONGER * timing.spreads[row] >= timing.spreads[best])

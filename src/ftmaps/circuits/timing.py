@@ -1,0 +1,92 @@
+"""When things happen in a circuit, finely enough to tell data qubits from ancillas that share a layer."""
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array
+from ftmaps.circuits.program import Program
+from ftmaps.circuits.wiring import Wiring
+from ftmaps.complexes.basis import WebPool
+
+# Over two rounds an observable's spread is sqrt(2) times that of a detector; over one round it is equal.
+LONGER = 1.25
+_TIE_BREAK = 1e-7
+
+
+def lifetimes(program: Program) -> Array:
+    """At the nodes where a qubit is prepared or read out alone: the share of the circuit between the two.
+
+    Within a layer, a long-lived qubit counts as prepared first and measured last.
+    """
+    lives = np.zeros(program.num_nodes)
+    born = {qubit: (2 * index, 0) for index, qubit in enumerate(program.qubits)}
+    for op in program.ops:
+        if op.gadget.size == 1 and op.gadget.stabilizer:
+            wire, layer = born[op.qubits[0]]
+            lives[wire : wire + 2] = op.layer - layer
+            if op.gadget.measured:
+                lives[op.first + 2] = op.layer - layer
+            born[op.qubits[0]] = op.first, op.layer
+    for wire, layer in born.values():
+        lives[wire : wire + 2] = program.depth - layer
+    return lives / (program.depth + 1)
+
+
+def _clock(program: Program) -> Array:
+    """The time of each layer, from 0 to 1. Stretches between TICKs are equally long, if there are enough."""
+    ticks = np.zeros(program.depth + 1, int)
+    ticks[[op.layer for op in program.ops]] = [op.tick for op in program.ops]
+    _, blocks, lengths = np.unique(np.maximum.accumulate(ticks), return_inverse=True, return_counts=True)
+    steps = 1 / lengths[blocks] if len(lengths) > 2 else np.ones(len(ticks))
+    return np.asarray((np.cumsum(steps) - steps) / steps.sum())
+
+
+class Timing:
+    """When each web of a pool starts and ends, and the spread in time of its resets and records.
+
+    A web `crosses` if it lasts most of the circuit, and is `rooted` unless it starts on a passing ancilla.
+    """
+
+    def __init__(self, wiring: Wiring, pool: WebPool, lives: Array) -> None:
+        self.pool = pool
+        events = np.ones(len(lives), bool)
+        events[wiring.successors.indices] = False
+        events[wiring.records] = True
+        is_record = np.zeros(len(lives), bool)
+        is_record[wiring.records] = True
+        seen = np.flatnonzero(pool.classes[: len(lives)] >= 0)
+        clock = _clock(wiring.program)
+        classes, times = pool.classes[seen], clock[wiring.layers[seen]]
+        self._moments = np.stack(
+            [np.bincount(classes, events[seen] * times**power, pool.width) for power in range(3)], axis=1
+        )
+        nudges, records = _TIE_BREAK * lives[seen], is_record[seen]
+        self._first, self._root = np.full((2, pool.width), np.inf)
+        self._last = np.zeros(pool.width)
+        np.minimum.at(self._first, classes, times - nudges * ~records)
+        np.maximum.at(self._last, classes, clock[wiring.ends[seen]] + nudges * records)
+        lasting = records | (LONGER * lives[seen] > lives.max(initial=0))
+        np.minimum.at(self._root, classes[lasting], times[lasting])
+        self.refresh()
+
+    def refresh(self) -> None:
+        webs = self.pool.matrix(range(len(self.pool.webs)))
+        self.weights = gf2.weights(webs)
+        count, total, squares = (webs @ self._moments).T
+        count = np.maximum(count, 1)
+        self.spreads: Array = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)).round(7)
+        self.starts, self.ends, roots = np.zeros((3, len(count)))
+        filled, duration = self.weights > 0, 0.0
+        if webs.nnz:
+            offsets = webs.indptr[:-1][filled]
+            self.starts[filled] = np.minimum.reduceat(self._first[webs.indices], offsets)
+            self.ends[filled] = np.maximum.reduceat(self._last[webs.indices], offsets)
+            roots[filled] = np.minimum.reduceat(self._root[webs.indices], offsets)
+            duration = self.ends.max() - self.starts[filled].min()
+        self.spans: Array = (self.ends - self.starts).round(12)
+        self.crosses: Array = LONGER * self.spans > duration
+        self.rooted: Array = roots - self.starts < self.spans / 5
+
+    def contains(self, row: int, other: int) -> bool:
+        """Whether adding the other web leaves this one no longer, so that a detector stays one."""
+        return bool(self.starts[row] <= self.starts[other] and self.ends[other] <= self.ends[row])
