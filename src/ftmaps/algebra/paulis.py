@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 import stim
@@ -92,3 +93,17 @@ def check_commuting(matrix: Matrix, what: str, advice: str = "") -> None:
             f"{what} in rows {clash[0] + 1} and {clash[1] + 1} anticommute, counting from 1: "
             f"{first} and {second}{advice}"
         )
+
+
+def factors(matrix: Matrix) -> list[list[str]]:
+    """Each row as its factors, such as `["X0", "Y2"]`."""
+    xs, zs = split(matrix)
+    letters = xs + 2 * zs
+    letters.sort_indices()
+    names = [f"{'_XZY'[kind]}{qubit}" for kind, qubit in zip(letters.data.tolist(), letters.indices.tolist(), strict=True)]
+    return [names[start:end] for start, end in pairwise(letters.indptr.tolist())]
+
+
+def product_texts(matrix: Matrix) -> list[str]:
+    """Each row as Stim's `MPP` takes it."""
+    return ["*".join(row) for row in factors(matrix)]

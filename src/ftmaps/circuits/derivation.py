@@ -15,7 +15,8 @@ from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Matrix
 from ftmaps.circuits.checks import Findings, sweep_forward
 from ftmaps.circuits.logicals import separate
-from ftmaps.circuits.program import Op
+from ftmaps.circuits.locality import best_basis
+from ftmaps.circuits.orders import is_timeless, orders
 from ftmaps.circuits.timing import Timing, lifetimes
 from ftmaps.circuits.view import View
 from ftmaps.circuits.wiring import Wiring
@@ -24,7 +25,6 @@ from ftmaps.complexes.matchable import decoding_cost, make_matchable
 from ftmaps.complexes.nodes import RECORD, X
 from ftmaps.support.memory import collector_paused
 
-_EXTRA_SWEEPS = 3
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,13 @@ def derive(view: View, declared_detectors: Matrix, declared_observables: Matrix)
     """The arguments are deterministic webs of the view's wiring."""
     wiring = view.wiring
     lives = lifetimes(wiring.program)
-    sweeps = _sweeps(view, lives.tolist())
-    checks = [check for check in dict.fromkeys(next(sweeps).checks) if check]
+    timeless = is_timeless(wiring.program)
+    zeros = wiring.program.qubits if view.ends.starts_in_zeros else []
+    sweeps = (
+        sweep_forward(stages, age_of, [([2 * qubit + 1], initial[qubit]) for qubit in zeros]).checks
+        for stages, age_of, initial in orders(wiring.program, lives.tolist())
+    )
+    checks = [check for check in dict.fromkeys(chain(*sweeps) if timeless else next(sweeps)) if check]
     declared = gf2.stack(declared_detectors, declared_observables)
     is_key = wiring.probed.copy()
     is_key[wiring.records] = True
@@ -57,7 +62,7 @@ def derive(view: View, declared_detectors: Matrix, declared_observables: Matrix)
     given = list(range(declared_detectors.shape[0]))
     found = list(range(declared.shape[0], len(pool.webs)))
 
-    timing = Timing(wiring, pool, lives)
+    timing = Timing(wiring, pool, lives, timeless)
     if pool.descend(found, given + found, timing.contains):
         timing.refresh()
     found.sort(key=lambda row: (timing.spans[row], timing.weights[row]))
@@ -71,9 +76,9 @@ def derive(view: View, declared_detectors: Matrix, declared_observables: Matrix)
     detectors = [pool.keys[row] for row in rows]
     if rows and (len(found) > len(basis) or gf2.weights(gf2.transpose(pool.matrix(given + rows))).max() > 2):
         # The result is not a graph, or rounds have dependent checks. One sweep is then not enough.
-        more = dict.fromkeys(chain(detectors, checks, *(sweep.checks for sweep in sweeps)))
+        more = dict.fromkeys(chain(detectors, checks, *sweeps))
         candidates = _without_logicals(pool, given + rows, logicals, more)
-        detectors = _best_basis(wiring, [pool.keys[row] for row in given], candidates)
+        detectors = best_basis(wiring, [pool.keys[row] for row in given], candidates)
     pool.descend(separation.undeclared, given + rows + separation.undeclared)
 
     def written(keys: Sequence[Key]) -> list[list[int]]:
@@ -89,31 +94,6 @@ def derive(view: View, declared_detectors: Matrix, declared_observables: Matrix)
     )
 
 
-def _sweeps(view: View, lives: list[float]) -> Iterator[Findings]:
-    """One sweep in the circuit's order, then some with each layer shuffled."""
-    program = view.wiring.program
-    known = program.qubits if view.ends.trivial.shape[0] == len(program.qubits) else []
-    zeros = [([2 * qubit + 1], -1 - lives[2 * index]) for index, qubit in enumerate(known)]
-    stages: list[tuple[list[Op], bool]] = []
-    for layer in program.by_layer():
-        qubits = [qubit for op in layer for qubit in op.qubits]
-        if len(set(qubits)) < len(qubits):
-            stages.append((layer, False))
-            continue
-        by_life = defaultdict(list)
-        for op in layer:
-            by_life[lives[op.first + 2] if op.gadget.measured and op.gadget.size == 1 else 0].append(op)
-        stages += [(by_life[life], True) for life in sorted(by_life)]
-
-    def age_of(op: Op, node: int) -> float:
-        return op.layer - lives[node] if node == op.first else op.layer
-
-    yield sweep_forward([ops for ops, _ in stages], age_of, zeros)
-    rng = random.Random(0)
-    for _ in range(_EXTRA_SWEEPS):
-        yield sweep_forward([rng.sample(ops, len(ops)) if free else ops for ops, free in stages], age_of, zeros)
-
-
 def _without_logicals(pool: WebPool, detectors: list[int], logicals: set[int], checks: Iterable[Key]) -> list[Key]:
     """Each check, less the logical rows in it."""
     span = Span()
@@ -122,22 +102,4 @@ def _without_logicals(pool: WebPool, detectors: list[int], logicals: set[int], c
     for row in sorted(logicals):
         span.add(pool.keys[row], [row])
     cleaned = (reduce(xor, (pool.keys[row] for row in span.reduce(check)[1]), check) for check in checks)
-    return [check for check in dict.fromkeys(cleaned) if check]
-
-
-def _best_basis(wiring: Wiring, given: list[Key], candidates: list[Key]) -> list[Key]:
-    """No one weight suits every circuit, so try two: distinct faults, and spacetime volume."""
-    keys = given + candidates
-    webs = wiring.webs(keys, as_written=False)
-    xs = np.flatnonzero(wiring.kinds == X)
-    with_ys = gf2.join(webs, gf2.add(gf2.take_columns(webs, xs), gf2.take_columns(webs, xs + 1)))
-    volumes = np.where(wiring.kinds == RECORD, 2, wiring.ends - wiring.layers + 1)
-    measured = WebPool(with_ys, keys, np.concatenate([volumes, volumes[xs]]))
-    fixed, results = list(range(len(given))), []
-    for pool in measured.copy(unit_costs=True), measured:
-        rows = list(range(len(given), len(keys)))
-        pool.descend(rows, fixed + rows)
-        rows = pool.independent(pool.by_weight(rows), fixed)
-        make_matchable(pool, rows, fixed)
-        results.append((decoding_cost(pool, fixed + rows, measured.costs), [pool.keys[row] for row in rows]))
-    return min(results, key=lambda result: result[0])[1]
+    return list(cleaned)

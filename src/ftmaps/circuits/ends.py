@@ -9,8 +9,13 @@ from ftmaps.algebra.elimination import kernel
 from ftmaps.algebra.gf2 import Matrix
 from ftmaps.algebra.paulis import swap_parts
 from ftmaps.circuits.checks import sweep_forward
+from ftmaps.circuits.gadgets import Gadget
+from ftmaps.circuits.locality import best_basis
+from ftmaps.circuits.orders import is_timeless, orders
+from ftmaps.circuits.timing import lifetimes
+from ftmaps.circuits.program import Program
 from ftmaps.circuits.wiring import Wiring
-from ftmaps.complexes.basis import WebPool
+from ftmaps.complexes.basis import Key
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +24,30 @@ class Ends:
 
     open: bool
     trivial: Matrix
+    inputs: list[int]
     outputs: list[int]
+
+    @property
+    def starts_in_zeros(self) -> bool:
+        return bool(not self.open and 2 * self.trivial.shape[0] == self.trivial.shape[1])
 
     @staticmethod
     def closed(num_qubits: int, unknown_input: bool) -> "Ends":
         paulis = np.arange(0 if unknown_input else num_qubits, 2 * num_qubits)
-        return Ends(False, gf2.unit_rows(paulis, 2 * num_qubits), [])
+        return Ends(False, gf2.unit_rows(paulis, 2 * num_qubits), [], [])
+
+
+def default_ports(program: Program) -> tuple[list[int], list[int]]:
+    """Inputs are the qubits that are not reset first. Of the others, those measured last are ancillas."""
+    first: dict[int, Gadget] = {}
+    last: dict[int, Gadget] = {}
+    for op in program.ops:
+        for qubit in op.qubits:
+            first.setdefault(qubit, op.gadget)
+            last[qubit] = op.gadget
+    fresh = {qubit for qubit, gadget in first.items() if gadget.prepared and not gadget.measured}
+    ancillas = {qubit for qubit in fresh if last[qubit].measured and last[qubit].size == 1}
+    return sorted(set(program.qubits) - fresh), sorted(set(program.qubits) - ancillas)
 
 
 def open_webs(wiring: Wiring, ends: Ends) -> tuple[Matrix, Matrix, int]:
@@ -33,27 +56,24 @@ def open_webs(wiring: Wiring, ends: Ends) -> tuple[Matrix, Matrix, int]:
     slots = 2 * np.array(program.qubits, np.int64)
     slots = np.concatenate([slots, slots + 1])
     logicals = kernel(swap_parts(ends.trivial), known=ends.trivial)
-    found = sweep_forward(
-        program.by_layer(),
-        lambda op, _: op.layer,
-        ((slots[row].tolist(), -1) for row in gf2.to_rows(ends.trivial) if row),
-        logicals=(slots[row].tolist() for row in gf2.to_rows(logicals)),
-        discarded=sorted(set(program.qubits) - set(ends.outputs)),
-    )
-    spackles: list[frozenset[int]] = []
-    observables: list[frozenset[int]] = []
-    for records, pauli, logical in found.live:
-        reads = {program.last_wires[slot >> 1] + 1 - (slot & 1) for slot in pauli}
-        (observables if logical else spackles).append(frozenset(records | reads))
-    groups = [[check for check in found.checks if check], found.backles, spackles, observables]
-    seeds = [seed for group in groups for seed in group]
-    pool = WebPool(wiring.webs(seeds, as_written=False), seeds)
-    bounds = np.cumsum([0, *map(len, groups)])
-    complete, from_input, to_output, logical_rows = (list(range(*bounds[i : i + 2])) for i in range(4))
-    pool.descend(complete, complete)
-    complete = sorted(pool.independent(pool.by_weight(complete)))
-    for incomplete in from_input, to_output:
-        pool.descend(incomplete, complete + incomplete)
-    detectors = complete + from_input + to_output
-    merged = gf2.unit_rows(pool.classes, pool.width).T
-    return gf2.product(pool.matrix(detectors), merged), gf2.product(pool.matrix(logical_rows), merged), len(complete)
+    stabilizers = [slots[row].tolist() for row in gf2.to_rows(ends.trivial) if row]
+    timeless = is_timeless(program)
+    complete: list[Key] = []
+    incomplete: list[Key] = []
+    for stages, age_of, initial in orders(program, lifetimes(program).tolist()):
+        found = sweep_forward(
+            stages,
+            age_of,
+            [(pauli, min(initial[slot >> 1] for slot in pauli) if timeless else -1) for pauli in stabilizers],
+            logicals=(slots[row].tolist() for row in gf2.to_rows(logicals)),
+            discarded=sorted(set(program.qubits) - set(ends.outputs)),
+        )
+        complete += found.checks
+        incomplete += found.backles
+        observables: list[Key] = []
+        for records, pauli, logical in found.live:
+            reads = {program.last_wires[slot >> 1] + 1 - (slot & 1) for slot in pauli}
+            (observables if logical else incomplete).append(frozenset(records | reads))
+    complete = best_basis(wiring, [], complete)
+    detectors = sorted(complete, key=max) + sorted(best_basis(wiring, complete, incomplete), key=max)
+    return wiring.webs(detectors, as_written=False), wiring.webs(observables, as_written=False), len(complete)

@@ -25,6 +25,7 @@ class Gadget:
     text: str
     successors: tuple[tuple[int, ...], ...]
     measured: str | None = None
+    inverted: bool = False
     prepared: str = ""
     probed: int | None = None  # An input node that an observable reads, so that it is not its successor.
     edges: tuple[tuple[int, int], ...] | None = None  # Set for a network of CZ gates.
@@ -76,7 +77,7 @@ def measurement(letters: str, inverted: bool) -> Gadget:
     record, flipping = 2 * len(letters), {node ^ 1 for node in pauli_nodes(letters)}
     successors = tuple((node, record) if node in flipping else (node,) for node in range(record))
     text = f"MPP {_product_text(letters, inverted)}" if letters else f"MPAD {int(inverted)}"
-    return Gadget(len(letters), text, successors, measured=letters)
+    return Gadget(len(letters), text, successors, measured=letters, inverted=inverted)
 
 
 @lru_cache
@@ -87,7 +88,7 @@ def reset(letter: str) -> Gadget:
 @lru_cache
 def measure_reset(letter: str, inverted: bool) -> Gadget:
     successors = tuple(outputs[1:] for outputs in measurement(letter, inverted).successors)
-    return Gadget(1, f"MR{letter} {'!' * inverted}0", successors, measured=letter, prepared=letter)
+    return Gadget(1, f"MR{letter} {'!' * inverted}0", successors, measured=letter, inverted=inverted, prepared=letter)
 
 
 @lru_cache

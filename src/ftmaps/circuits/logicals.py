@@ -69,7 +69,7 @@ def _outliers(timing: Timing, rows: Sequence[int], others: Sequence[int]) -> set
     """The rows that outlast every overlapping check, other such rows aside."""
     own, near, _ = timing.pool.overlaps(rows, others)
     size, spans, spreads = len(timing.spans), timing.spans, timing.spreads
-    timeless = len(set(spans[others][spans[others] > 0])) == 1
+    timeless = timing.timeless
     measure = timing.weights.astype(float) if timeless else spreads
     factor = _HEAVIER if timeless else LONGER
 
@@ -95,7 +95,7 @@ def _outliers(timing: Timing, rows: Sequence[int], others: Sequence[int]) -> set
 def _most_logical(timing: Timing, observable: frozenset[int], terms: set[int], outliers: set[int]) -> tuple[int, list[int]]:
     """The term of an observable to set aside, and others with as good a claim."""
     if marked := terms & outliers:
-        return max(marked, key=lambda row: (timing.spreads[row], timing.weights[row], row)), []
+        return max(marked, key=lambda row: (timing.spreads[row] * (not timing.timeless), timing.weights[row], row)), []
     longest = max(terms, key=lambda row: timing.spans[row])
     others = terms - {longest}
     if timing.crosses[longest] and all(timing.spans[row] < timing.spans[longest] for row in others):

@@ -21,8 +21,9 @@ class Spacetime:
 
     A closed circuit starts in |0...0>, or in any state with `unknown_input`, and its qubits are discarded
     at the end. Its detectors and observables are the declared ones. An `open` circuit starts in a state
-    with the given `input_stabilizers` and leaves its `outputs` (by default all qubits) live. Its
-    detectors and observables are derived, and the declared ones are ignored.
+    with the given `input_stabilizers` and leaves its `outputs` live: by default all qubits but the
+    ancillas, which are reset first and measured last. Its detectors and observables are derived, and the
+    declared ones are ignored.
 
     `record_nodes=False` leaves out the flips of measurement results. `layered=True` gives an idle wire
     one pair of nodes in each layer, where by default one pair stands for all of them.

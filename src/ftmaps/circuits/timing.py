@@ -45,10 +45,11 @@ class Timing:
     """When each web of a pool starts and ends, and the spread in time of its resets and records.
 
     A web `crosses` if it lasts most of the circuit, and is `rooted` unless it starts on a passing ancilla.
+    In a `timeless` circuit all last equally long.
     """
 
-    def __init__(self, wiring: Wiring, pool: WebPool, lives: Array) -> None:
-        self.pool = pool
+    def __init__(self, wiring: Wiring, pool: WebPool, lives: Array, timeless: bool) -> None:
+        self.pool, self.timeless = pool, timeless
         events = np.ones(len(lives), bool)
         events[wiring.successors.indices] = False
         events[wiring.records] = True
@@ -67,6 +68,8 @@ class Timing:
         np.maximum.at(self._last, classes, clock[wiring.ends[seen]] + nudges * records)
         lasting = records | (LONGER * lives[seen] > lives.max(initial=0))
         np.minimum.at(self._root, classes[lasting], times[lasting])
+        if timeless:
+            self._first[:], self._last[:], self._root[:] = 0, 1, 0
         self.refresh()
 
     def refresh(self) -> None:

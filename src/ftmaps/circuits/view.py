@@ -11,7 +11,7 @@ from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.algebra.paulis import PauliLike, as_pauli, check_commuting, from_paulis
 from ftmaps.algebra.sweeps import sweep_back
-from ftmaps.circuits.ends import Ends, open_webs
+from ftmaps.circuits.ends import Ends, default_ports, open_webs
 from ftmaps.circuits.program import unroll
 from ftmaps.circuits.wiring import Wiring
 from ftmaps.complexes.complex import ChainComplex
@@ -65,7 +65,8 @@ class View:
             size = max(program.qubits, default=-1) + 1
             columns = [*program.qubits, *(qubit + size for qubit in program.qubits)]
             trivial = gf2.take_columns(from_paulis(stabilizers, size), columns)
-            ends = Ends(True, trivial, program.qubits if live is None else live)
+            inputs, survivors = default_ports(program)
+            ends = Ends(True, trivial, sorted(named.union(inputs)), survivors if live is None else live)
         return View(Wiring(program), ends, record_nodes=record_nodes, layered=layered)
 
     @cached_property

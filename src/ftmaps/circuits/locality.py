@@ -1,0 +1,27 @@
+"""Choose, from many candidate checks, a basis that suits a decoder."""
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.circuits.wiring import Wiring
+from ftmaps.complexes.basis import Key, WebPool
+from ftmaps.complexes.matchable import decoding_cost, make_matchable
+from ftmaps.complexes.nodes import RECORD, X
+
+
+def best_basis(wiring: Wiring, given: list[Key], candidates: list[Key]) -> list[Key]:
+    """No one weight suits every circuit, so try two: distinct faults, and spacetime volume."""
+    keys = given + [check for check in dict.fromkeys(candidates) if check]
+    webs = wiring.webs(keys, as_written=False)
+    xs = np.flatnonzero(wiring.kinds == X)
+    with_ys = gf2.join(webs, gf2.add(gf2.take_columns(webs, xs), gf2.take_columns(webs, xs + 1)))
+    volumes = np.where(wiring.kinds == RECORD, 2, wiring.ends - wiring.layers + 1)
+    measured = WebPool(with_ys, keys, np.concatenate([volumes, volumes[xs]]))
+    fixed, results = list(range(len(given))), []
+    for pool in measured.copy(unit_costs=True), measured:
+        rows = list(range(len(given), len(keys)))
+        pool.descend(rows, fixed + rows)
+        rows = pool.independent(pool.by_weight(rows), fixed)
+        make_matchable(pool, rows, fixed)
+        results.append((decoding_cost(pool, fixed + rows, measured.costs), [pool.keys[row] for row in rows]))
+    return min(results, key=lambda result: result[0])[1]

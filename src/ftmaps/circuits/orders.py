@@ -1,0 +1,77 @@
+"""The orders in which to sweep a circuit. Each gives another basis of the same checks."""
+
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from ftmaps.algebra import gf2
+from ftmaps.circuits.program import Op, Program
+
+_SHUFFLES = 3
+
+
+class Order(NamedTuple):
+    """The stages of a sweep, the age of each record or reset wire, and that of each qubit's initial state."""
+
+    stages: list[list[Op]]
+    age_of: Callable[[Op, int], float]
+    initial_ages: dict[int, float]
+
+
+def is_timeless(program: Program) -> bool:
+    """Whether all entangling comes before all measuring, as in a cluster state or a single round."""
+    entangling = max((op.layer for op in program.ops if op.gadget.size > 1), default=-1)
+    return all(op.layer > entangling for op in program.ops if op.gadget.measured)
+
+
+def orders(program: Program, lives: list[float]) -> Iterator[Order]:
+    return _spatial_orders(program) if is_timeless(program) else _temporal_orders(program, lives)
+
+
+def _temporal_orders(program: Program, lives: list[float]) -> Iterator[Order]:
+    """The circuit's own order, then some with each layer shuffled."""
+    stages: list[tuple[list[Op], bool]] = []
+    for layer in program.by_layer():
+        qubits = [qubit for op in layer for qubit in op.qubits]
+        if len(set(qubits)) < len(qubits):
+            stages.append((layer, False))
+            continue
+        by_life = defaultdict(list)
+        for op in layer:
+            by_life[lives[op.first + 2] if op.gadget.measured and op.gadget.size == 1 else 0].append(op)
+        stages += [(by_life[life], True) for life in sorted(by_life)]
+
+    def age_of(op: Op, node: int) -> float:
+        return op.layer - lives[node] if node == op.first else op.layer
+
+    initial = {qubit: -1 - lives[2 * index] for index, qubit in enumerate(program.qubits)}
+    yield Order([ops for ops, _ in stages], age_of, initial)
+    rng = random.Random(0)
+    for _ in range(_SHUFFLES):
+        yield Order([rng.sample(ops, len(ops)) if free else ops for ops, free in stages], age_of, initial)
+
+
+def _spatial_orders(program: Program) -> Iterator[Order]:
+    """With no time to follow, follow a front that moves through the graph of the gates."""
+    index = {qubit: place for place, qubit in enumerate(program.qubits)}
+    pairs = [
+        (index[op.qubits[first]], index[op.qubits[second]])
+        for op in program.ops
+        for first, second in op.gadget.edges or [(0, other) for other in range(1, op.gadget.size)]
+    ]
+    graph = gf2.from_entries(*np.unique(np.array(pairs, int).reshape(-1, 2), axis=0).T, (len(index),) * 2)
+    front = np.argsort(reverse_cuthill_mckee(graph)) if index else np.zeros(0, int)
+    ops = [op for layer in program.by_layer() for op in layer]
+    entangling = max((op.layer for op in ops if op.gadget.size > 1), default=-1)
+    early, late = ([op for op in ops if (op.layer > entangling) == after] for after in (False, True))
+    for ranks in front, -front, np.arange(len(index)):
+        ages = dict(zip(program.qubits, (ranks - len(index)).tolist(), strict=True))
+
+        def age_of(op: Op, node: int, ages: dict[int, float] = ages) -> float:
+            return ages[op.qubits[0]] if op.layer <= entangling and op.qubits else op.layer
+
+        yield Order([early, sorted(late, key=lambda op: ages[op.qubits[0]] if op.qubits else 0)], age_of, ages)

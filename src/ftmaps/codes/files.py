@@ -1,0 +1,154 @@
+"""Read a code from a file, whatever its format."""
+
+from typing import Literal, get_args
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Matrix
+from ftmaps.algebra.paulis import as_pauli, commutators, from_paulis
+from ftmaps.codes import matrix_files
+from ftmaps.codes.code import Code
+from ftmaps.codes.matrix_files import Labelled
+from ftmaps.codes.tables import Block, Entry, read_entries
+from ftmaps.support.errors import FtmapsError, listing, unknown_name, warn
+from ftmaps.support.files import PathLike, decode, naming, read_bytes
+from ftmaps.support.limits import check_limit
+
+Layout = Literal["symplectic", "self-dual"]
+
+
+def read_code(path: PathLike, *, layout: Layout | None = None, gauge: bool = False, entry: str | None = None) -> Code:
+    """Read Pauli strings, a schedule, or check matrices.
+
+    `layout` says what a lone matrix is: `symplectic` rows (X | Z), or `self-dual` with Hx = Hz. `gauge`
+    declares the checks to be gauge operators. `entry` picks one code of several, by its heading `n,k`
+    or `n,k,d`, or by its place in the file, from 1.
+    """
+    with naming(path):
+        return parse_code(read_bytes(path), layout, gauge, entry)
+
+
+def read_matrix(path: PathLike) -> Matrix:
+    """Read one binary matrix, such as Hx."""
+    with naming(path):
+        content = _content(read_bytes(path), None)
+        matrices = _matrices(content) if isinstance(content, Entry) else content
+        if len({label for label, _ in matrices}) > 1 or matrices[0][0] == "symplectic":
+            raise FtmapsError("expected one binary matrix, but this holds a whole code. Give it as the file.")
+        return _stacked(matrices)
+
+
+def parse_code(data: bytes, layout: Layout | None, gauge: bool, entry: str | None) -> Code:
+    if layout not in (None, *get_args(Layout)):
+        raise unknown_name("layout", str(layout), get_args(Layout))
+    content = _content(data, entry)
+    if not isinstance(content, Entry):
+        return _from_matrices(content, layout, gauge)
+    if any(block.paulis for block in content.blocks):
+        code = _from_paulis(content.blocks, gauge)
+    else:
+        matrices = _matrices(content)
+        if content.parameters and len(matrices) == 1 and matrices[0][1].shape[1] == 2 * content.parameters[0]:
+            layout = layout or "symplectic"
+        code = _from_matrices(matrices, layout, gauge)
+    if content.parameters and content.parameters[:2] != (code.n, code.k):
+        warn(f"the heading says n, k = {content.parameters[:2]}, but the checks give {(code.n, code.k)}")
+    return code
+
+
+def _content(data: bytes, wanted: str | None) -> Labelled | Entry:
+    if matrix_files.is_numpy(data):
+        return matrix_files.read_numpy(data)
+    text = decode(data)
+    if "%%matrixmarket" in text.lower():
+        return matrix_files.read_matrix_market(text)
+    lines = [words for line in text.splitlines() if (words := line.partition("#")[0].split())]
+    for start in range(3):  # Past a title.
+        if matrix_files.looks_like_alist(lines[start:]):
+            return matrix_files.read_alist(lines[start:])
+    entry = _choose(read_entries(text), wanted)
+    if not entry.blocks:
+        raise FtmapsError("found no Pauli strings and no table of 0 and 1")
+    if entry.skipped:
+        warn(f"taken for a heading and skipped: line {listing(entry.skipped)}")
+    return entry
+
+
+def _choose(entries: list[Entry], wanted: str | None) -> Entry:
+    if wanted is None:
+        if len(entries) > 1:
+            raise FtmapsError(f"the file holds {len(entries)} codes. Pick one with --entry n,k or --entry NUMBER.")
+        return entries[0] if entries else Entry()
+    parts = str(wanted).strip("[]").replace(" ", "").split(",")
+    matches = [
+        entry
+        for place, entry in enumerate(entries, 1)
+        if parts == ([str(place)] if len(parts) == 1 else list(map(str, entry.parameters[: len(parts)])))
+    ]
+    if len(matches) != 1:
+        raise FtmapsError(f"{len(matches)} of the file's {len(entries)} codes match the entry {wanted!r}")
+    return matches[0]
+
+
+def _check_widths(widths: list[tuple[int, int]]) -> None:
+    for line, width in widths:
+        if width != widths[0][1]:
+            raise FtmapsError(f"line {line} has {width} entries, but line {widths[0][0]} has {widths[0][1]}")
+
+
+def _from_paulis(blocks: list[Block], gauge: bool) -> Code:
+    if mixed := [block for block in blocks if block.bits]:
+        raise FtmapsError(f"near line {mixed[0].lines[0]}: the file mixes Pauli strings with rows of 0 and 1")
+    rows = [(line, text) for block in blocks for line, text in zip(block.lines, block.paulis, strict=True)]
+    _check_widths([(line, len(as_pauli(text))) for line, text in rows if not text[-1].isdigit()])
+    checks = from_paulis(text for _, text in rows)
+    # Blank lines mean rounds only if they part checks that anticommute, and do not follow every line.
+    if not gauge and 1 < len(blocks) < len(rows) and commutators(checks, checks).nnz:
+        warn(f"read as a schedule of {len(blocks)} rounds. For a subsystem code, pass --gauge.")
+        return Code.from_schedule(block.paulis for block in blocks)
+    return Code.from_symplectic(checks, gauge=gauge)
+
+
+def _matrices(entry: Entry) -> Labelled:
+    if any(block.paulis for block in entry.blocks):
+        raise FtmapsError("expected a binary matrix, but found Pauli strings")
+    widths = [(line, len(row)) for block in entry.blocks for line, row in zip(block.lines, block.bits, strict=True)]
+    _check_widths(widths)
+    check_limit("max_dimension", max(len(widths), widths[0][1]), "the number of rows or columns")
+    matrices = []
+    for block in entry.blocks:
+        bits = np.frombuffer("".join(block.bits).encode(), np.uint8).reshape(len(block.bits), -1) == ord("1")
+        matrices.append(("symplectic" if block.barred else block.side, gf2.from_entries(*bits.nonzero(), bits.shape)))
+    if len(matrices) == len(widths) > 2 and len({label for label, _ in matrices}) == 1:
+        return [(matrices[0][0], _stacked(matrices))]  # Double spacing.
+    return matrices
+
+
+def _stacked(matrices: Labelled, side: str | None = None) -> Matrix:
+    if len({matrix.shape[1] for _, matrix in matrices}) > 1:
+        raise FtmapsError("the matrices differ in their number of columns")
+    return gf2.stack(*(matrix for label, matrix in matrices if side in (None, label)))
+
+
+def _from_matrices(matrices: Labelled, layout: Layout | None, gauge: bool) -> Code:
+    labels, whole = {label for label, _ in matrices}, _stacked(matrices)
+    if labels == {"x", "z"} and not layout:
+        return Code.from_css(_stacked(matrices, "x"), _stacked(matrices, "z"), gauge=gauge)
+    if layout == "self-dual":
+        return Code.from_css(whole, whole, gauge=gauge)
+    if layout == "symplectic" or labels == {"symplectic"}:
+        return Code.from_symplectic(whole, gauge=gauge)
+    if len(matrices) == 2 and labels == {""}:
+        code = Code.from_css(matrices[0][1], matrices[1][1], gauge=gauge)
+        warn("the two matrices have no labels: the first is taken as Hx and the second as Hz")
+        return code
+    shape = f"{whole.shape[0]} x {whole.shape[1]}"
+    symplectic = not gauge and labels == {""} and whole.shape[1] % 2 == 0 and not commutators(whole, whole).nnz
+    if symplectic and gf2.product(whole, whole.T).nnz:
+        warn(f"the {shape} matrix is taken as symplectic (X | Z), for its rows commute only when read so")
+        return Code.from_symplectic(whole)
+    raise FtmapsError(
+        f"a {shape} table does not say which code it is. Pass --layout symplectic for rows (X | Z), "
+        "--layout self-dual for Hx = Hz, or two files with --hx and --hz."
+    )

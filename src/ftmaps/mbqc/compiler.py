@@ -1,0 +1,140 @@
+"""Compile any Stim circuit to a measurement pattern, with the fault-tolerant maps between the two."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+import stim
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array
+from ftmaps.algebra.paulis import PauliLike, to_paulis
+from ftmaps.circuits.text import circuit_from_text
+from ftmaps.circuits.view import View
+from ftmaps.complexes.maps import Equivalence
+from ftmaps.complexes.noise import Noise
+from ftmaps.mbqc.gluing import Cluster, virtual
+from ftmaps.mbqc.header import Header
+from ftmaps.mbqc.pattern import Parity, Pattern, Readout
+from ftmaps.mbqc.writing import NoiseModel, Ports, cluster_lines
+from ftmaps.support.memory import collector_paused
+
+
+class Compilation:
+    """A `pattern`, the `maps` from the circuit's complex to the pattern's, and the circuit's `noise` on it."""
+
+    def __init__(self, view: View, pattern: Pattern, maps: Equivalence) -> None:
+        self._view, self.pattern, self.maps = view, pattern, maps
+
+    @cached_property
+    def noise(self) -> Noise:
+        return self.maps.forward.carry(self._view.noise)
+
+    def to_circuit(self, *, noise: float | None = None, noise_model: NoiseModel = "carried") -> stim.Circuit:
+        """The cluster state as a Stim circuit. An open one ends with its outputs on the original qubits.
+
+        With the `carried` model it has the circuit's own noise, or with a rate `noise`, flips of every
+        error node of the circuit. `vertex` flips each vertex at that rate. `circuit` schedules the CZ
+        gates and makes every operation noisy. Those two are different experiments from the circuit's.
+        """
+        view, source = self._view, self.maps.source
+        carried = None
+        if noise_model == "carried":
+            carried = self.noise if noise is None else self.maps.forward.carry(Noise.uniform(source, noise))
+        ports = Ports(view.ends.inputs, view.ends.outputs, view.wiring.program.qubits) if view.ends.open else None
+        lines = cluster_lines(self.pattern, noise_model, carried, noise, ports)
+        if noise_model != "circuit" and (ports or not source.listed_webs.shape[0]):
+            lines.insert(0, Header.of(self.pattern, ports[:2] if ports else None).line())
+        return circuit_from_text("\n".join(lines) + "\n")
+
+    def __repr__(self) -> str:
+        return f"<Compilation: {self.maps.source.num_errors} circuit faults, {self.pattern.num_vertices} vertices>"
+
+
+def compile_circuit(
+    circuit: stim.Circuit,
+    *,
+    open: bool = False,
+    unknown_input: bool = False,
+    input_stabilizers: Iterable[PauliLike] = (),
+    outputs: Iterable[int] | None = None,
+) -> Compilation:
+    """Every fault of the cluster state is one of the circuit, and the reverse. Options are as in `Spacetime`."""
+    return compile_view(
+        View.of(circuit, open=open, unknown_input=unknown_input, input_stabilizers=input_stabilizers, outputs=outputs)
+    )
+
+
+@collector_paused()
+def compile_view(view: View) -> Compilation:
+    source, wiring = view.complex, view.wiring
+    cluster = Cluster(view)
+    cluster.shrink()
+    faults = np.array(cluster.faults, np.int64)
+    kept = np.setdiff1d(np.arange(len(faults)), list(cluster.merged))
+    # A leg that stands for no fault is placed with the fault before it.
+    anchors = faults[np.maximum.accumulate(np.where(faults >= 0, np.arange(len(faults)), 0))]
+    kept = kept[np.argsort(wiring.layers[anchors[kept]], kind="stable")]
+    number = np.full(len(faults), -1)
+    number[kept] = np.arange(len(kept))
+
+    inputs = view.ends.inputs
+    port_nodes = [wiring.first_nodes(inputs)[: len(inputs)], wiring.last_nodes(view.ends.outputs)[: len(view.ends.outputs)]]
+    origins = np.concatenate([faults[kept], *port_nodes])
+    backward = np.where(origins >= 0, view.node_of(origins), -1)
+    heirs = number.tolist()
+    for vertex, heir in reversed(cluster.merged.items()):
+        heirs[vertex] = heirs[heir] if heir >= 0 else -1 if heir == -1 else len(kept) + virtual(heir)
+    forward = np.array([*heirs, -1])[cluster.vertex_of]
+    forward[port_nodes[0]] = np.where(forward[port_nodes[0]] < 0, len(kept) + np.arange(len(inputs)), forward[port_nodes[0]])
+
+    degrees = [len(neighbours) for neighbours in cluster.neighbours]
+    ends = np.repeat(number, degrees), number[[other for neighbours in cluster.neighbours for other in neighbours]]
+    pull = gf2.unit_rows(backward, source.num_errors).T
+    loops, signs = number[list(cluster.loops)], np.array(cluster.signs, np.int64)
+    pattern: Pattern = Pattern(
+        len(kept),
+        np.stack(ends, axis=1)[ends[0] < ends[1]],
+        y_measured=loops,
+        inputs=number[cluster.inputs],
+        outputs=number[cluster.outputs],
+        input_stabilizers=to_paulis(view.input_gauges[:, wiring.first_nodes(inputs)]) if view.ends.open else (),
+        discarded=number[list(cluster.discarded)],
+        probed=number[list(cluster.probed)],
+        coordinates=_coordinates(view, anchors[kept]),
+        detectors=gf2.product(source.detectors, pull),
+        observables=gf2.product(source.observables, pull),
+        detector_coordinates=source.detector_coordinates,
+        readout=lambda: _readout(view, pattern, faults[kept], signs[signs >= 0]),
+    )
+    return Compilation(view, pattern, Equivalence.from_images(source, pattern.complex, forward[view.origins], backward))
+
+
+def _coordinates(view: View, nodes: Array) -> Array:
+    """The position of the vertex's qubit, or else its number, and then a time that parts it from others."""
+    wiring, program = view.wiring, view.wiring.program
+    qubits = wiring.numbers.copy()
+    qubits[wiring.records] = [op.qubits[0] if op.qubits else -1 for op in program.ops if op.gadget.measured is not None]
+    used, which = np.unique(qubits[nodes], return_inverse=True)
+    axes = max(map(len, program.positions.values()), default=1)
+    places = [(*program.positions.get(qubit, (qubit,)), *[0] * axes)[:axes] for qubit in used.tolist()]
+    keys = wiring.layers[nodes].astype(np.int64) * len(used) + which
+    order = np.argsort(keys, kind="stable")
+    _, firsts, groups, sizes = np.unique(keys[order], return_index=True, return_inverse=True, return_counts=True)
+    times = wiring.layers[nodes].astype(float)
+    times[order] += ((np.arange(len(nodes)) - firsts[groups]) / sizes[groups]).round(3)
+    return np.column_stack([np.array(places, float).reshape(-1, axes)[which], times])
+
+
+def _readout(view: View, pattern: Pattern, faults: Array, signs: Array) -> Readout:
+    """An unexpected outcome is a known fault of the circuit. Follow each to the records and outputs."""
+    wiring = view.wiring
+    targets = np.concatenate([wiring.records, wiring.last_nodes(view.ends.outputs)])
+    webs = wiring.webs(targets[:, None].tolist(), as_written=True)
+    measured = np.isin(np.arange(len(faults)), pattern.outputs, invert=True)
+    outcomes = gf2.product(webs, gf2.unit_rows(np.where(measured & ~np.isin(np.arange(len(faults)), pattern.discarded), faults, -1), webs.shape[1]).T)
+    # A loop's phase of i is the outcome 1 of a Y measurement.
+    flipped = gf2.weights(gf2.take_columns(webs, signs)) + gf2.weights(gf2.take_columns(outcomes, pattern.y_measured))
+    parities = [Parity(tuple(row), bool(flip % 2)) for row, flip in zip(gf2.to_rows(outcomes), flipped, strict=True)]
+    records, middle = len(wiring.records), len(wiring.records) + len(pattern.outputs)
+    return Readout(parities[:records], parities[records:middle], parities[middle:])

@@ -1,0 +1,105 @@
+"""Patterns as versioned JSON."""
+
+import json
+from typing import Any
+
+from ftmaps.algebra import gf2
+from ftmaps.complexes.complex import checked_indices
+from ftmaps.mbqc.pattern import Parity, Pattern, Readout
+from ftmaps.support.errors import FtmapsError, unknown_name
+from ftmaps.support.files import PathLike, naming, read_text, write_whole
+from ftmaps.support.limits import check_limit
+
+FORMAT, VERSION = "ftmaps-pattern", 1
+_VERTEX_LISTS = ("y_measured", "inputs", "outputs", "discarded", "probed")
+_PARITY = {"vertices": [int], "flipped": bool}
+_SHAPES: dict[str, Any] = {
+    "format": str,
+    "version": int,
+    "num_vertices": int,
+    "edges": [[int]],
+    **{name: [int] for name in _VERTEX_LISTS},
+    "input_stabilizers": [str],
+    "coordinates": [[float]],
+    "detectors": [[int]],
+    "observables": [[int]],
+    "detector_coordinates": [[float]],
+    "readout": {name: [_PARITY] for name in Readout._fields},
+}
+
+
+def pattern_text(pattern: Pattern) -> str:
+    fields: dict[str, Any] = {"format": FORMAT, "version": VERSION, "num_vertices": pattern.num_vertices}
+    fields["edges"] = pattern.edges.tolist()
+    fields |= {name: getattr(pattern, name) for name in _VERTEX_LISTS}
+    fields["input_stabilizers"] = [str(pauli) for pauli in pattern.input_stabilizers]
+    fields["coordinates"] = pattern.coordinates.tolist()
+    if pattern.declares_detectors:
+        fields |= {name: gf2.to_rows(getattr(pattern.complex, name)) for name in ("detectors", "observables")}
+        fields["detector_coordinates"] = pattern.complex.detector_coordinates
+    if pattern.readout:
+        fields["readout"] = {name: [each._asdict() for each in rows] for name, rows in pattern.readout._asdict().items()}
+    return "{\n" + ",\n".join(f'  "{name}": {json.dumps(value)}' for name, value in fields.items()) + "\n}\n"
+
+
+def write_pattern(pattern: Pattern, path: PathLike) -> None:
+    write_whole(path, pattern_text(pattern))
+
+
+def read_pattern(path: PathLike) -> Pattern:
+    with naming(path):
+        return parse_pattern(read_text(path))
+
+
+def _check_shape(value: Any, shape: Any, where: str) -> None:
+    if isinstance(shape, list) and isinstance(value, list):
+        for item in value:
+            _check_shape(item, shape[0], where)
+    elif isinstance(shape, dict) and isinstance(value, dict) and value.keys() == shape.keys():
+        for key in shape:
+            _check_shape(value[key], shape[key], f"{where}.{key}")
+    elif type(value) is not shape and not (shape is float and type(value) is int and abs(value) < 2**63):
+        expected = getattr(shape, "__name__", "a list" if isinstance(shape, list) else f"the keys {list(shape)}")
+        raise FtmapsError(f"in {where}: expected {expected}, found {json.dumps(value)[:40]}")
+
+
+def parse_pattern(text: str) -> Pattern:
+    try:
+        fields = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise FtmapsError(f"not valid JSON: {error}") from error
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise FtmapsError(f'a pattern file has "format": "{FORMAT}"')
+    if fields.get("version") != VERSION:
+        raise FtmapsError(f"the pattern has format version {fields.get('version')}; this release reads {VERSION}")
+    for name, value in fields.items():
+        if name not in _SHAPES:
+            raise unknown_name("key", name, _SHAPES)
+        _check_shape(value, _SHAPES[name], name)
+    if missing := {"num_vertices", "edges"} - fields.keys():
+        raise FtmapsError(f"the pattern has no {min(missing)!r}")
+    del fields["format"], fields["version"]
+    size = fields["num_vertices"]
+    check_limit("max_size", size, "the number of vertices")
+    width = max(size, 0) + len(fields.get("inputs", ())) + len(fields.get("outputs", ()))
+    for name in {"detectors", "observables"} & fields.keys():
+        fields[name] = gf2.from_rows([checked_indices(row, width, "error node") for row in fields[name]], width)
+    if len({len(row) for row in fields.get("coordinates", ())}) > 1:
+        raise FtmapsError("the vertices have different numbers of coordinates")
+    fields["coordinates"] = fields.get("coordinates") or None
+    fields["detector_coordinates"] = [tuple(place) for place in fields.get("detector_coordinates", ())]
+    if "readout" in fields:
+        fields["readout"] = _readout(fields["readout"], size, fields.get("outputs", ()), fields.get("discarded", ()))
+    return Pattern(**fields)
+
+
+def _readout(fields: dict[str, Any], size: int, outputs: list[int], discarded: list[int]) -> Readout:
+    readout = Readout(**{
+        name: [Parity(tuple(checked_indices(each["vertices"], size, "vertex")), each["flipped"]) for each in parities]
+        for name, parities in fields.items()
+    })
+    if {len(readout.x_corrections), len(readout.z_corrections)} != {len(outputs)}:
+        raise FtmapsError("the readout needs one X and one Z correction for each output")
+    if {*outputs, *discarded} & {vertex for parities in readout for each in parities for vertex in each.vertices}:
+        raise FtmapsError("the readout uses a vertex that has no outcome")
+    return readout

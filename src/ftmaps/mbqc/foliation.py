@@ -1,0 +1,129 @@
+"""The cluster state of a code or a schedule, in the closed form of the paper's sections 6 and 7.
+
+Each qubit becomes a chain. Z on a vertex in an odd layer is a Z fault on the qubit, and in an even layer
+an X fault. Each check becomes a vertex whose fault is a flip of its result.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import stim
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.algebra.paulis import split, to_paulis
+from ftmaps.circuits.text import circuit_from_text
+from ftmaps.codes.code import Code
+from ftmaps.codes.memory import Memory
+from ftmaps.complexes.maps import Equivalence
+from ftmaps.complexes.noise import Noise
+from ftmaps.mbqc.pattern import Pattern
+from ftmaps.mbqc.realization import pattern_to_circuit, with_ideal_ends
+from ftmaps.mbqc.writing import NoiseModel, check_noise_model, cluster_lines
+
+
+class Foliation:
+    """A code's `pattern`, the `maps` to it from the memory experiment's complex, and that experiment's
+    `noise` on it. `round_types` labels each round as Z, X, ZX or XZ, by the layers that it uses."""
+
+    def __init__(self, memory: Memory, pattern: Pattern, maps: Equivalence, round_types: list[str]) -> None:
+        self._memory, self.pattern, self.maps, self.round_types = memory, pattern, maps, round_types
+
+    @cached_property
+    def noise(self) -> Noise:
+        return self.maps.forward.carry(self._memory.view.noise)
+
+    def to_circuit(self, *, noise_model: NoiseModel = "carried") -> stim.Circuit:
+        """The cluster state with ideal ends and 2k observables. The models are as in `Compilation`."""
+        rate = self._memory.noise
+        check_noise_model(noise_model, rate)
+        if noise_model == "circuit":
+            return circuit_from_text("\n".join(cluster_lines(with_ideal_ends(self.pattern), "circuit", None, rate)))
+        own = Noise.uniform(self.pattern.complex, {"vertex": rate})
+        return pattern_to_circuit(self.pattern, self.noise if noise_model == "carried" else own)
+
+    def __repr__(self) -> str:
+        return f"<Foliation: {len(self.round_types)} rounds, {self.pattern.num_vertices} vertices>"
+
+
+def foliate(code: Code, *, rounds: int, noise: float = 0.0) -> Foliation:
+    """Foliate `rounds` repetitions of a code's schedule.
+
+    In the memory experiment, X and Z flip with probability `noise` before and after each round of
+    checks, and so does each result.
+    """
+    return foliate_memory(Memory(code, rounds, noise))
+
+
+def label_rounds(schedule: Sequence[Matrix]) -> list[tuple[str, int, int]]:
+    """Each round's type, and the layers that its X part and its Z part meet."""
+    labels, free = [], 1
+    for checks in schedule:
+        has_x, has_z = (part.nnz > 0 for part in split(checks))
+        x_layer, z_layer = free + free % 2, free + 1 - free % 2
+        kind = "X" if not has_z else "XZ" if x_layer < z_layer else "ZX" if has_x else "Z"
+        labels.append((kind, x_layer, z_layer))
+        free = {"X": x_layer, "Z": z_layer}.get(kind, free + 1) + 1
+    return labels
+
+
+def foliate_memory(memory: Memory) -> Foliation:
+    code, view, size = memory.code, memory.view, memory.code.n
+    labels = label_rounds(memory.schedule)
+    # Layer 0 and the layer after the last, which is odd, are the X nodes of the ports.
+    used = [{"X": x_layer, "Z": z_layer}.get(kind, max(x_layer, z_layer)) for kind, x_layer, z_layer in labels]
+    depth = max(used, default=0) | 1
+    qubits, data = np.arange(size), np.arange(size * depth)
+    places = np.array(code.positions or qubits, float).reshape(size, -1)
+    edges, loops = [np.column_stack([data[:-size], data[size:]])], []
+    coordinates = [np.column_stack([np.tile(places, (depth, 1)), data // size + 1])]
+    count = len(data)
+    for checks, (_, x_layer, z_layer), layer in zip(memory.schedule, labels, used, strict=True):
+        xs, zs = split(checks)
+        for part, meets in (xs.tocoo(), x_layer), (zs.tocoo(), z_layer):
+            edges.append(np.column_stack([part.row + count, part.col + (meets - 1) * size]))
+        among = gf2.product(xs, zs.T).tocoo()
+        edges.append(np.column_stack([among.row, among.col])[among.row < among.col] + count)
+        loops += (among.row[among.row == among.col] + count).tolist()
+        support = xs.maximum(zs)
+        centres = (support @ places / gf2.weights(support)[:, None]).round(3)
+        coordinates.append(np.column_stack([centres, np.full(len(centres), layer)]))
+        count += len(centres)
+
+    layers = np.vstack([count + qubits, data.reshape(depth, size), count + size + qubits])
+    forward, backward = _images(memory, layers, used, count)
+    source, pull = view.complex, gf2.unit_rows(backward, view.complex.num_errors).T
+    pattern = Pattern(
+        count,
+        np.vstack(edges),
+        y_measured=loops,
+        inputs=layers[1],
+        outputs=layers[depth],
+        input_stabilizers=to_paulis(code.stabilizers),
+        coordinates=np.vstack(coordinates),
+        detectors=gf2.product(source.detectors, pull),
+        observables=gf2.product(source.observables, pull),
+        detector_coordinates=memory.detector_coordinates,
+    )
+    maps = Equivalence.from_images(source, pattern.complex, forward, backward)
+    return Foliation(memory, pattern, maps, [kind for kind, _, _ in labels])
+
+
+def _images(memory: Memory, layers: Array, used: list[int], num_vertices: int) -> tuple[Array, Array]:
+    """The cluster's node for each of the memory experiment's, and the reverse."""
+    view, size = memory.view, memory.code.n
+    program = view.wiring.program
+    forward, backward = np.full(program.num_nodes, -1), np.full(num_vertices + 2 * size, -1)
+    forward[view.wiring.records] = np.arange(num_vertices - len(view.wiring.records), num_vertices)
+    backward[forward[view.wiring.records]] = view.wiring.records
+    wires = 2 * np.arange(size)
+    # Between two rounds, the faults are those of the last layer used so far, and of the next.
+    for box, last, upto in zip([range(0), *program.boxes], [0, *used], [*used, len(layers)], strict=True):
+        for op in program.ops[box.start : box.stop]:
+            wires[list(op.qubits)] = op.first + 2 * np.arange(op.gadget.size)
+        for layer in last, last + 1:
+            forward[wires + layer % 2] = layers[layer]
+        for layer in range(last, upto):
+            backward[layers[layer]] = wires + layer % 2
+    return forward[view.origins], view.node_of(backward)

@@ -1,0 +1,195 @@
+"""Clifford measurement patterns, and their cluster state complex."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import stim
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.algebra.paulis import PauliLike, check_commuting, from_paulis, split, to_paulis
+from ftmaps.circuits.flips import instruction
+from ftmaps.circuits.view import View
+from ftmaps.complexes.complex import ChainComplex, Coordinates, checked_indices
+from ftmaps.complexes.nodes import INPUT, OUTPUT, VERTEX, Nodes
+from ftmaps.support.errors import FtmapsError
+from ftmaps.support.limits import check_limit
+
+
+class Parity(NamedTuple):
+    """The sum of the outcomes of some vertices, plus one if `flipped`."""
+
+    vertices: tuple[int, ...]
+    flipped: bool = False
+
+
+class Readout(NamedTuple):
+    """How a pattern stands for a circuit: a parity for each record, and those that call for an X and for
+    a Z correction on each output."""
+
+    records: list[Parity]
+    x_corrections: list[Parity]
+    z_corrections: list[Parity]
+
+
+class Pattern:
+    """A graph state whose vertices, other than `outputs`, are measured in X, or in Y if `y_measured`.
+
+    Vertices start in |+>, apart from `inputs`. Qubit i of an input stabilizer is `inputs[i]`.
+    The error nodes of its `complex` are Z on each vertex, then X on each input, then X on each output.
+
+    `detectors` and `observables` are matrices over those nodes; by default both are derived. The outcome
+    of a `discarded` vertex is thrown away. An observable may read Z on a `probed` vertex. The last of a
+    vertex's `coordinates` is its time.
+    """
+
+    def __init__(
+        self,
+        num_vertices: int,
+        edges: Any,
+        *,
+        y_measured: Iterable[int] = (),
+        inputs: Iterable[int] = (),
+        outputs: Iterable[int] = (),
+        input_stabilizers: Iterable[PauliLike] = (),
+        discarded: Iterable[int] = (),
+        probed: Iterable[int] = (),
+        coordinates: Any = None,
+        detectors: Any = None,
+        observables: Any = None,
+        detector_coordinates: Sequence[Coordinates] | None = None,
+        readout: Readout | Callable[[], Readout] | None = None,
+    ) -> None:
+        if num_vertices < 0:
+            raise FtmapsError(f"a pattern cannot have {num_vertices} vertices")
+        check_limit("max_size", num_vertices, "the number of vertices")
+        self.num_vertices = num_vertices
+        self.edges = _checked_edges(edges, num_vertices)
+        self.inputs, self.outputs = self._vertices(inputs, "inputs"), self._vertices(outputs, "outputs")
+        self.y_measured = tuple(sorted(self._vertices(y_measured, "y_measured")))
+        self.discarded = tuple(sorted(self._vertices(discarded, "discarded")))
+        self.probed = tuple(sorted(self._vertices(probed, "probed")))
+        if both := set(self.outputs) & {*self.y_measured, *self.discarded}:
+            raise FtmapsError(f"vertex {min(both)} is an output, so it cannot be measured or discarded")
+        self._stabilizers = from_paulis(input_stabilizers, len(self.inputs))
+        check_commuting(self._stabilizers, "the input stabilizers")
+        self.coordinates: Array = np.zeros((num_vertices, 0)) if coordinates is None else np.array(coordinates, float)
+        if self.coordinates.ndim != 2 or len(self.coordinates) != num_vertices or not np.isfinite(self.coordinates).all():
+            raise FtmapsError(f"expected one row of finite coordinates for each of the {num_vertices} vertices")
+        self.coordinates.flags.writeable = False
+        if detectors is None and (observables is not None or self.probed):
+            raise FtmapsError("a pattern with observables or probed vertices must list its detectors too")
+        self._declared = None if detectors is None else (detectors, observables, detector_coordinates)
+        self._readout = readout
+
+    def _vertices(self, vertices: Iterable[int], what: str) -> tuple[int, ...]:
+        checked = tuple(checked_indices(vertices, self.num_vertices, "vertex"))
+        if len(set(checked)) < len(checked):
+            raise FtmapsError(f"{what} names a vertex twice")
+        return checked
+
+    @property
+    def input_stabilizers(self) -> list[stim.PauliString]:
+        return to_paulis(self._stabilizers)
+
+    @property
+    def declares_detectors(self) -> bool:
+        return self._declared is not None
+
+    @cached_property
+    def readout(self) -> Readout | None:
+        """None unless the pattern was compiled. It is worked out on first use: it can be quadratic in size."""
+        return self._readout() if callable(self._readout) else self._readout
+
+    @cached_property
+    def times(self) -> Array:
+        """The layer of each vertex."""
+        last = self.coordinates[:, -1] if self.coordinates.shape[1] else np.zeros(self.num_vertices)
+        return np.unique(np.floor(last), return_inverse=True)[1]
+
+    @cached_property
+    def adjacency(self) -> Matrix:
+        """With a loop at each vertex that is measured in Y."""
+        first, second = self.edges.T
+        rows, columns = [first, second, self.y_measured], [second, first, self.y_measured]
+        return gf2.freeze(gf2.from_entries(np.concatenate(rows), np.concatenate(columns), (self.num_vertices,) * 2))
+
+    @cached_property
+    def gauges(self) -> Matrix:
+        """A row for each vertex that is not probed, each discarded vertex and each input stabilizer."""
+        size, ports = self.num_vertices, [*self.inputs, *self.outputs]
+        rows = gf2.join(self.adjacency, gf2.unit_rows(ports, size).T)
+        xs, zs = split(self._stabilizers)
+        on_inputs = gf2.product(zs, gf2.unit_rows(self.inputs, size))
+        return gf2.stack(
+            rows[~np.isin(np.arange(size), self.probed)],
+            gf2.unit_rows(self.discarded, rows.shape[1]),
+            gf2.join(on_inputs, xs, gf2.zeros(xs.shape[0], len(self.outputs))),
+        )
+
+    @cached_property
+    def complex(self) -> ChainComplex:
+        counts = [self.num_vertices, len(self.inputs), len(self.outputs)]
+        vertices = np.array([*range(self.num_vertices), *self.inputs, *self.outputs], int)
+        nodes = Nodes.of(np.repeat([VERTEX, INPUT, OUTPUT], counts), vertices, self.times[vertices])
+        if self._declared:
+            detectors, observables, places = self._declared
+            return ChainComplex(self.gauges, detectors, observables, nodes=nodes, detector_coordinates=places)
+        view, origins = self.realization
+        webs = (gf2.take_columns(rows, origins) for rows in (view.complex.detectors, view.complex.observables))
+        return ChainComplex(self.gauges, *webs, nodes=nodes)
+
+    def measurement_lines(self, qubits: Array) -> tuple[list[str], Array]:
+        """The final measurements, with vertex v on `qubits[v]`; and the vertices in the order of their records."""
+        measured = np.setdiff1d(np.arange(self.num_vertices), [*self.outputs, *self.discarded])
+        in_y = np.isin(measured, self.y_measured)
+        lines = instruction("MX", qubits[measured[~in_y]]) + instruction("MY", qubits[measured[in_y]])
+        return lines, np.concatenate([measured[~in_y], measured[in_y]])
+
+    def entangling_lines(self, qubits: Array) -> list[str]:
+        fresh = np.setdiff1d(np.arange(self.num_vertices), self.inputs)
+        return [*instruction("RX", qubits[fresh]), "TICK", *instruction("CZ[box]", qubits[self.edges.ravel()]), "TICK"]
+
+    @cached_property
+    def realization(self) -> tuple[View, Array]:
+        """The pattern's open circuit, and the error node there that each of the pattern's stands for."""
+        if self.probed:
+            raise FtmapsError("a pattern with probed vertices has no open circuit")
+        qubits = np.arange(self.num_vertices)
+        text = "\n".join(self.entangling_lines(qubits) + self.measurement_lines(qubits)[0])
+        spread = gf2.unit_rows([*self.inputs, *(v + len(qubits) for v in self.inputs)], 2 * len(qubits))
+        stabilizers = to_paulis(gf2.product(self._stabilizers, spread))
+        view = View.of(stim.Circuit(text), open=True, input_stabilizers=stabilizers, outputs=self.outputs, qubits=qubits.tolist())
+        entangled = view.wiring.last_nodes(qubits.tolist())
+        for op in view.wiring.program.ops:
+            if op.gadget.measured:
+                entangled[[op.qubits[0], op.qubits[0] + len(qubits)]] = op.inputs[0], op.inputs[0] + 1
+        nodes = [entangled[len(qubits) :], 2 * np.array(self.inputs, int), entangled[list(self.outputs)]]
+        return view, view.node_of(np.concatenate(nodes))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Pattern: {self.num_vertices} vertices ({len(self.y_measured)} in Y), {len(self.edges)} edges, "
+            f"{len(self.inputs)} inputs, {len(self.outputs)} outputs>"
+        )
+
+
+def _checked_edges(edges: Any, size: int) -> Array:
+    try:
+        pairs = np.array(edges if isinstance(edges, np.ndarray) else list(edges))
+    except (TypeError, ValueError) as error:
+        raise FtmapsError("each edge must be a pair of vertices") from error
+    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
+        raise FtmapsError("each edge must be a pair of vertices")
+    pairs = np.sort(pairs.astype(np.int64).reshape(-1, 2), axis=1)
+    checked_indices([pairs.min(), pairs.max()] if pairs.size else [], size, "vertex")
+    if (loops := pairs[pairs[:, 0] == pairs[:, 1]]).size:
+        raise FtmapsError(f"an edge joins vertex {loops[0, 0]} to itself. For a Y measurement, use y_measured.")
+    keys, counts = np.unique(pairs[:, 0] * size + pairs[:, 1], return_counts=True)
+    if (counts > 1).any():
+        raise FtmapsError(f"the edge {divmod(int(keys[counts > 1][0]), size)} is given twice")
+    pairs = np.stack(np.divmod(keys, max(size, 1)), axis=1)
+    pairs.flags.writeable = False
+    return pairs

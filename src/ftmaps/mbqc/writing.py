@@ -1,0 +1,100 @@
+"""A pattern as the text of a Stim circuit."""
+
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array
+from ftmaps.circuits.annotation import lookbacks
+from ftmaps.circuits.flips import instruction, noise_lines, parity_lines
+from ftmaps.complexes.noise import Noise
+from ftmaps.mbqc.pattern import Pattern
+from ftmaps.mbqc.scheduling import probes, scheduled_lines
+from ftmaps.support.errors import FtmapsError, unknown_name
+from ftmaps.support.memory import collector_paused
+
+NoiseModel = Literal["carried", "vertex", "circuit"]
+
+
+class Ports(NamedTuple):
+    """The qubits that hold the inputs, those on which the outputs must end, and all that may be reused."""
+
+    inputs: list[int]
+    outputs: list[int]
+    qubits: list[int]
+
+
+def check_noise_model(model: str, rate: float | None) -> None:
+    if model not in get_args(NoiseModel):
+        raise unknown_name("noise model", model, get_args(NoiseModel))
+    if model != "carried" and rate is None:
+        raise FtmapsError(f"the {model} noise model needs a rate: pass --noise")
+
+
+@collector_paused()
+def cluster_lines(
+    pattern: Pattern, model: NoiseModel, carried: Noise | None, rate: float | None, ports: Ports | None = None
+) -> list[str]:
+    check_noise_model(model, rate)
+    if model == "circuit":
+        return scheduled_lines(pattern, rate or 0.0)
+    noise = Noise.uniform(pattern.complex, {"vertex": rate or 0.0}) if model == "vertex" else carried
+    qubits = _qubits(pattern, ports)
+    measurements, order = pattern.measurement_lines(qubits)
+    lines = _coordinate_lines(pattern, qubits) + pattern.entangling_lines(qubits)
+    if noise is not None:
+        lines += _noise_lines(pattern, noise, qubits)
+    if pattern.inputs or pattern.outputs:
+        return lines + measurements + (_correction_lines(pattern, qubits, order, ports.outputs) if ports else [])
+    for vertex, observables in probes(pattern):
+        lines += [f"OBSERVABLE_INCLUDE({index}) Z{qubits[vertex]}" for index in observables]
+    return lines + measurements + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, order))
+
+
+def _qubits(pattern: Pattern, ports: Ports | None) -> Array:
+    if ports is None:
+        return np.arange(pattern.num_vertices)
+    qubits = np.full(pattern.num_vertices, -1)
+    qubits[list(pattern.inputs)] = ports.inputs
+    new = max(ports.qubits, default=-1) + 1 + np.arange(len(qubits))
+    qubits[qubits < 0] = np.append(np.setdiff1d(ports.qubits, ports.inputs), new)[: len(qubits) - len(ports.inputs)]
+    return qubits
+
+
+def _coordinate_lines(pattern: Pattern, qubits: Array) -> list[str]:
+    if not pattern.coordinates.size:
+        return []
+    values, which = np.unique(pattern.coordinates, return_inverse=True)
+    texts = [repr(value).removesuffix(".0") for value in values.tolist()]
+    rows = zip(qubits.tolist(), which.reshape(pattern.coordinates.shape).tolist(), strict=True)
+    return [f"QUBIT_COORDS({', '.join([texts[index] for index in row])}) {qubit}" for qubit, row in rows]
+
+
+def _noise_lines(pattern: Pattern, noise: Noise, qubits: Array) -> list[str]:
+    """All of it acts after the CZ gates, which turn X on an input into X there and Z on its neighbours."""
+    size, inputs = pattern.num_vertices, list(pattern.inputs)
+    loops = gf2.unit_rows([vertex if vertex in pattern.y_measured else -1 for vertex in inputs], size)
+    zs = gf2.stack(gf2.identity(size), gf2.add(pattern.adjacency[inputs], loops), gf2.zeros(len(pattern.outputs), size))
+    xs = gf2.unit_rows([*[-1] * size, *inputs, *pattern.outputs], size)
+    names = [f"{letter}{qubit}" for letter in ("ZX" if xs.nnz else "Z") for qubit in qubits.tolist()]
+    return noise_lines(pattern.complex, noise, gf2.join(zs, xs), names)
+
+
+def _correction_lines(pattern: Pattern, qubits: Array, order: Array, destinations: list[int]) -> list[str]:
+    record_of = dict(zip(order.tolist(), range(len(order)), strict=True))
+    places, readout, lines = qubits[list(pattern.outputs)].tolist(), pattern.readout, []
+    for letter, parities in (("X", readout.x_corrections), ("Z", readout.z_corrections)) if readout else ():
+        for qubit, (vertices, flipped) in zip(places, parities, strict=True):
+            controls = [f"{lookbacks([record_of[vertex]], len(order))} {qubit}" for vertex in vertices]
+            lines += [f"C{letter} {' '.join(controls)}"] * bool(controls) + [f"{letter} {qubit}"] * flipped
+    holder = {qubit: output for output, qubit in enumerate(places)}
+    swaps = []
+    for output, destination in enumerate(destinations):
+        if (qubit := places[output]) != destination:
+            swaps += [qubit, destination]
+            if (displaced := holder.pop(destination, None)) is not None:
+                places[displaced], holder[qubit] = qubit, displaced
+            else:
+                del holder[qubit]
+    return lines + instruction("SWAP", swaps)
