@@ -35,6 +35,15 @@ class Span:
             used ^= pivot[1]
         return rest, used
 
+    def reduce_fully(self, vector: Iterable[int]) -> tuple[set[int], set[int]]:
+        """Like `reduce`, but what is left depends linearly on the vector, and only on its coset."""
+        rest, used = self.reduce(vector)
+        left = set()
+        while rest:
+            left.add(lead := max(rest))
+            rest, used = self.reduce(rest - {lead}, used)
+        return left, used
+
     def add(self, vector: Iterable[int], tags: Iterable[int] = ()) -> set[int] | None:
         """Add a vector. If it was in the span already, return the tags of the dependency instead."""
         rest, used = self.reduce(vector, tags)

@@ -1,7 +1,7 @@
 """Pauli operators up to sign, as rows (X part | Z part) of a binary matrix."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -95,15 +95,16 @@ def check_commuting(matrix: Matrix, what: str, advice: str = "") -> None:
         )
 
 
-def factors(matrix: Matrix) -> list[list[str]]:
-    """Each row as its factors, such as `["X0", "Y2"]`."""
+def factors(matrix: Matrix, qubits: Sequence[int] | None = None) -> list[list[str]]:
+    """Each row as its factors, such as `["X0", "Y2"]`. `qubits` renames the qubits."""
     xs, zs = split(matrix)
     letters = xs + 2 * zs
     letters.sort_indices()
-    names = [f"{'_XZY'[kind]}{qubit}" for kind, qubit in zip(letters.data.tolist(), letters.indices.tolist(), strict=True)]
+    places = letters.indices if qubits is None else np.array(qubits, int)[letters.indices]
+    names = [f"{'_XZY'[kind]}{qubit}" for kind, qubit in zip(letters.data.tolist(), places.tolist(), strict=True)]
     return [names[start:end] for start, end in pairwise(letters.indptr.tolist())]
 
 
-def product_texts(matrix: Matrix) -> list[str]:
+def product_texts(matrix: Matrix, qubits: Sequence[int] | None = None) -> list[str]:
     """Each row as Stim's `MPP` takes it."""
-    return ["*".join(row) for row in factors(matrix)]
+    return ["*".join(row) for row in factors(matrix, qubits)]

@@ -1,30 +1,22 @@
 """Find the detectors that a closed circuit lacks, in a basis that a decoder can use."""
 
-import random
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import chain
 from operator import xor
 
-import numpy as np
-
 from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Matrix
-from ftmaps.circuits.checks import Findings, sweep_forward
-from ftmaps.circuits.logicals import separate
+from ftmaps.circuits.checks import sweep_forward
 from ftmaps.circuits.locality import best_basis
+from ftmaps.circuits.logicals import separate
 from ftmaps.circuits.orders import is_timeless, orders
 from ftmaps.circuits.timing import Timing, lifetimes
 from ftmaps.circuits.view import View
-from ftmaps.circuits.wiring import Wiring
 from ftmaps.complexes.basis import Key, WebPool
-from ftmaps.complexes.matchable import decoding_cost, make_matchable
-from ftmaps.complexes.nodes import RECORD, X
 from ftmaps.support.memory import collector_paused
-
 
 
 @dataclass(frozen=True)

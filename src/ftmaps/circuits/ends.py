@@ -12,8 +12,8 @@ from ftmaps.circuits.checks import sweep_forward
 from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.locality import best_basis
 from ftmaps.circuits.orders import is_timeless, orders
-from ftmaps.circuits.timing import lifetimes
 from ftmaps.circuits.program import Program
+from ftmaps.circuits.timing import lifetimes
 from ftmaps.circuits.wiring import Wiring
 from ftmaps.complexes.basis import Key
 

@@ -5,7 +5,7 @@ import numpy as np
 from ftmaps.algebra import gf2
 from ftmaps.circuits.wiring import Wiring
 from ftmaps.complexes.basis import Key, WebPool
-from ftmaps.complexes.matchable import decoding_cost, make_matchable
+from ftmaps.complexes.matchable import decoding_cost, even_out, slide_cuts
 from ftmaps.complexes.nodes import RECORD, X
 
 
@@ -22,6 +22,11 @@ def best_basis(wiring: Wiring, given: list[Key], candidates: list[Key]) -> list[
         rows = list(range(len(given), len(keys)))
         pool.descend(rows, fixed + rows)
         rows = pool.independent(pool.by_weight(rows), fixed)
-        make_matchable(pool, rows, fixed)
-        results.append((decoding_cost(pool, fixed + rows, measured.costs), [pool.keys[row] for row in rows]))
+        evened = pool.copy()
+        even_out(evened, rows, fixed, measured.costs)
+        for option in [pool] if evened.keys == pool.keys else [pool, evened]:
+            slide_cuts(option, rows, fixed)
+            results.append((decoding_cost(option, fixed + rows, measured.costs), [option.keys[row] for row in rows]))
+        if results[-1][0][0] == 0:
+            break
     return min(results, key=lambda result: result[0])[1]

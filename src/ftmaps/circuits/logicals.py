@@ -15,6 +15,7 @@ from ftmaps.circuits.timing import LONGER, Timing
 
 _MUCH_LONGER = 2.5
 _HEAVIER = 1.4
+_MOST_LOGICAL = 0.15  # The largest share of the checks that their weight alone may mark as logical.
 
 
 @dataclass
@@ -30,7 +31,7 @@ class Separation:
 def separate(timing: Timing, given: Sequence[int], basis: Sequence[int], observables: Sequence[int]) -> Separation:
     """Choose which rows of a basis are logical. Rows in `given` are known to be detectors."""
     pool, result = timing.pool, Separation()
-    outliers = _outliers(timing, basis, [*given, *basis])
+    outliers = (_heaviest if timing.timeless else _longest)(timing, basis, [*given, *basis])
     span = Span()
     for row in given:
         span.add(pool.keys[row])
@@ -55,34 +56,36 @@ def separate(timing: Timing, given: Sequence[int], basis: Sequence[int], observa
         result.unsettled += [pivot, *rivals] if rivals else []
     result.declared = list(pivots)
     result.undeclared = [row for row in basis if row in outliers and row not in pivots]
-    if not outliers:
+    if not outliers or timing.timeless and not outliers.issuperset(pivots):
         result.unsettled += [row for row in basis if timing.crosses[row]]
         if not observables:
             result.unsettled += heapq.nlargest(3, basis, key=lambda row: timing.weights[row])
     if set(result.unsettled) <= {*result.declared, *result.undeclared}:
         result.unsettled = []
-    result.unsettled = sorted(set(result.unsettled), key=lambda row: (-timing.spreads[row], row))
+    if timing.timeless and result.undeclared:
+        result.unsettled += heapq.nlargest(len(outliers) + 3, basis, key=lambda row: timing.weights[row])
+    result.unsettled = sorted(set(result.unsettled), key=lambda row: (-timing.spreads[row], -timing.weights[row], row))
     return result
 
 
-def _outliers(timing: Timing, rows: Sequence[int], others: Sequence[int]) -> set[int]:
+def _heaviest(timing: Timing, rows: Sequence[int], others: Sequence[int]) -> set[int]:
+    """The few rows above a clear gap in weight. Where nothing lasts longer, this is all there is to go by."""
+    weights = np.sort(timing.weights[others])[::-1][: 1 + max(2, int(_MOST_LOGICAL * len(others)))]
+    gaps = np.flatnonzero(weights[:-1] >= _HEAVIER * weights[1:])
+    return {row for row in rows if timing.weights[row] >= weights[gaps[-1]]} if gaps.size else set()
+
+
+def _longest(timing: Timing, rows: Sequence[int], others: Sequence[int]) -> set[int]:
     """The rows that outlast every overlapping check, other such rows aside."""
     own, near, _ = timing.pool.overlaps(rows, others)
     size, spans, spreads = len(timing.spans), timing.spans, timing.spreads
-    timeless = timing.timeless
-    measure = timing.weights.astype(float) if timeless else spreads
-    factor = _HEAVIER if timeless else LONGER
-
-    beaten = measure[own] >= factor * measure[near]
+    # In a short circuit, a check must run from end to end, and have a shorter neighbour.
+    outlasted = (timing.starts[near] <= timing.starts[own]) & (timing.ends[near] > timing.ends[own])
+    whole = timing.rooted & timing.crosses
+    whole &= np.bincount(own, outlasted & (spreads[near] < spreads[own]), size) == 0
+    whole &= np.bincount(own, spans[own] >= LONGER * spans[near], size) > 0
+    beaten = (spreads[own] >= LONGER * spreads[near]) & (whole[own] | (spans[own] >= _MUCH_LONGER * spans[near]))
     candidates = np.bincount(own, beaten, size) > 0
-    if not timeless:
-        # In a short circuit a check must run from end to end, and have a shorter neighbour.
-        top = timing.rooted & timing.crosses
-        outlasted = (timing.starts[near] <= timing.starts[own]) & (timing.ends[near] > timing.ends[own])
-        top &= np.bincount(own, outlasted & (spreads[near] < spreads[own]), size) == 0
-        top &= np.bincount(own, spans[own] >= LONGER * spans[near], size) > 0
-        beaten &= top[own] | (spans[own] >= _MUCH_LONGER * spans[near])
-        candidates = np.bincount(own, beaten, size) > 0
     # Rows that fail to beat a neighbour stay candidates only for as long as that neighbour is one.
     while True:
         failing = np.bincount(own, ~beaten & ~candidates[near], size) > 0
@@ -96,6 +99,8 @@ def _most_logical(timing: Timing, observable: frozenset[int], terms: set[int], o
     """The term of an observable to set aside, and others with as good a claim."""
     if marked := terms & outliers:
         return max(marked, key=lambda row: (timing.spreads[row] * (not timing.timeless), timing.weights[row], row)), []
+    if timing.timeless:
+        return max(terms, key=lambda row: (timing.weights[row], row)), []
     longest = max(terms, key=lambda row: timing.spans[row])
     others = terms - {longest}
     if timing.crosses[longest] and all(timing.spans[row] < timing.spans[longest] for row in others):

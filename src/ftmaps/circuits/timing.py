@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.program import Program
 from ftmaps.circuits.wiring import Wiring
@@ -74,7 +73,7 @@ class Timing:
 
     def refresh(self) -> None:
         webs = self.pool.matrix(range(len(self.pool.webs)))
-        self.weights = gf2.weights(webs)
+        self.weights: Array = webs @ self.pool.costs
         count, total, squares = (webs @ self._moments).T
         count = np.maximum(count, 1)
         self.spreads: Array = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)).round(7)

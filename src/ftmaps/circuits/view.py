@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import stim
@@ -123,7 +124,7 @@ class View:
     @cached_property
     def gauges(self) -> Matrix:
         wiring, images = self.wiring, self._images
-        moving = ~wiring.hidden & (wiring.kinds != RECORD) & ~wiring.probed
+        moving = ~wiring.hidden & (wiring.kinds != RECORD) & (~wiring.probed | self.ends.open)
         moving[wiring.last_nodes(self.ends.outputs)] = False
         last_copies = gf2.unit_rows((self._firsts + self._copies - 1)[moving], images.shape[1])
         idle = np.flatnonzero(self.origins[1:] == self.origins[:-1])
@@ -172,7 +173,7 @@ class View:
     def noise(self) -> Noise:
         return self.noise_with_lines[0]
 
-    def describe(self, node: int) -> dict[str, object]:
+    def describe(self, node: int) -> dict[str, Any]:
         """An error node as a fault in the circuit's text. Line 0 is the input."""
         label, op = self.nodes[node], self.wiring.op_before(self.origins[node])
         line = op.line if op else 0

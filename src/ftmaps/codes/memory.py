@@ -9,8 +9,8 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Matrix
 from ftmaps.algebra.paulis import factors, product_texts, swap_parts, to_paulis
-from ftmaps.circuits.flips import instruction
 from ftmaps.circuits.annotation import lookbacks
+from ftmaps.circuits.flips import instruction
 from ftmaps.circuits.text import circuit_from_text, numbers_text
 from ftmaps.circuits.view import View
 from ftmaps.codes.code import Code
@@ -29,6 +29,8 @@ class Memory:
     def __post_init__(self) -> None:
         if self.rounds < 0:
             raise FtmapsError(f"the number of rounds cannot be negative, but is {self.rounds}")
+        if not self.rounds and self.code.kind == "subsystem":
+            raise FtmapsError("a subsystem code needs at least one round, in which its gauges are measured")
         check_probability(self.noise, "the noise rate")
         size = sum(checks.nnz + 2 * self.code.n for checks in self.code.rounds)
         check_limit("max_size", size * self.rounds, "the number of targets in the memory experiment")

@@ -32,7 +32,7 @@ class WebPool:
         if costs is not None:
             self.costs = np.bincount(self.classes + 1, costs, self.width + 1)[1:].astype(np.int64)
 
-    def copy(self, *, unit_costs: bool) -> "WebPool":
+    def copy(self, *, unit_costs: bool = False) -> "WebPool":
         other = copy.copy(self)
         other.webs, other.keys = list(self.webs), list(self.keys)
         other.costs = np.ones_like(self.costs) if unit_costs else self.costs

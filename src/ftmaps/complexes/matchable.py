@@ -1,26 +1,51 @@
-"""Move a detector that spoils matching onto the boundary of the graph that the others form.
-
-A global check, such as the product of all edges of a Floquet code, cuts across the matching graph wherever
-it is lightest. Adding the detectors on one side of the cut slides it to where faults flip one detector.
-"""
+"""Changes of basis that let more faults split into edges, though they make detectors heavier."""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import combinations
 
+import numpy as np
+
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 from ftmaps.complexes.basis import WebPool
 
 _ATTEMPTS = 12
+_PENALTIES = np.array([0, 0, 0, 4, 1, *range(8, 200, 4)])  # By the number of detectors that a fault flips.
 _MOST_SPOILED = 0.25  # Past this share of the faults, the code is not one for matching.
 
 Symptom = frozenset[int]
 
 
-def make_matchable(pool: WebPool, rows: Sequence[int], fixed: Sequence[int]) -> None:
-    """Change some of `rows`, within the span of `rows` and `fixed`, if fewer faults then fail to split."""
+def even_out(pool: WebPool, rows: Sequence[int], fixed: Sequence[int], volumes: Array) -> None:
+    """Add detectors to one another while that turns faults that flip three, or five, into ones that split."""
+    everything = [*rows, *fixed]
+    for _ in range(_ATTEMPTS):
+        webs = pool.matrix(everything).astype(np.int64)
+        flips = gf2.weights(gf2.transpose(webs))
+        now, more, fewer = (volumes * _PENALTIES[np.clip(flips + step, 0, len(_PENALTIES) - 1)] for step in (0, 1, -1))
+        shared = webs[: len(rows)].multiply(fewer - more).tocsr() @ webs.T
+        moves = shared.tocoo()
+        changes = moves.data + (webs @ (more - now))[moves.col]
+        gains = np.flatnonzero((changes < 0) & (moves.row != moves.col))
+        touched: set[int] = set()
+        for move in gains[np.argsort(changes[gains], kind="stable")]:
+            row, other = everything[moves.row[move]], everything[moves.col[move]]
+            if touched.isdisjoint(pool.webs[other]):
+                touched |= pool.webs[other]
+                pool.webs[row] ^= pool.webs[other]
+                pool.keys[row] ^= pool.keys[other]
+        if not touched:
+            return
+
+
+def slide_cuts(pool: WebPool, rows: Sequence[int], fixed: Sequence[int]) -> None:
+    """Move each detector that spoils matching onto the boundary of the graph that the others form.
+
+    A global check, such as the product of all edges of a Floquet code, cuts across the graph wherever it is
+    lightest. Adding the detectors on one side of the cut slides it to where faults flip one detector.
+    """
     everything = [*fixed, *rows]
     symptoms = _symptoms(pool, everything)
     spoiled, untried = _unsplittable(symptoms), set(rows)

@@ -21,10 +21,11 @@ from ftmaps.support.memory import collector_paused
 
 @dataclass(frozen=True)
 class Export:
-    """A model; whether every error in it is made of edges; and what its user should be told."""
+    """A model; whether its errors are made of edges, and of `natural` ones that faults give; and warnings."""
 
     dem: stim.DetectorErrorModel
     matchable: bool
+    natural: bool
     notes: list[str]
     matching_notes: list[str]
 
@@ -59,7 +60,8 @@ def export(complex_: ChainComplex, noise: Noise, for_matching: bool = True) -> E
     lines = _error_lines(mechanisms, split)
     lines += [f"detector{numbers_text(at)} D{index}" for index, at in enumerate(complex_.detector_coordinates)]
     lines += [f"logical_observable L{index}" for index in range(complex_.num_observables)]
-    return Export(stim.DetectorErrorModel("\n".join(lines)), split is not None, notes, matching_notes)
+    dem = stim.DetectorErrorModel("\n".join(lines))
+    return Export(dem, split is not None, split is not None and not split.invented, notes, matching_notes)
 
 
 def _symptom_texts(mechanisms: Mechanisms, rows: Array) -> list[str]:

@@ -41,6 +41,8 @@ class Cluster:
             self._end_in_port(program.last_wires[qubit])
         self.discarded.update(self._loose.values())
         self._unmeasured = set(self.outputs)
+        if view.ends.open:
+            self.probed.clear()  # An open circuit's declared observables are ignored.
 
     def _vertex(self, fault: int) -> int:
         vertex = len(self.faults)

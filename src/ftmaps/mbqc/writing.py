@@ -45,8 +45,8 @@ def cluster_lines(
     lines = _coordinate_lines(pattern, qubits) + pattern.entangling_lines(qubits)
     if noise is not None:
         lines += _noise_lines(pattern, noise, qubits)
-    if pattern.inputs or pattern.outputs:
-        return lines + measurements + (_correction_lines(pattern, qubits, order, ports.outputs) if ports else [])
+    if ports:
+        return lines + measurements + _correction_lines(pattern, qubits, order, ports.outputs)
     for vertex, observables in probes(pattern):
         lines += [f"OBSERVABLE_INCLUDE({index}) Z{qubits[vertex]}" for index in observables]
     return lines + measurements + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, order))

@@ -1,0 +1,187 @@
+"""Whether two circuits are equally fault tolerant, and if not, which faults are to blame."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.elimination import express
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.algebra.paulis import PauliLike, as_pauli
+from ftmaps.analysis.distances import Distance, model_distance
+from ftmaps.analysis.models import Fault, Model
+from ftmaps.analysis.pairing import is_annotated, pair_by_flows, pair_by_index
+from ftmaps.analysis.sources import Source
+from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.maps import Equivalence
+from ftmaps.complexes.signatures import UNMATCHED, match_signatures
+from ftmaps.complexes.verification import verify
+from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
+from ftmaps.support.errors import FtmapsError, unknown_name
+
+_EXPLAINED = 20
+_SIDES = ("first", "second")
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A `fault` that the other side lacks. `replacement` is the lightest set of its faults found to do the
+    same, or None if none does; `lightest` says that this was proved. A `harmful` fault is in a logical
+    error lighter than any of the other side."""
+
+    fault: Fault
+    replacement: list[Fault] | None
+    lightest: bool
+    harmful: bool
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """It holds for the stated `matching`. If `same_channel` is false, `difference` says why.
+
+    `unmatched` counts the distinct faults that the first and the second side alone have, and `only_first`
+    and `only_second` explain up to 20 of them. A side is `at_least_as_good` if it has no such fault.
+    """
+
+    equivalent: bool
+    same_channel: bool
+    matching: str
+    faults: str
+    notes: list[str]
+    difference: str | None = None
+    unmatched: tuple[int, int] = (0, 0)
+    only_first: list[Witness] = field(default_factory=list)
+    only_second: list[Witness] = field(default_factory=list)
+    at_least_as_good: str | None = None
+    distances: tuple[Distance, Distance] | None = None
+    maps: Equivalence | None = field(default=None, repr=False)
+
+    def __bool__(self) -> bool:
+        return self.equivalent
+
+    def __str__(self) -> str:
+        lines = ["equivalent: each fault of one side is a fault of the other. Both maps were verified."]
+        if not self.same_channel:
+            lines = [f"not the same channel: {self.difference}."]
+        elif not self.equivalent:
+            lines = ["not equivalent: some faults exist on one side only."]
+        if self.distances:
+            lines.append("The distance is {} for the first and {} for the second.".format(*(d.summary for d in self.distances)))
+        for side, count, witnesses in zip(_SIDES, self.unmatched, (self.only_first, self.only_second), strict=True):
+            lines += [f"Only in the {side} ({count} distinct):"] * bool(count)
+            for each in witnesses[:5]:
+                lines.append(f"  {each.fault['text']}" + "  <- lowers the distance" * each.harmful)
+                if each.replacement is None:
+                    lines.append("      nothing on the other side does the same")
+                else:
+                    texts = "; ".join(fault["text"] for fault in each.replacement[:6])
+                    lines.append(f"      the other side takes {'at most ' * (not each.lightest)}{len(each.replacement)}: {texts}")
+            lines += [f"  and {count - 5} more"] * (count > 5)
+        if self.at_least_as_good:
+            lines.append(f"The faults of the {self.at_least_as_good} are a subset of the other's, so it is at least as good.")
+        counted = "error nodes" if self.faults == "nodes" else "the cases of the files' noise, whatever their rates"
+        return "\n".join([*lines, f"Faults are {counted}. The verdict holds where {self.matching}.", *self.notes])
+
+
+def equiv(
+    first: Source,
+    second: Source,
+    *,
+    faults: Literal["nodes", "noise"] = "nodes",
+    input_stabilizers: Iterable[PauliLike] = (),
+    outputs: tuple[Sequence[int], Sequence[int]] | None = None,
+    ignore_signs: bool = False,
+    time_limit: float = 20.0,
+) -> Verdict:
+    """Two sides are equivalent when every single fault of one acts as a single fault of the other.
+
+    If both declare detectors or observables, those are paired by number. Otherwise, or if
+    `input_stabilizers` or each side's `outputs` are given, the two are open circuits, paired by their ports
+    and the order of their records. `time_limit` bounds the explanations; the verdict is always exact.
+    """
+    if faults not in ("nodes", "noise"):
+        raise unknown_name("fault model", faults, ("nodes", "noise"))
+    stabilizers = [as_pauli(pauli) for pauli in input_stabilizers]
+    if is_annotated(first) and is_annotated(second) and not stabilizers and outputs is None:
+        pairing = pair_by_index(first, second, with_noise=faults == "noise")
+    else:
+        pairing = pair_by_flows(first, second, stabilizers, outputs, ignore_signs)
+    common = {"matching": pairing.matching, "faults": faults, "notes": pairing.notes}
+    if pairing.models is None:
+        return Verdict(False, False, difference=pairing.difference, **common)  # type: ignore[arg-type]
+    sides = [_Faults(model, name, faults == "noise") for model, name in zip(pairing.models, _SIDES, strict=True)]
+    partners = match_signatures(sides[0].complex.listed_webs, sides[1].complex.listed_webs)
+    if not any((each == UNMATCHED).any() for each in partners):
+        maps = Equivalence.from_images(sides[0].complex, sides[1].complex, *partners)
+        if not (verification := verify(maps)):
+            raise AssertionError(f"equal signatures gave maps that do not verify:\n{verification}")
+        return Verdict(True, True, maps=maps, **common)  # type: ignore[arg-type]
+
+    distances = [model_distance(Model(side.complex), "nodes", time_limit / 4) for side in sides]
+    lone = [side.distinct(np.flatnonzero(own == UNMATCHED)) for side, own in zip(sides, partners, strict=True)]
+    witnesses = [_explain(sides[i], sides[1 - i], lone[i], distances[i], distances[1 - i], time_limit / 4) for i in (0, 1)]
+    return Verdict(
+        False,
+        True,
+        unmatched=(len(lone[0]), len(lone[1])),
+        only_first=witnesses[0],
+        only_second=witnesses[1],
+        at_least_as_good=next((name for name, own in zip(_SIDES, lone, strict=True) if not len(own)), None),
+        distances=(sides[0].named(distances[0]), sides[1].named(distances[1])) if any(d.upper for d in distances) else None,
+        **common,  # type: ignore[arg-type]
+    )
+
+
+class _Faults:
+    """One side as a complex with a node for each fault, as its listed webs see them."""
+
+    def __init__(self, model: Model, name: str, by_noise: bool) -> None:
+        self.model, self.by_noise = model, by_noise
+        whole = model.complex
+        if by_noise and not len(model.noise):
+            raise FtmapsError(f"the {name} side has no noise to compare")
+        rows = [whole.detectors, whole.observables]
+        rows = [gf2.product(webs, model.noise.vectors.T) for webs in rows] if by_noise else rows
+        self.complex = ChainComplex(None, *rows, nodes=None if by_noise else whole.nodes)
+
+    @property
+    def signatures(self) -> Matrix:
+        return gf2.transpose(self.complex.listed_webs)
+
+    def distinct(self, faults: Array) -> Array:
+        return np.asarray(faults[gf2.group_rows(self.signatures[faults])[1]])
+
+    def describe(self, fault: int) -> Fault:
+        return self.model.describe_case(self.model.noise, fault) if self.by_noise else self.model.describe_node(fault)
+
+    def named(self, found: Distance) -> Distance:
+        witness = [self.describe(fault["nodes"][0]) for fault in found.witness]
+        return Distance(found.lower, found.upper, found.exact, "noise" if self.by_noise else "nodes", witness)
+
+
+def _explain(own: _Faults, other: _Faults, lone: Array, mine: Distance, theirs: Distance, seconds: float) -> list[Witness]:
+    if not len(lone):
+        return []
+    worse = mine.upper is not None and (theirs.lower is None or mine.upper < theirs.lower)
+    harmful = {fault["nodes"][0] for fault in mine.witness} if worse else set()
+    chosen = sorted(lone.tolist(), key=lambda fault: fault not in harmful)[:_EXPLAINED]
+    wanted, webs = own.signatures[chosen], other.complex.listed_webs
+    decoder = MinimumWeightDecoder(ChainComplex(None, webs, webs[:0]))
+    deadline, witnesses = time.monotonic() + seconds, []
+    for index, fault in enumerate(chosen):
+        found: Iterable[int] | None
+        try:
+            found = decoder.decode(wanted[[index]].toarray()[0], time_limit=deadline - time.monotonic()).tolist()
+            proved = True
+        except FtmapsError:
+            found, proved = None, True
+        except TimeoutError:
+            found, proved = express(wanted[[index]], other.signatures)[0], False
+        replacement = None if found is None else [other.describe(each) for each in sorted(found)]
+        witnesses.append(Witness(own.describe(fault), replacement, proved, fault in harmful))
+        if not proved:
+            break
+    return witnesses

@@ -1,0 +1,77 @@
+"""Shortest logical errors among faults that are edges, and the lower bounds that they give."""
+
+import time
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array, Matrix
+
+_SOURCES_AT_ONCE = 64
+
+
+def _ends(faults: Matrix) -> tuple[Array, Array]:
+    """The two detectors of each edge. The boundary is one more detector, the last."""
+    weights, padded = gf2.weights(faults), np.append(faults.indices, [0, 0]).astype(np.int64)
+    first, second = (np.where(weights > k, padded[faults.indptr[:-1] + k], faults.shape[1]) for k in (0, 1))
+    return first, second
+
+
+def _graph(first: Array, second: Array, size: int) -> Matrix:
+    return sparse.csr_array((np.ones(len(first)), (first.astype(np.int32), second.astype(np.int32))), shape=(size, size))
+
+
+def shortest_odd_cycle(faults: Matrix, odd: Array, deadline: float) -> list[int] | None:
+    """The fewest edges that flip no detector and an odd number of `odd` ones, or None if there are none.
+
+    Row i of `faults` holds edge i's detectors. Raises `TimeoutError` if the search cannot finish.
+    """
+    size = faults.shape[1] + 1
+    first, second = _ends(faults)
+    # On two copies of the graph that odd edges cross between, such a cycle leads from a node to its twin.
+    tails, heads = np.append(first, first + size), np.append(second + size * odd, second + size * ~odd)
+    inner = np.tile(second < size - 1, 2)
+    parts = connected_components(_graph(tails[inner], heads[inner], 2 * size), directed=False)[1]
+    twisted = first[odd & (parts[first] == parts[first + size])]
+    sources, cover = np.unique(np.append(twisted, size - 1))[::-1], _graph(tails, heads, 2 * size)
+    best: list[int] | None = None
+    for start in range(0, len(sources), _SOURCES_AT_ONCE):
+        if start and time.monotonic() > deadline:
+            raise TimeoutError
+        chunk, limit = sources[start : start + _SOURCES_AT_ONCE], np.inf if best is None else len(best) - 2
+        lengths, before = dijkstra(cover, False, chunk, return_predecessors=True, unweighted=True, limit=limit)
+        index = int(np.argmin(around := lengths[np.arange(len(chunk)), chunk + size]))
+        if np.isfinite(around[index]):
+            best = [chunk[index] + size]
+            while best[-1] != chunk[index]:
+                best.append(before[index, best[-1]])
+    if best is None:
+        return None
+    chosen: set[int] = set()
+    for a, b in zip(best, best[1:], strict=False):
+        chosen ^= {int(np.argmax((tails == a) & (heads == b) | (tails == b) & (heads == a))) % len(first)}
+    return sorted(chosen)
+
+
+def graphlike_detectors(faults: Matrix, odd: Array) -> Array:
+    """Detectors of which no fault flips more than two, grown outwards from the `odd` faults."""
+    size, weights = faults.shape[1] + 1, gf2.weights(faults)
+    edges = (weights == 1) | (weights == 2)
+    first, second = (ends[edges] for ends in _ends(faults))
+    at_boundary = np.isin(np.arange(size), first[second == size - 1])
+    # An edge between two detectors at the boundary may be two faults, and lead into another graph.
+    doubtful, inner = at_boundary[first] & at_boundary[second], second < size - 1
+    roots = first[odd[edges] & ~doubtful]
+    order: list[int] = []
+    for usable in inner & ~doubtful, inner:
+        graph = _graph(np.append(first[usable], roots), np.append(second[usable], np.full(len(roots), size - 1)), size)
+        order += breadth_first_order(graph, size - 1, directed=False)[0][1:].tolist()
+    by_detector, counts, chosen = gf2.transpose(faults), np.zeros(faults.shape[0], np.uint8), []
+    for detector in dict.fromkeys([*order, *range(size - 1)]):
+        flipping = gf2.row(by_detector, detector)
+        if counts[flipping].max(initial=0) < 2:
+            counts[flipping] += 1
+            chosen.append(detector)
+    return np.sort(np.array(chosen, int))
