@@ -68,7 +68,9 @@ def rank(*matrices):
 
 def brute_force_distance(detectors, observables):
     """The fewest columns that flip an observable and no detector, or None."""
-    columns = sorted(set(zip(as_integers(dense(detectors).T), as_integers(dense(observables).T), strict=True)))
+    columns = sorted(
+        set(zip(as_integers(dense(detectors).T), as_integers(dense(observables).T), strict=True))
+    )
     if rank(detectors, observables) == rank(detectors):
         return None
     for weight in itertools.count(1):

@@ -1,5 +1,125 @@
-"""The public names."""
+"""The public names. Everything else is private, and may change."""
 
+from ftmaps.analysis.audits import Audit, audit
+from ftmaps.analysis.crosschecks import Crosscheck, crosscheck
+from ftmaps.analysis.distances import Distance, distance
+from ftmaps.analysis.equivalence import Verdict, equiv
+from ftmaps.analysis.models import dem, info
+from ftmaps.analysis.sources import load
+from ftmaps.circuits.annotation import annotate, find_detectors
+from ftmaps.circuits.derivation import Derivation
+from ftmaps.circuits.flips import complex_to_circuit
+from ftmaps.circuits.spacetime import Spacetime
+from ftmaps.circuits.text import read_circuit, write_circuit
+from ftmaps.codes.catalogue import bivariate_bicycle, catalogue, hypergraph_product, named_code
+from ftmaps.codes.code import Code
+from ftmaps.codes.files import read_code, read_matrix
+from ftmaps.codes.memory import memory_circuit
+from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.maps import ChainMap, Equivalence
+from ftmaps.complexes.nodes import Node
+from ftmaps.complexes.noise import Noise
+from ftmaps.complexes.reduction import (
+    apply_rules,
+    inverse_rule_a,
+    inverse_rule_b,
+    reduce_complex,
+    rule_a,
+    rule_b,
+)
+from ftmaps.complexes.verification import Verification, is_chain_map, verify
+from ftmaps.decoding.decoders import sinter_decoders
+from ftmaps.decoding.dems import complex_from_dem, complex_to_dem
+from ftmaps.decoding.minimum_weight import MinimumWeightDecoder, decode_through
+from ftmaps.decoding.preservation import DecodingComparison, compare_decoding
+from ftmaps.drawing.pictures import draw
+from ftmaps.experiments.comparison import Comparison, compare
+from ftmaps.experiments.study import init, report, run
+from ftmaps.experiments.summary import Summary
+from ftmaps.experiments.tasks import export_study, study_tasks
+from ftmaps.experiments.thresholds import RatePoint, Threshold, fit_threshold
+from ftmaps.mbqc.compiler import Compilation, compile_circuit
+from ftmaps.mbqc.files import read_pattern, write_pattern
+from ftmaps.mbqc.foliation import Foliation, foliate
+from ftmaps.mbqc.graphs import augmented_complex, compressed_graph, pattern_to_networkx
+from ftmaps.mbqc.pattern import Pattern
+from ftmaps.mbqc.realization import pattern_maps, pattern_to_circuit
 from ftmaps.support.errors import FtmapsError, FtmapsWarning
+from ftmaps.support.limits import limits
 
-__all__ = ["FtmapsError", "FtmapsWarning"]
+__all__ = [
+    "Audit",
+    "ChainComplex",
+    "ChainMap",
+    "Code",
+    "Comparison",
+    "Compilation",
+    "Crosscheck",
+    "DecodingComparison",
+    "Derivation",
+    "Distance",
+    "Equivalence",
+    "Foliation",
+    "FtmapsError",
+    "FtmapsWarning",
+    "MinimumWeightDecoder",
+    "Node",
+    "Noise",
+    "Pattern",
+    "RatePoint",
+    "Spacetime",
+    "Summary",
+    "Threshold",
+    "Verdict",
+    "Verification",
+    "annotate",
+    "apply_rules",
+    "audit",
+    "augmented_complex",
+    "bivariate_bicycle",
+    "catalogue",
+    "compare",
+    "compare_decoding",
+    "compile_circuit",
+    "complex_from_dem",
+    "complex_to_circuit",
+    "complex_to_dem",
+    "compressed_graph",
+    "crosscheck",
+    "decode_through",
+    "dem",
+    "distance",
+    "draw",
+    "equiv",
+    "export_study",
+    "find_detectors",
+    "fit_threshold",
+    "foliate",
+    "hypergraph_product",
+    "info",
+    "init",
+    "inverse_rule_a",
+    "inverse_rule_b",
+    "is_chain_map",
+    "limits",
+    "load",
+    "memory_circuit",
+    "named_code",
+    "pattern_maps",
+    "pattern_to_circuit",
+    "pattern_to_networkx",
+    "read_circuit",
+    "read_code",
+    "read_matrix",
+    "read_pattern",
+    "reduce_complex",
+    "report",
+    "rule_a",
+    "rule_b",
+    "run",
+    "sinter_decoders",
+    "study_tasks",
+    "verify",
+    "write_circuit",
+    "write_pattern",
+]

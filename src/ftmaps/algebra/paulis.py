@@ -101,7 +101,9 @@ def factors(matrix: Matrix, qubits: Sequence[int] | None = None) -> list[list[st
     letters = xs + 2 * zs
     letters.sort_indices()
     places = letters.indices if qubits is None else np.array(qubits, int)[letters.indices]
-    names = [f"{'_XZY'[kind]}{qubit}" for kind, qubit in zip(letters.data.tolist(), places.tolist(), strict=True)]
+    names = [
+        f"{'_XZY'[kind]}{qubit}" for kind, qubit in zip(letters.data.tolist(), places.tolist(), strict=True)
+    ]
     return [names[start:end] for start, end in pairwise(letters.indptr.tolist())]
 
 

@@ -79,7 +79,9 @@ class Crosscheck:
             raise unknown_name("format", format, SHOT_FORMATS)
         sizes = {"num_detectors": self.disputed[0].shape[1], "num_observables": self.disputed[1].shape[1]}
         with tempfile.TemporaryDirectory() as folder:
-            stim.write_shot_data_file(data=np.hstack(self.disputed), path=f"{folder}/shots", format=format, **sizes)
+            stim.write_shot_data_file(
+                data=np.hstack(self.disputed), path=f"{folder}/shots", format=format, **sizes
+            )
             write_whole(path, Path(folder, "shots").read_bytes())
 
     def __str__(self) -> str:
@@ -90,7 +92,9 @@ class Crosscheck:
                 interval_text(each.low, each.high),
                 f"{each.seconds_per_shot:.2g}",
                 "-" if each.invalid_corrections is None else each.invalid_corrections,
-                "-" if each.excess_weight is None else f"{each.excess_weight:.3g} ({each.heavier_shots} heavier)",
+                "-"
+                if each.excess_weight is None
+                else f"{each.excess_weight:.3g} ({each.heavier_shots} heavier)",
             ]
             for name, each in self.decoders.items()
         ]
@@ -103,7 +107,8 @@ class Crosscheck:
             [
                 f"{self.shots} shots; the exact minimum weight is known on {self.exact_shots} of them.",
                 table(["decoder", "failures", "rate, 95%", "s/shot", "invalid", "mean excess weight"], rows),
-                *[table(["pair", "disagree", "fails alone", "p-value", "failure rates"], pairs)] * bool(pairs),
+                *[table(["pair", "disagree", "fails alone", "p-value", "failure rates"], pairs)]
+                * bool(pairs),
                 *(f"{name} is broken: {reason}" for name, reason in self.broken.items()),
             ]
         )
@@ -136,18 +141,28 @@ def crosscheck(
     for note in exported.notes:
         warn(note)
     names = [name for name in decoders or _suitable(exported) if name not in (custom_decoders or {})]
-    compiled = {name: compile_decoder(name, exported.dem) for name in (choose_decoder(each, exported) for each in names)}
-    compiled |= {name: each.compile_decoder_for_dem(dem=exported.dem) for name, each in (custom_decoders or {}).items()}
+    compiled = {
+        name: compile_decoder(name, exported.dem)
+        for name in (choose_decoder(each, exported) for each in names)
+    }
+    compiled |= {
+        name: each.compile_decoder_for_dem(dem=exported.dem) for name, each in (custom_decoders or {}).items()
+    }
     circuit = complex_to_circuit(model.complex, model.noise) if model.circuit is None else model.circuit
     events, truth = circuit.compile_detector_sampler(seed=seed).sample(shots, separate_observables=True)
 
     problem = Problem(exported.dem)
     lightest = _exact_weights(problem, events[:exact_shots], time_limit)
     results, guesses, broken = {}, {}, {}
-    for name, decoder in tqdm(compiled.items(), "decoding", unit="decoder", disable=None if progress else True, leave=False):
+    for name, decoder in tqdm(
+        compiled.items(), "decoding", unit="decoder", disable=None if progress else True, leave=False
+    ):
         start = time.perf_counter()
         guesses[name], corrections = _decode(decoder, problem, events, name)
-        seconds, failures = (time.perf_counter() - start) / shots, int((guesses[name] != truth).any(axis=1).sum())
+        seconds, failures = (
+            (time.perf_counter() - start) / shots,
+            int((guesses[name] != truth).any(axis=1).sum()),
+        )
         if name == "pymatching" and name not in (custom_decoders or {}) and exported.natural:
             corrections = _corrections(_edges_as_mechanisms(decoder.matcher, problem), problem, events)
         judged = (None, None, None) if corrections is None else _judge(corrections, problem, events, lightest)
@@ -159,12 +174,19 @@ def crosscheck(
     level = _FALSE_ALARM / max(len(fails) * (len(fails) - 1) // 2, 1)
     pairs, disputed = [], np.zeros(shots, bool)
     for a, b in combinations(guesses, 2):
-        differ, alone = (guesses[a] != guesses[b]).any(axis=1), (int((fails[a] > fails[b]).sum()), int((fails[b] > fails[a]).sum()))
-        pairs.append(DecoderPair(a, b, int(differ.sum()), *alone, sign_test(*alone), sign_test(*alone) < level))
+        differ, alone = (
+            (guesses[a] != guesses[b]).any(axis=1),
+            (int((fails[a] > fails[b]).sum()), int((fails[b] > fails[a]).sum())),
+        )
+        pairs.append(
+            DecoderPair(a, b, int(differ.sum()), *alone, sign_test(*alone), sign_test(*alone) < level)
+        )
         disputed |= differ
         worse = a if alone[0] > alone[1] else b
         if pairs[-1].significant and results[worse].failures >= 0.9 * truth.any(axis=1).sum():
-            broken.setdefault(worse, "it fails about as often as no decoding at all, where another does better")
+            broken.setdefault(
+                worse, "it fails about as often as no decoding at all, where another does better"
+            )
     return Crosscheck(shots, len(lightest), results, pairs, broken, (events[disputed], truth[disputed]))
 
 
@@ -173,7 +195,11 @@ def _suitable(model: Export) -> list[str]:
     names += ["bposd", "bplsd"] * bool(importlib.util.find_spec("ldpc"))
     names += ["tesseract"] * bool(importlib.util.find_spec("tesseract_decoder"))
     places = model.dem.get_detector_coordinates().values()
-    if not model.natural and importlib.util.find_spec("chromobius") and all(len(place) > 3 for place in places):
+    if (
+        not model.natural
+        and importlib.util.find_spec("chromobius")
+        and all(len(place) > 3 for place in places)
+    ):
         try:
             compile_decoder("chromobius", model.dem)
             names.append("chromobius")
@@ -183,18 +209,25 @@ def _suitable(model: Export) -> list[str]:
 
 
 def _exact_weights(problem: Problem, events: Array, seconds: float) -> Array:
-    decoder, deadline = MinimumWeightDecoder(problem.complex, weights=problem.weights), time.monotonic() + seconds
+    decoder, deadline = (
+        MinimumWeightDecoder(problem.complex, weights=problem.weights),
+        time.monotonic() + seconds,
+    )
     weights = []
     for syndrome in events:
         try:
-            weights.append(problem.weights[decoder.decode(syndrome, time_limit=deadline - time.monotonic())].sum())
+            weights.append(
+                problem.weights[decoder.decode(syndrome, time_limit=deadline - time.monotonic())].sum()
+            )
         except TimeoutError:
             break
     return np.array(weights)
 
 
 def _corrections(correct: Correct, problem: Problem, events: Array) -> Matrix:
-    return gf2.from_rows([correct(syndrome) for syndrome in events.astype(np.uint8)], problem.complex.num_errors)
+    return gf2.from_rows(
+        [correct(syndrome) for syndrome in events.astype(np.uint8)], problem.complex.num_errors
+    )
 
 
 def _decode(decoder: Any, problem: Problem, events: Array, name: str) -> tuple[Array, Matrix | None]:
@@ -204,7 +237,9 @@ def _decode(decoder: Any, problem: Problem, events: Array, name: str) -> tuple[A
     count, packed = problem.complex.num_observables, np.packbits(events, axis=1, bitorder="little")
     guesses = np.asarray(decoder.decode_shots_bit_packed(bit_packed_detection_event_data=packed), np.uint8)
     if guesses.shape != (len(events), (count + 7) // 8):
-        raise FtmapsError(f"{name} returned predictions of shape {guesses.shape}, not {(len(events), (count + 7) // 8)}")
+        raise FtmapsError(
+            f"{name} returned predictions of shape {guesses.shape}, not {(len(events), (count + 7) // 8)}"
+        )
     return np.unpackbits(guesses, axis=1, count=count, bitorder="little") == 1, None
 
 
@@ -216,7 +251,9 @@ def _edges_as_mechanisms(matcher: Any, problem: Problem) -> Correct:
     )
 
 
-def _judge(corrections: Matrix, problem: Problem, events: Array, lightest: Array) -> tuple[int, float | None, int | None]:
+def _judge(
+    corrections: Matrix, problem: Problem, events: Array, lightest: Array
+) -> tuple[int, float | None, int | None]:
     valid = (gf2.product(corrections, problem.complex.detectors.T).toarray() == events).all(axis=1)
     excess = ((corrections @ problem.weights)[: len(lightest)] - lightest)[valid[: len(lightest)]]
     if not excess.size:

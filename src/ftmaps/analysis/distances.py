@@ -41,7 +41,10 @@ class Distance:
     def __str__(self) -> str:
         if self.lower is None:
             return f"no distance: no undetected error flips an observable (counting {_COUNTED[self.faults]})"
-        lines = [f"distance: {self.summary} (counting {_COUNTED[self.faults]})", "a logical error, confirmed by replay:"]
+        lines = [
+            f"distance: {self.summary} (counting {_COUNTED[self.faults]})",
+            "a logical error, confirmed by replay:",
+        ]
         return "\n".join(lines + [f"  {fault['text']}" for fault in self.witness])
 
 
@@ -71,7 +74,9 @@ def model_distance(model: Model, faults: Faults | None, time_limit: float) -> Di
     if bounds is None:
         return Distance(None, None, True, faults, [])
     lower, cases = bounds[0], np.sort(mechanisms.cases[bounds[1]]).tolist()
-    return Distance(lower, len(cases), lower == len(cases), faults, [model.describe_case(noise, case) for case in cases])
+    return Distance(
+        lower, len(cases), lower == len(cases), faults, [model.describe_case(noise, case) for case in cases]
+    )
 
 
 def _unit_faults(model: Model, with_ys: bool) -> Noise:

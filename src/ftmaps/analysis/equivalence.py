@@ -69,8 +69,14 @@ class Verdict:
         elif not self.equivalent:
             lines = ["not equivalent: some faults exist on one side only."]
         if self.distances:
-            lines.append("The distance is {} for the first and {} for the second.".format(*(d.summary for d in self.distances)))
-        for side, count, witnesses in zip(_SIDES, self.unmatched, (self.only_first, self.only_second), strict=True):
+            lines.append(
+                "The distance is {} for the first and {} for the second.".format(
+                    *(d.summary for d in self.distances)
+                )
+            )
+        for side, count, witnesses in zip(
+            _SIDES, self.unmatched, (self.only_first, self.only_second), strict=True
+        ):
             lines += [f"Only in the {side} ({count} distinct):"] * bool(count)
             for each in witnesses[:5]:
                 lines.append(f"  {each.fault['text']}" + "  <- lowers the distance" * each.harmful)
@@ -78,12 +84,20 @@ class Verdict:
                     lines.append("      nothing on the other side does the same")
                 else:
                     texts = "; ".join(fault["text"] for fault in each.replacement[:6])
-                    lines.append(f"      the other side takes {'at most ' * (not each.lightest)}{len(each.replacement)}: {texts}")
+                    lines.append(
+                        f"      the other side takes {'at most ' * (not each.lightest)}{len(each.replacement)}: {texts}"
+                    )
             lines += [f"  and {count - 5} more"] * (count > 5)
         if self.at_least_as_good:
-            lines.append(f"The faults of the {self.at_least_as_good} are a subset of the other's, so it is at least as good.")
-        counted = "error nodes" if self.faults == "nodes" else "the cases of the files' noise, whatever their rates"
-        return "\n".join([*lines, f"Faults are {counted}. The verdict holds where {self.matching}.", *self.notes])
+            lines.append(
+                f"The faults of the {self.at_least_as_good} are a subset of the other's, so it is at least as good."
+            )
+        counted = (
+            "error nodes" if self.faults == "nodes" else "the cases of the files' noise, whatever their rates"
+        )
+        return "\n".join(
+            [*lines, f"Faults are {counted}. The verdict holds where {self.matching}.", *self.notes]
+        )
 
 
 def equiv(
@@ -112,7 +126,9 @@ def equiv(
     common = {"matching": pairing.matching, "faults": faults, "notes": pairing.notes}
     if pairing.models is None:
         return Verdict(False, False, difference=pairing.difference, **common)  # type: ignore[arg-type]
-    sides = [_Faults(model, name, faults == "noise") for model, name in zip(pairing.models, _SIDES, strict=True)]
+    sides = [
+        _Faults(model, name, faults == "noise") for model, name in zip(pairing.models, _SIDES, strict=True)
+    ]
     partners = match_signatures(sides[0].complex.listed_webs, sides[1].complex.listed_webs)
     if not any((each == UNMATCHED).any() for each in partners):
         maps = Equivalence.from_images(sides[0].complex, sides[1].complex, *partners)
@@ -121,8 +137,13 @@ def equiv(
         return Verdict(True, True, maps=maps, **common)  # type: ignore[arg-type]
 
     distances = [model_distance(Model(side.complex), "nodes", time_limit / 4) for side in sides]
-    lone = [side.distinct(np.flatnonzero(own == UNMATCHED)) for side, own in zip(sides, partners, strict=True)]
-    witnesses = [_explain(sides[i], sides[1 - i], lone[i], distances[i], distances[1 - i], time_limit / 4) for i in (0, 1)]
+    lone = [
+        side.distinct(np.flatnonzero(own == UNMATCHED)) for side, own in zip(sides, partners, strict=True)
+    ]
+    witnesses = [
+        _explain(sides[i], sides[1 - i], lone[i], distances[i], distances[1 - i], time_limit / 4)
+        for i in (0, 1)
+    ]
     return Verdict(
         False,
         True,
@@ -130,7 +151,9 @@ def equiv(
         only_first=witnesses[0],
         only_second=witnesses[1],
         at_least_as_good=next((name for name, own in zip(_SIDES, lone, strict=True) if not len(own)), None),
-        distances=(sides[0].named(distances[0]), sides[1].named(distances[1])) if any(d.upper for d in distances) else None,
+        distances=(sides[0].named(distances[0]), sides[1].named(distances[1]))
+        if any(d.upper for d in distances)
+        else None,
         **common,  # type: ignore[arg-type]
     )
 
@@ -155,14 +178,20 @@ class _Faults:
         return np.asarray(faults[gf2.group_rows(self.signatures[faults])[1]])
 
     def describe(self, fault: int) -> Fault:
-        return self.model.describe_case(self.model.noise, fault) if self.by_noise else self.model.describe_node(fault)
+        return (
+            self.model.describe_case(self.model.noise, fault)
+            if self.by_noise
+            else self.model.describe_node(fault)
+        )
 
     def named(self, found: Distance) -> Distance:
         witness = [self.describe(fault["nodes"][0]) for fault in found.witness]
         return Distance(found.lower, found.upper, found.exact, "noise" if self.by_noise else "nodes", witness)
 
 
-def _explain(own: _Faults, other: _Faults, lone: Array, mine: Distance, theirs: Distance, seconds: float) -> list[Witness]:
+def _explain(
+    own: _Faults, other: _Faults, lone: Array, mine: Distance, theirs: Distance, seconds: float
+) -> list[Witness]:
     if not len(lone):
         return []
     worse = mine.upper is not None and (theirs.lower is None or mine.upper < theirs.lower)
@@ -174,7 +203,9 @@ def _explain(own: _Faults, other: _Faults, lone: Array, mine: Distance, theirs: 
     for index, fault in enumerate(chosen):
         found: Iterable[int] | None
         try:
-            found = decoder.decode(wanted[[index]].toarray()[0], time_limit=deadline - time.monotonic()).tolist()
+            found = decoder.decode(
+                wanted[[index]].toarray()[0], time_limit=deadline - time.monotonic()
+            ).tolist()
             proved = True
         except FtmapsError:
             found, proved = None, True

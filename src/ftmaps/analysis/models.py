@@ -48,7 +48,12 @@ class Model:
             return {**self.view.describe(node), "node": node}
         label = self.complex.nodes[node]
         if label.kind in "XZ":
-            return {"text": f"{label.kind} on qubit {label.number}", "qubit": label.number, "pauli": label.kind, "node": node}
+            return {
+                "text": f"{label.kind} on qubit {label.number}",
+                "qubit": label.number,
+                "pauli": label.kind,
+                "node": node,
+            }
         return {"text": str(label), "node": node}
 
     def describe_case(self, noise: Noise, case: int) -> Fault:
@@ -57,7 +62,9 @@ class Model:
         if not (self.view and self.given_noise is None and noise is self.noise):
             parts = [self.describe_node(node) for node in nodes]
             return {"text": " and ".join(part["text"] for part in parts), "nodes": nodes} | (
-                {key: value for key, value in parts[0].items() if key not in ("text", "node")} if len(parts) == 1 else {}
+                {key: value for key, value in parts[0].items() if key not in ("text", "node")}
+                if len(parts) == 1
+                else {}
             )
         paulis: dict[int, str] = {}
         records = []
@@ -70,10 +77,19 @@ class Model:
         layer = max(self.complex.nodes[node].layer for node in nodes)
         product = "*".join(f"{letter}{qubit}" for qubit, letter in paulis.items())
         text = " and ".join([*filter(None, [product]), *(f"flip of record {record}" for record in records)])
-        return {"text": f"{text} on line {line}, layer {layer}", "line": line, "layer": layer, "paulis": product, "records": records, "nodes": nodes}
+        return {
+            "text": f"{text} on line {line}, layer {layer}",
+            "line": line,
+            "layer": layer,
+            "paulis": product,
+            "records": records,
+            "nodes": nodes,
+        }
 
 
-def as_model(source: Source, noise: Rate | None = None, rounds: int | None = None, *, derive: bool = True) -> Model:
+def as_model(
+    source: Source, noise: Rate | None = None, rounds: int | None = None, *, derive: bool = True
+) -> Model:
     """With `rounds`, a code stands for its memory experiment. With `derive`, a bare circuit gets detectors."""
     if rounds is not None and not isinstance(source, Code):
         raise FtmapsError("a number of rounds applies only to a code")
@@ -100,7 +116,9 @@ def as_model(source: Source, noise: Rate | None = None, rounds: int | None = Non
     elif isinstance(source, ChainComplex):
         model = Model(source)
     else:
-        raise FtmapsError(f"expected a circuit, model, pattern, code or complex, not {type(source).__name__}. ftmaps.load reads files.")
+        raise FtmapsError(
+            f"expected a circuit, model, pattern, code or complex, not {type(source).__name__}. ftmaps.load reads files."
+        )
     if noise is not None:
         model.given_noise, model.circuit = Noise.uniform(model.complex, noise), None
     return model

@@ -24,13 +24,17 @@ Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel | Spacetime | Pattern
 _CODE_SUFFIXES = (".mtx", ".alist", ".csv", ".tsv", ".npy", ".npz")
 
 
-def load(name: PathLike, *, layout: Layout | None = None, gauge: bool = False, entry: str | None = None) -> Source:
+def load(
+    name: PathLike, *, layout: Layout | None = None, gauge: bool = False, entry: str | None = None
+) -> Source:
     """A circuit, an error model, a pattern or a code, from a file or by its name in the catalogue.
 
     The suffixes `.stim` and `.dem` settle the kind; otherwise the content does. Options are as in `read_code`.
     """
     path = Path(name)
-    if not os.path.exists(path) and (family_name(str(name)) in catalogue() or re.fullmatch(r"[\w-]+:\d+", str(name))):
+    if not os.path.exists(path) and (
+        family_name(str(name)) in catalogue() or re.fullmatch(r"[\w-]+:\d+", str(name))
+    ):
         return named_code(str(name))
     with naming(name):
         data, suffix = read_bytes(name), path.suffix.lower()
@@ -52,5 +56,10 @@ def _guess(text: str) -> str:
     gates = {alias for data in stim.gate_data().values() for alias in data.aliases}
     # Words like `X` and `XCZ` start both gates and Pauli strings; a gate goes on with qubits or arguments.
     starts = [re.match(r"(\w+)\s*(?:[\[(!\d]|[XYZ]\d|rec|sweep|$)", line, re.IGNORECASE) for line in lines]
-    instructions = sum(start is not None and start[1].upper() in gates and not re.fullmatch(r"(?i)([IXYZ] ?)+|([IXYZ]\d+ ?)+", start.string) for start in starts)
+    instructions = sum(
+        start is not None
+        and start[1].upper() in gates
+        and not re.fullmatch(r"(?i)([IXYZ] ?)+|([IXYZ]\d+ ?)+", start.string)
+        for start in starts
+    )
     return "stim" if 2 * instructions >= len(lines) else "code"

@@ -18,7 +18,9 @@ from ftmaps.support.memory import collector_paused
 _LONGEST_PERIOD = 6
 
 
-def find_detectors(circuit: stim.Circuit, *, replace: bool = False, unknown_input: bool = False) -> Derivation:
+def find_detectors(
+    circuit: stim.Circuit, *, replace: bool = False, unknown_input: bool = False
+) -> Derivation:
     """The parities that `annotate` would add, and its doubts, without a warning or a new circuit."""
     return _derive(View.of(circuit, unknown_input=unknown_input, with_noise=False), replace)
 
@@ -32,7 +34,11 @@ def _derive(view: View, replace: bool) -> Derivation:
 
 
 def annotate(
-    circuit: stim.Circuit, *, replace: bool = False, unknown_input: bool = False, add_observables: bool = False
+    circuit: stim.Circuit,
+    *,
+    replace: bool = False,
+    unknown_input: bool = False,
+    add_observables: bool = False,
 ) -> stim.Circuit:
     """The circuit with the detectors that it lacks, each right after its last measurement.
 
@@ -106,7 +112,11 @@ class _Writer:
     """
 
     def __init__(
-        self, program: Program, detectors: list[list[int]], replace: bool, statements: list[Statement | Repeat]
+        self,
+        program: Program,
+        detectors: list[list[int]],
+        replace: bool,
+        statements: list[Statement | Repeat],
     ) -> None:
         self.waiting, self.replace = deque(detectors), replace
         self.has_detectors = bool(detectors)
@@ -145,7 +155,12 @@ class _Writer:
             self.count += _num_records(statement.text)
             self.time += not self.measuring
             self.measuring = True
-        elif statement.name == "TICK" or statement.name and statement.name not in ANNOTATIONS and not data.is_noisy_gate:
+        elif (
+            statement.name == "TICK"
+            or statement.name
+            and statement.name not in ANNOTATIONS
+            and not data.is_noisy_gate
+        ):
             self.measuring = False
 
     def _due(self, indent: str) -> list[str]:
@@ -153,18 +168,24 @@ class _Writer:
         while self.waiting and self.waiting[0][-1] < self.count:
             records = self.waiting.popleft()
             time = self.time - self.shift[self.axes] if self.own_time else 0
-            lines.append(f"{indent}DETECTOR{numbers_text([*self._position(records), time])} {lookbacks(records, self.count)}")
+            lines.append(
+                f"{indent}DETECTOR{numbers_text([*self._position(records), time])} {lookbacks(records, self.count)}"
+            )
         return lines
 
     def _position(self, records: list[int]) -> list[float]:
         """The centre of the qubits that the detector measures first."""
         ops = [self.measurements[record] for record in records]
-        places = [self.positions.get(qubit, ()) for op in ops if op.tick == ops[0].tick for qubit in op.qubits]
+        places = [
+            self.positions.get(qubit, ()) for op in ops if op.tick == ops[0].tick for qubit in op.qubits
+        ]
         sums: dict[int, list[float]] = defaultdict(list)
         for place in places:
             for axis, value in enumerate(place):
                 sums[axis].append(value)
-        return [round(sum(sums[axis]) / (len(sums[axis]) or 1) - self.shift[axis], 4) for axis in range(self.axes)]
+        return [
+            round(sum(sums[axis]) / (len(sums[axis]) or 1) - self.shift[axis], 4) for axis in range(self.axes)
+        ]
 
     def _repeat(self, item: Repeat, indent: str) -> list[str]:
         rounds = []
@@ -184,7 +205,11 @@ class _Writer:
         lines = []
         for times, body in _fold(rounds):
             if times > 1 or keep_block:
-                lines += [f"{indent}REPEAT{f'[{item.tag}]' * bool(item.tag)} {times} {{", *body, f"{indent}}}"]
+                lines += [
+                    f"{indent}REPEAT{f'[{item.tag}]' * bool(item.tag)} {times} {{",
+                    *body,
+                    f"{indent}}}",
+                ]
             else:
                 lines += [line.removeprefix("    ") for line in body]
         return lines

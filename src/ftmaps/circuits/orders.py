@@ -74,4 +74,6 @@ def _spatial_orders(program: Program) -> Iterator[Order]:
         def age_of(op: Op, node: int, ages: dict[int, float] = ages) -> float:
             return ages[op.qubits[0]] if op.layer <= entangling and op.qubits else op.layer
 
-        yield Order([early, sorted(late, key=lambda op: ages[op.qubits[0]] if op.qubits else 0)], age_of, ages)
+        yield Order(
+            [early, sorted(late, key=lambda op: ages[op.qubits[0]] if op.qubits else 0)], age_of, ages
+        )

@@ -86,11 +86,15 @@ class WebPool:
 
 
 class _Descent:
-    def __init__(self, pool: WebPool, weights: list[int], helpers: Sequence[int], allowed: Guard | None) -> None:
+    def __init__(
+        self, pool: WebPool, weights: list[int], helpers: Sequence[int], allowed: Guard | None
+    ) -> None:
         self.pool, self.weights, self.allowed = pool, weights, allowed
         self.costs: list[int] = pool.costs.tolist()
         self.helpers = set(helpers)
-        self.users = gf2.to_rows(gf2.transpose(gf2.product(gf2.unit_rows(helpers, len(weights)).T, pool.matrix(helpers))))
+        self.users = gf2.to_rows(
+            gf2.transpose(gf2.product(gf2.unit_rows(helpers, len(weights)).T, pool.matrix(helpers)))
+        )
 
     def run(self, pending: set[int], movable: set[int]) -> None:
         webs, weights = self.pool.webs, self.weights
@@ -113,7 +117,13 @@ class _Descent:
 
     def _lighten(self, row: int) -> dict[int, int]:
         """Take the best step each time. Returns how much the result overlaps each helper."""
-        webs, keys, weights, users, costs = self.pool.webs, self.pool.keys, self.weights, self.users, self.costs
+        webs, keys, weights, users, costs = (
+            self.pool.webs,
+            self.pool.keys,
+            self.weights,
+            self.users,
+            self.costs,
+        )
         web, key, weight = set(webs[row]), set(keys[row]), weights[row]
         shared: dict[int, int] = defaultdict(int)
         for fault in web:

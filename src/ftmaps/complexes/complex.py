@@ -124,7 +124,9 @@ class ChainComplex:
     @cached_property
     def logical_correlations(self) -> Matrix:
         """A basis of the cohomology ker G / im H^T. It starts with the independent observables."""
-        return gf2.freeze(self.webs[[row for row in independent_rows(self.webs) if row >= self.num_detectors]])
+        return gf2.freeze(
+            self.webs[[row for row in independent_rows(self.webs) if row >= self.num_detectors]]
+        )
 
     @cached_property
     def logical_errors(self) -> Matrix:

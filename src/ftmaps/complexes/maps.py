@@ -97,6 +97,10 @@ class Equivalence:
     def target(self) -> ChainComplex:
         return self.forward.target
 
+    def images(self) -> dict[str, list[list[int]]]:
+        """For the `forward` and the `backward` map, the image of each error node."""
+        return {name: gf2.to_rows(gf2.transpose(getattr(self, name).f1)) for name in ("forward", "backward")}
+
     def inverse(self) -> "Equivalence":
         return Equivalence(self.backward, self.forward)
 

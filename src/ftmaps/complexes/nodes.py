@@ -58,7 +58,10 @@ class Nodes:
 
     def __getitem__(self, index: int) -> Node:
         return Node(
-            KINDS[self.kinds[index]], int(self.numbers[index]), int(self.layers[index]), int(self.spans[index])
+            KINDS[self.kinds[index]],
+            int(self.numbers[index]),
+            int(self.layers[index]),
+            int(self.spans[index]),
         )
 
     def take(self, indices: Array) -> "Nodes":

@@ -14,7 +14,9 @@ def match_signatures(first: Matrix, second: Matrix) -> tuple[Array, Array]:
     Row i of both matrices must be the same web.
     """
     keys = gf2.random_keys(first.shape[0])
-    classes, distinct = gf2.group_keys(np.vstack([gf2.fingerprints(gf2.transpose(side), keys) for side in (first, second)]))
+    classes, distinct = gf2.group_keys(
+        np.vstack([gf2.fingerprints(gf2.transpose(side), keys) for side in (first, second)])
+    )
     sides = np.split(classes, [first.shape[1]])
     partners = []
     for own, other in sides, sides[::-1]:

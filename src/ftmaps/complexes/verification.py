@@ -96,7 +96,10 @@ def _heavy_images(map_: ChainMap) -> Array:
 
 
 def _unmet_condition(maps: Equivalence) -> str | None:
-    for name, there, back in ("forward", maps.forward, maps.backward), ("backward", maps.backward, maps.forward):
+    for name, there, back in (
+        ("forward", maps.forward, maps.backward),
+        ("backward", maps.backward, maps.forward),
+    ):
         source = there.source
         if not _weak_chain_map(there):
             return f"the {name} map is not a weak chain map"
@@ -135,7 +138,9 @@ def _verify_one(map_: ChainMap, exhaustive: bool) -> Verification:
 def _quasi_isomorphism(map_: ChainMap) -> Finding:
     induced = gf2.product(map_.target.logical_correlations, map_.f1, map_.source.logical_errors.T)
     kept, after, before = rank(induced), *induced.shape
-    return Finding(kept == before == after, f"homology of dimension {before} maps with rank {kept} to {after}")
+    return Finding(
+        kept == before == after, f"homology of dimension {before} maps with rank {kept} to {after}"
+    )
 
 
 def _as_integers(matrix: Matrix) -> Array:
@@ -175,8 +180,10 @@ def _same_decoding(map_: ChainMap) -> Finding:
     # such images are single errors, then equal minimum weights make every lightest solution map to one.
     source, target = map_.source.detectors, map_.target.detectors
     detectable = gf2.weights(gf2.transpose(source)) > 0
-    if (heavy := [error for error in _heavy_images(map_) if detectable[error]]):
-        return Finding(False, f"exhaustive: error {heavy[0]} is a lightest solution, and its image is heavier")
+    if heavy := [error for error in _heavy_images(map_) if detectable[error]]:
+        return Finding(
+            False, f"exhaustive: error {heavy[0]} is a lightest solution, and its image is heavier"
+        )
     source, target = source[independent_rows(source)], target[independent_rows(target)]
     before, after = minimum_weights(source), minimum_weights(target)
     units = express(gf2.identity(source.shape[0]), gf2.transpose(source))
@@ -185,4 +192,6 @@ def _same_decoding(map_: ChainMap) -> Finding:
     for image in _as_integers(gf2.product(target, map_.f1, solutions.T)):
         images = np.concatenate([images, images ^ image])
     wrong = int(np.count_nonzero(before != after[images]))
-    return Finding(wrong == 0, f"exhaustive: the minimum weight changes on {wrong} of {len(before)} syndromes")
+    return Finding(
+        wrong == 0, f"exhaustive: the minimum weight changes on {wrong} of {len(before)} syndromes"
+    )

@@ -47,7 +47,10 @@ def compare_decoding(
             break
         try:
             solutions.append(
-                [each.decode(rows[[shot]].toarray()[0], time_limit=left) for each, rows in zip(decoders, syndromes, strict=True)]
+                [
+                    each.decode(rows[[shot]].toarray()[0], time_limit=left)
+                    for each, rows in zip(decoders, syndromes, strict=True)
+                ]
             )
         except TimeoutError:
             break

@@ -37,7 +37,9 @@ def effect(letter: str, inverted: bool) -> Graph:
 def network(gadget: Gadget) -> Graph:
     """CZ gates, which need no elimination."""
     size = gadget.size
-    return Graph((1,) * size + (0,) * size, (*(gadget.edges or ()), *((leg, leg + size) for leg in range(size))))
+    return Graph(
+        (1,) * size + (0,) * size, (*(gadget.edges or ()), *((leg, leg + size) for leg in range(size)))
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -65,7 +67,9 @@ def box_graph(size: int, calls: tuple[LocalCall, ...]) -> Graph:
             simulator.do(stim.Circuit(f"R{gadget.prepared} {targets[0]}"))
             thrown += 1
         elif gadget.measured is None:
-            simulator.do_tableau(stim.Tableau.from_circuit(stim.Circuit(f"I {gadget.size - 1}\n{gadget.text}")), targets)
+            simulator.do_tableau(
+                stim.Tableau.from_circuit(stim.Circuit(f"I {gadget.size - 1}\n{gadget.text}")), targets
+            )
     # A qubit that is only measured in X is best seen in that basis: its record then needs no extra vertex.
     turned = {leg for target, seen in letters.items() if seen == {"X"} for leg in (target - size, target)}
     simulator.h(*turned)

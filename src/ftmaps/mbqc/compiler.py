@@ -41,7 +41,9 @@ class Compilation:
         carried = None
         if noise_model == "carried":
             carried = self.noise if noise is None else self.maps.forward.carry(Noise.uniform(source, noise))
-        ports = Ports(view.ends.inputs, view.ends.outputs, view.wiring.program.qubits) if view.ends.open else None
+        ports = (
+            Ports(view.ends.inputs, view.ends.outputs, view.wiring.program.qubits) if view.ends.open else None
+        )
         lines = cluster_lines(self.pattern, noise_model, carried, noise, ports)
         if noise_model != "circuit" and (ports or not source.listed_webs.shape[0]):
             lines.insert(0, Header.of(self.pattern, ports[:2] if ports else None).line())
@@ -61,7 +63,13 @@ def compile_circuit(
 ) -> Compilation:
     """Every fault of the cluster state is one of the circuit, and the reverse. Options are as in `Spacetime`."""
     return compile_view(
-        View.of(circuit, open=open, unknown_input=unknown_input, input_stabilizers=input_stabilizers, outputs=outputs)
+        View.of(
+            circuit,
+            open=open,
+            unknown_input=unknown_input,
+            input_stabilizers=input_stabilizers,
+            outputs=outputs,
+        )
     )
 
 
@@ -79,17 +87,25 @@ def compile_view(view: View) -> Compilation:
     number[kept] = np.arange(len(kept))
 
     inputs = view.ends.inputs
-    port_nodes = [wiring.first_nodes(inputs)[: len(inputs)], wiring.last_nodes(view.ends.outputs)[: len(view.ends.outputs)]]
+    port_nodes = [
+        wiring.first_nodes(inputs)[: len(inputs)],
+        wiring.last_nodes(view.ends.outputs)[: len(view.ends.outputs)],
+    ]
     origins = np.concatenate([faults[kept], *port_nodes])
     backward = np.where(origins >= 0, view.node_of(origins), -1)
     heirs = number.tolist()
     for vertex, heir in reversed(cluster.merged.items()):
         heirs[vertex] = heirs[heir] if heir >= 0 else -1 if heir == -1 else len(kept) + virtual(heir)
     forward = np.array([*heirs, -1])[cluster.vertex_of]
-    forward[port_nodes[0]] = np.where(forward[port_nodes[0]] < 0, len(kept) + np.arange(len(inputs)), forward[port_nodes[0]])
+    forward[port_nodes[0]] = np.where(
+        forward[port_nodes[0]] < 0, len(kept) + np.arange(len(inputs)), forward[port_nodes[0]]
+    )
 
     degrees = [len(neighbours) for neighbours in cluster.neighbours]
-    ends = np.repeat(number, degrees), number[[other for neighbours in cluster.neighbours for other in neighbours]]
+    ends = (
+        np.repeat(number, degrees),
+        number[[other for neighbours in cluster.neighbours for other in neighbours]],
+    )
     pull = gf2.unit_rows(backward, source.num_errors).T
     loops, signs = number[list(cluster.loops)], np.array(cluster.signs, np.int64)
     pattern: Pattern = Pattern(
@@ -98,7 +114,9 @@ def compile_view(view: View) -> Compilation:
         y_measured=loops,
         inputs=number[cluster.inputs],
         outputs=number[cluster.outputs],
-        input_stabilizers=to_paulis(view.input_gauges[:, wiring.first_nodes(inputs)]) if view.ends.open else (),
+        input_stabilizers=to_paulis(view.input_gauges[:, wiring.first_nodes(inputs)])
+        if view.ends.open
+        else (),
         discarded=number[list(cluster.discarded)],
         probed=number[list(cluster.probed)],
         coordinates=_coordinates(view, anchors[kept]),
@@ -107,20 +125,26 @@ def compile_view(view: View) -> Compilation:
         detector_coordinates=source.detector_coordinates,
         readout=lambda: _readout(view, pattern, faults[kept], signs[signs >= 0]),
     )
-    return Compilation(view, pattern, Equivalence.from_images(source, pattern.complex, forward[view.origins], backward))
+    return Compilation(
+        view, pattern, Equivalence.from_images(source, pattern.complex, forward[view.origins], backward)
+    )
 
 
 def _coordinates(view: View, nodes: Array) -> Array:
     """The position of the vertex's qubit, or else its number, and then a time that parts it from others."""
     wiring, program = view.wiring, view.wiring.program
     qubits = wiring.numbers.copy()
-    qubits[wiring.records] = [op.qubits[0] if op.qubits else -1 for op in program.ops if op.gadget.measured is not None]
+    qubits[wiring.records] = [
+        op.qubits[0] if op.qubits else -1 for op in program.ops if op.gadget.measured is not None
+    ]
     used, which = np.unique(qubits[nodes], return_inverse=True)
     axes = max(map(len, program.positions.values()), default=1)
     places = [(*program.positions.get(qubit, (qubit,)), *[0] * axes)[:axes] for qubit in used.tolist()]
     keys = wiring.layers[nodes].astype(np.int64) * len(used) + which
     order = np.argsort(keys, kind="stable")
-    _, firsts, groups, sizes = np.unique(keys[order], return_index=True, return_inverse=True, return_counts=True)
+    _, firsts, groups, sizes = np.unique(
+        keys[order], return_index=True, return_inverse=True, return_counts=True
+    )
     times = wiring.layers[nodes].astype(float)
     times[order] += ((np.arange(len(nodes)) - firsts[groups]) / sizes[groups]).round(3)
     return np.column_stack([np.array(places, float).reshape(-1, axes)[which], times])
@@ -132,9 +156,19 @@ def _readout(view: View, pattern: Pattern, faults: Array, signs: Array) -> Reado
     targets = np.concatenate([wiring.records, wiring.last_nodes(view.ends.outputs)])
     webs = wiring.webs(targets[:, None].tolist(), as_written=True)
     measured = np.isin(np.arange(len(faults)), pattern.outputs, invert=True)
-    outcomes = gf2.product(webs, gf2.unit_rows(np.where(measured & ~np.isin(np.arange(len(faults)), pattern.discarded), faults, -1), webs.shape[1]).T)
+    outcomes = gf2.product(
+        webs,
+        gf2.unit_rows(
+            np.where(measured & ~np.isin(np.arange(len(faults)), pattern.discarded), faults, -1),
+            webs.shape[1],
+        ).T,
+    )
     # A loop's phase of i is the outcome 1 of a Y measurement.
-    flipped = gf2.weights(gf2.take_columns(webs, signs)) + gf2.weights(gf2.take_columns(outcomes, pattern.y_measured))
-    parities = [Parity(tuple(row), bool(flip % 2)) for row, flip in zip(gf2.to_rows(outcomes), flipped, strict=True)]
+    flipped = gf2.weights(gf2.take_columns(webs, signs)) + gf2.weights(
+        gf2.take_columns(outcomes, pattern.y_measured)
+    )
+    parities = [
+        Parity(tuple(row), bool(flip % 2)) for row, flip in zip(gf2.to_rows(outcomes), flipped, strict=True)
+    ]
     records, middle = len(wiring.records), len(wiring.records) + len(pattern.outputs)
     return Readout(parities[:records], parities[records:middle], parities[middle:])

@@ -38,7 +38,9 @@ def pattern_text(pattern: Pattern) -> str:
         fields |= {name: gf2.to_rows(getattr(pattern.complex, name)) for name in ("detectors", "observables")}
         fields["detector_coordinates"] = pattern.complex.detector_coordinates
     if pattern.readout:
-        fields["readout"] = {name: [each._asdict() for each in rows] for name, rows in pattern.readout._asdict().items()}
+        fields["readout"] = {
+            name: [each._asdict() for each in rows] for name, rows in pattern.readout._asdict().items()
+        }
     return "{\n" + ",\n".join(f'  "{name}": {json.dumps(value)}' for name, value in fields.items()) + "\n}\n"
 
 
@@ -59,7 +61,9 @@ def _check_shape(value: Any, shape: Any, where: str) -> None:
         for key in shape:
             _check_shape(value[key], shape[key], f"{where}.{key}")
     elif type(value) is not shape and not (shape is float and type(value) is int and abs(value) < 2**63):
-        expected = getattr(shape, "__name__", "a list" if isinstance(shape, list) else f"the keys {list(shape)}")
+        expected = getattr(
+            shape, "__name__", "a list" if isinstance(shape, list) else f"the keys {list(shape)}"
+        )
         raise FtmapsError(f"in {where}: expected {expected}, found {json.dumps(value)[:40]}")
 
 
@@ -71,7 +75,9 @@ def parse_pattern(text: str) -> Pattern:
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise FtmapsError(f'a pattern file has "format": "{FORMAT}"')
     if fields.get("version") != VERSION:
-        raise FtmapsError(f"the pattern has format version {fields.get('version')}; this release reads {VERSION}")
+        raise FtmapsError(
+            f"the pattern has format version {fields.get('version')}; this release reads {VERSION}"
+        )
     for name, value in fields.items():
         if name not in _SHAPES:
             raise unknown_name("key", name, _SHAPES)
@@ -83,23 +89,34 @@ def parse_pattern(text: str) -> Pattern:
     check_limit("max_size", size, "the number of vertices")
     width = max(size, 0) + len(fields.get("inputs", ())) + len(fields.get("outputs", ()))
     for name in {"detectors", "observables"} & fields.keys():
-        fields[name] = gf2.from_rows([checked_indices(row, width, "error node") for row in fields[name]], width)
+        fields[name] = gf2.from_rows(
+            [checked_indices(row, width, "error node") for row in fields[name]], width
+        )
     if len({len(row) for row in fields.get("coordinates", ())}) > 1:
         raise FtmapsError("the vertices have different numbers of coordinates")
     fields["coordinates"] = fields.get("coordinates") or None
     fields["detector_coordinates"] = [tuple(place) for place in fields.get("detector_coordinates", ())]
     if "readout" in fields:
-        fields["readout"] = _readout(fields["readout"], size, fields.get("outputs", ()), fields.get("discarded", ()))
+        fields["readout"] = _readout(
+            fields["readout"], size, fields.get("outputs", ()), fields.get("discarded", ())
+        )
     return Pattern(**fields)
 
 
 def _readout(fields: dict[str, Any], size: int, outputs: list[int], discarded: list[int]) -> Readout:
-    readout = Readout(**{
-        name: [Parity(tuple(checked_indices(each["vertices"], size, "vertex")), each["flipped"]) for each in parities]
-        for name, parities in fields.items()
-    })
+    readout = Readout(
+        **{
+            name: [
+                Parity(tuple(checked_indices(each["vertices"], size, "vertex")), each["flipped"])
+                for each in parities
+            ]
+            for name, parities in fields.items()
+        }
+    )
     if {len(readout.x_corrections), len(readout.z_corrections)} != {len(outputs)}:
         raise FtmapsError("the readout needs one X and one Z correction for each output")
-    if {*outputs, *discarded} & {vertex for parities in readout for each in parities for vertex in each.vertices}:
+    if {*outputs, *discarded} & {
+        vertex for parities in readout for each in parities for vertex in each.vertices
+    }:
         raise FtmapsError("the readout uses a vertex that has no outcome")
     return readout

@@ -13,14 +13,14 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.algebra.paulis import split, to_paulis
-from ftmaps.circuits.text import circuit_from_text
 from ftmaps.codes.code import Code
 from ftmaps.codes.memory import Memory
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.pattern import Pattern
-from ftmaps.mbqc.realization import pattern_to_circuit, with_ideal_ends
-from ftmaps.mbqc.writing import NoiseModel, check_noise_model, cluster_lines
+from ftmaps.mbqc.realization import pattern_to_circuit
+from ftmaps.mbqc.writing import NoiseModel, check_noise_model
+from ftmaps.support.errors import FtmapsError
 
 
 class Foliation:
@@ -39,7 +39,7 @@ class Foliation:
         rate = self._memory.noise
         check_noise_model(noise_model, rate)
         if noise_model == "circuit":
-            return circuit_from_text("\n".join(cluster_lines(with_ideal_ends(self.pattern), "circuit", None, rate)))
+            return pattern_to_circuit(self.pattern, circuit_noise=rate)
         own = Noise.uniform(self.pattern.complex, {"vertex": rate})
         return pattern_to_circuit(self.pattern, self.noise if noise_model == "carried" else own)
 
@@ -53,6 +53,10 @@ def foliate(code: Code, *, rounds: int, noise: float = 0.0) -> Foliation:
     In the memory experiment, X and Z flip with probability `noise` before and after each round of
     checks, and so does each result.
     """
+    if not isinstance(code, Code):
+        raise FtmapsError(
+            f"only a code can be foliated, not a {type(code).__name__.strip('_')}. A circuit is compiled."
+        )
     return foliate_memory(Memory(code, rounds, noise))
 
 
@@ -72,7 +76,9 @@ def foliate_memory(memory: Memory) -> Foliation:
     code, view, size = memory.code, memory.view, memory.code.n
     labels = label_rounds(memory.schedule)
     # Layer 0 and the layer after the last, which is odd, are the X nodes of the ports.
-    used = [{"X": x_layer, "Z": z_layer}.get(kind, max(x_layer, z_layer)) for kind, x_layer, z_layer in labels]
+    used = [
+        {"X": x_layer, "Z": z_layer}.get(kind, max(x_layer, z_layer)) for kind, x_layer, z_layer in labels
+    ]
     depth = max(used, default=0) | 1
     qubits, data = np.arange(size), np.arange(size * depth)
     places = np.array(code.positions or qubits, float).reshape(size, -1)

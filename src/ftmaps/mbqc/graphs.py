@@ -30,12 +30,17 @@ def augmented_complex(pattern: Pattern) -> ChainComplex:
     """
     complex_, size = pattern.complex, pattern.num_vertices
     width, extra = complex_.num_errors, len(pattern.input_stabilizers)
-    owners = [*np.setdiff1d(np.arange(size), pattern.probed), *range(width, width + extra + len(pattern.discarded))]
+    owners = [
+        *np.setdiff1d(np.arange(size), pattern.probed),
+        *range(width, width + extra + len(pattern.discarded)),
+    ]
     extra += len(pattern.discarded)
     widen = gf2.unit_rows(range(width), width + extra)
     return ChainComplex(
         gf2.product(gf2.unit_rows(owners, width + extra).T, complex_.gauges, widen),
-        gf2.stack(gf2.product(complex_.detectors, widen), gf2.unit_rows(range(width, width + extra), width + extra)),
+        gf2.stack(
+            gf2.product(complex_.detectors, widen), gf2.unit_rows(range(width, width + extra), width + extra)
+        ),
         gf2.product(complex_.observables, widen),
     )
 

@@ -12,6 +12,7 @@ from ftmaps.complexes.noise import Noise
 from ftmaps.complexes.signatures import match_signatures
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.writing import cluster_lines
+from ftmaps.support.errors import FtmapsError
 
 
 def pattern_maps(pattern: Pattern) -> Equivalence:
@@ -30,15 +31,21 @@ def pattern_maps(pattern: Pattern) -> Equivalence:
     return Equivalence.from_images(source, target, forward, origins)
 
 
-def pattern_to_circuit(pattern: Pattern, noise: Noise | None = None) -> stim.Circuit:
+def pattern_to_circuit(
+    pattern: Pattern, noise: Noise | None = None, *, circuit_noise: float | None = None
+) -> stim.Circuit:
     """`RX`, one boxed CZ network, the noise, `MX` and `MY`, and then the detectors and observables.
 
     Inputs and outputs get ideal ends: extra vertices that read their stabilizers and logical operators.
+    With a rate `circuit_noise` instead, the gates are scheduled, and every operation is noisy, there too.
     """
     closed = with_ideal_ends(pattern)
     if noise is not None:
+        if circuit_noise is not None:
+            raise FtmapsError("give noise on the complex, or a circuit-level rate, but not both")
         noise = noise.transformed(gf2.unit_rows(range(pattern.complex.num_errors), closed.num_vertices))
-    return circuit_from_text("\n".join(cluster_lines(closed, "carried", noise, None)) + "\n")
+    lines = cluster_lines(closed, "carried" if circuit_noise is None else "circuit", noise, circuit_noise)
+    return circuit_from_text("\n".join(lines) + "\n")
 
 
 def with_ideal_ends(pattern: Pattern) -> Pattern:
@@ -73,7 +80,9 @@ def with_ideal_ends(pattern: Pattern) -> Pattern:
         y_measured=[*pattern.y_measured, *(among.row[among.row == among.col] + first)],
         discarded=pattern.discarded,
         probed=pattern.probed,
-        coordinates=np.vstack([pattern.coordinates, ends, (basis @ ends / gf2.weights(basis)[:, None]).round(3)]),
+        coordinates=np.vstack(
+            [pattern.coordinates, ends, (basis @ ends / gf2.weights(basis)[:, None]).round(3)]
+        ),
         detectors=webs[: complex_.num_detectors],
         observables=webs[complex_.num_detectors :],
         detector_coordinates=complex_.detector_coordinates,

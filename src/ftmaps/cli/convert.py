@@ -1,0 +1,154 @@
+"""Commands that describe a file, or turn it into another."""
+
+from typing import Any
+
+import click
+
+from ftmaps.cli import options as shared
+from ftmaps.cli.options import command, emit, emit_file, emit_result, load_source
+from ftmaps.support.errors import FtmapsError
+
+_SCHEDULE_SECONDS = 10.0
+
+
+@command(
+    "info", shared.source, shared.rounds, shared.ends, shared.as_json,
+    click.option("--layered", is_flag=True, help="Give an idle wire nodes in every layer, as the paper does."),
+    click.option("--no-record-nodes", is_flag=True, help="Leave out the flips of measurement results."),
+)  # fmt: skip
+def info_command(as_json: bool, **options: Any) -> None:
+    """Print the sizes of a complex, before and after reduction."""
+    from ftmaps.analysis.models import info
+
+    sizes = info(load_source(options, derive=False), **options)
+    emit_result(
+        sizes if as_json else "\n".join(f"{name.replace('_', ' ')}: {size}" for name, size in sizes.items()),
+        as_json,
+    )
+
+
+@command(
+    "dem", shared.source, shared.output, shared.noise, shared.rounds, shared.ends, shared.as_json,
+    click.option("--reduce", is_flag=True, help="Go through the reduced complex."),
+    click.option("--decompose/--no-decompose", default=None, help="Insist on edges for matching, or leave errors whole."),
+)  # fmt: skip
+def dem_command(out: str, as_json: bool, **options: Any) -> None:
+    """Write the detector error model, computed from the complex."""
+    from ftmaps.analysis.models import dem
+
+    model = dem(load_source(options), **options)
+    facts = {
+        "errors": model.num_errors,
+        "detectors": model.num_detectors,
+        "observables": model.num_observables,
+    }
+    emit_file(
+        f"{model}\n", out, as_json, facts, ", ".join(f"{count} {name}" for name, count in facts.items())
+    )
+
+
+@command(
+    "annotate", click.argument("file"), shared.output, shared.unknown_input, shared.as_json,
+    click.option("--replace", is_flag=True, help="Discard the declared detectors first."),
+    click.option("--add-observables", is_flag=True, help="Also declare the logical observables that are found."),
+    click.option("--check", is_flag=True, help="Only audit the declared detectors and observables."),
+)  # fmt: skip
+def annotate_command(file: str, out: str, as_json: bool, check: bool, **options: bool) -> bool:
+    """Add the detectors that a circuit lacks."""
+    from ftmaps.circuits.annotation import annotate_and_report
+    from ftmaps.circuits.text import circuit_text, read_circuit
+
+    if check:
+        from ftmaps.analysis.audits import audit
+
+        if options["replace"] or options["add_observables"] or out != "-":
+            raise FtmapsError("--check changes nothing, so it takes no -o, --replace or --add-observables")
+        emit_result(result := audit(read_circuit(file), unknown_input=options["unknown_input"]), as_json)
+        return not result
+    circuit, found = annotate_and_report(read_circuit(file), **options)
+    facts = {
+        "added_detectors": len(found.detectors),
+        "detectors": circuit.num_detectors,
+        "observables": circuit.num_observables,
+        "undeclared_observables": found.logicals,
+        "unsettled": found.unsettled,
+    }
+    added = f" and {len(found.logicals)} observables" * options["add_observables"]
+    emit_file(circuit_text(circuit), out, as_json, facts, f"added {len(found.detectors)} detectors{added}")
+    return False
+
+
+def _emit_cluster(result: Any, out: str, as_json: bool, **options: Any) -> None:
+    """A name that ends in .json gets the pattern, and any other the circuit."""
+    from ftmaps.analysis.distances import distance
+    from ftmaps.circuits.text import circuit_text
+    from ftmaps.mbqc.files import pattern_text
+
+    facts = {"vertices": result.pattern.num_vertices, "edges": len(result.pattern.edges)}
+    message = f"{facts['vertices']} vertices, {facts['edges']} edges"
+    if out.lower().endswith(".json"):
+        emit_file(
+            pattern_text(result.pattern), out, as_json, facts, f"{message}; a pattern file holds no noise"
+        )
+        return
+    circuit, model = result.to_circuit(**options), options["noise_model"]
+    facts |= {"qubits": circuit.num_qubits, "noise_model": model}
+    if model != "carried":
+        message += f"; the {model} noise is the cluster's own, and outside the equivalence"
+    if model == "circuit":
+        facts["distance"] = distance(circuit, time_limit=_SCHEDULE_SECONDS)
+        message += f"; on {circuit.num_qubits} qubits, the schedule's distance is {facts['distance'].summary}"
+    emit_file(circuit_text(circuit), out, as_json, facts, message)
+
+
+@command(
+    "compile",
+    click.argument("file"),
+    shared.output,
+    shared.noise,
+    shared.noise_model,
+    shared.ends,
+    shared.as_json,
+)
+def compile_command(file: str, out: str, as_json: bool, **options: Any) -> None:
+    """Compile a circuit to a cluster state: a Stim circuit, or a pattern if OUT ends in .json."""
+    from ftmaps.circuits.text import read_circuit
+    from ftmaps.mbqc.compiler import compile_circuit
+
+    _emit_cluster(compile_circuit(read_circuit(file), **shared.end_options(options)), out, as_json, **options)
+
+
+@command(
+    "foliate", shared.source, shared.output, shared.noise_model, shared.as_json,
+    click.option("--rounds", type=click.IntRange(min=0), required=True, help="How often the schedule runs."),
+    click.option("--noise", type=float, default=0.0, metavar="P", help="Flips of X and Z between rounds, and of results."),
+)  # fmt: skip
+def foliate_command(out: str, as_json: bool, noise_model: str, **options: Any) -> None:
+    """Foliate a code into a cluster state, with ideal ends and 2k observables."""
+    from ftmaps.mbqc.foliation import foliate
+
+    _emit_cluster(foliate(load_source(options), **options), out, as_json, noise_model=noise_model)
+
+
+@command(
+    "draw", shared.source, shared.rounds, shared.ends,
+    click.option("-o", "--out", required=True, metavar="OUT", help="An SVG, PNG or PDF file."),
+    click.option("--kind", type=shared.choice("complex", "reduction", "cluster", "compressed", "co-compressed", "circuit")),
+    click.option("--detector", type=int, help="Lay this detector over the circuit."),
+    click.option("--observable", type=int, help="Lay this observable over the circuit."),
+    click.option("--witness", is_flag=True, help="Lay a lightest logical error over the circuit."),
+    click.option("--window", type=shared.COUNT, help="The most errors, vertices or layers to show."),
+)  # fmt: skip
+def draw_command(out: str, **options: Any) -> None:
+    """Draw a complex, a cluster state or a circuit."""
+    from ftmaps.drawing.pictures import draw
+
+    draw(load_source(options), out, **options)
+
+
+@click.command("codes")
+def codes_command() -> None:
+    """List the catalogue of codes."""
+    from ftmaps.codes.catalogue import catalogue
+
+    emit("".join(f"{name}{f':SIZE  ({size})' * bool(size)}\n" for name, size in catalogue().items()))

@@ -1,0 +1,211 @@
+"""Options and output that the commands share."""
+
+import functools
+import os
+import re
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from ftmaps.support.errors import FtmapsError
+from ftmaps.support.files import write_whole
+from ftmaps.support.limits import DEFAULT_LIMITS, limits
+
+Decorator = Callable[[Any], Any]
+COUNT = click.IntRange(min=1)
+SECONDS = click.FloatRange(min=0)
+
+
+def several(*decorators: Decorator) -> Decorator:
+    return lambda function: functools.reduce(
+        lambda inner, decorate: decorate(inner), reversed(decorators), function
+    )
+
+
+def choice(*values: str) -> Any:
+    return click.Choice(values, case_sensitive=False)
+
+
+def time_limit(default: float, what: str) -> Decorator:
+    return click.option(
+        "--time-limit",
+        type=SECONDS,
+        default=default,
+        show_default=True,
+        metavar="SECONDS",
+        help=f"For {what}.",
+    )
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+output = click.option(
+    "-o", "--out", default="-", metavar="OUT", help="Where to write; standard output by default."
+)
+noise = click.option(
+    "--noise", type=float, metavar="P", help="Replace the noise by flips of every error node."
+)
+rounds = click.option(
+    "--rounds", type=click.IntRange(min=0), help="Run a code as a memory experiment this long."
+)
+workers = click.option("--workers", type=COUNT, help="Processes for sampling; one for each core by default.")
+unknown_input = click.option("--unknown-input", is_flag=True, help="Do not assume that qubits start in |0>.")
+input_stabilizers = click.option(
+    "--input",
+    "inputs",
+    multiple=True,
+    metavar="PAULIS",
+    help="Input stabilizers, such as XX,ZZ or Z0*Z1, or a file of them.",
+)
+noise_model = click.option(
+    "--noise-model", type=choice("carried", "vertex", "circuit"), default="carried", show_default=True,
+    help="The noise carried through the map; or the cluster's own, on each vertex or on each scheduled gate.",
+)  # fmt: skip
+ends = several(
+    click.option("--open", "is_open", is_flag=True, help="Leave the inputs and outputs live."),
+    input_stabilizers,
+    click.option("--outputs", metavar="QUBITS", help="The live outputs of an open circuit, such as 0,1."),
+    unknown_input,
+)
+source = several(
+    click.argument("file", required=False),
+    click.option("--hx", metavar="FILE", help="The X checks of a CSS code."),
+    click.option("--hz", metavar="FILE", help="The Z checks of a CSS code."),
+    click.option(
+        "--layout", type=choice("symplectic", "self-dual"), help="What a lone matrix is: (X|Z), or Hx = Hz."
+    ),
+    click.option("--gauge", is_flag=True, help="The checks are gauge operators."),
+    click.option("--entry", metavar="N,K", help="Which code of a file that holds several."),
+)
+
+
+def command(name: str, *decorators: Decorator) -> Callable[[Callable[..., Any]], click.Command]:
+    """A command that also takes the flags which raise the limits on input."""
+
+    def build(function: Callable[..., Any]) -> click.Command:
+        @functools.wraps(function)
+        def limited(**options: Any) -> Any:
+            with limits(**{limit: options.pop(limit) for limit in DEFAULT_LIMITS}):
+                return function(**options)
+
+        flags = [
+            click.option(
+                f"--{limit.replace('_', '-')}",
+                type=COUNT,
+                metavar="N",
+                help=f"Change this limit on input from {value:,}.",
+            )
+            for limit, value in DEFAULT_LIMITS.items()
+        ]
+        return click.command(name)(several(*decorators, *flags)(limited))
+
+    return build
+
+
+def qubit_list(text: str) -> list[int]:
+    if not re.fullmatch(r"(\s*[0-9]{1,7}\s*(,|\s|$))*", text):
+        raise FtmapsError(f"expected qubits such as 0,1,2, not {text[:40]!r}")
+    return [int(word) for word in text.replace(",", " ").split()]
+
+
+def name_list(values: tuple[str, ...]) -> list[str] | None:
+    return [word for value in values for word in value.lower().replace(",", " ").split()] or None
+
+
+def pauli_list(values: tuple[str, ...]) -> list[str]:
+    from ftmaps.support.files import read_text
+
+    texts = [read_text(value) if os.path.isfile(value) else value for value in values]
+    words = [
+        word.strip()
+        for text in texts
+        for word in re.split(r"[,;\n]", re.sub(r"#.*", "", text))
+        if word.strip()
+    ]
+    # Spaces part dense strings, and join the factors of a sparse one.
+    return [
+        part
+        for word in words
+        for part in ([word] if re.fullmatch(r"[^*]*\d[^*]*|.*\s\*.*", word) else word.split())
+    ]
+
+
+def end_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the flags of `ends` out of the options, as arguments for `Spacetime`."""
+    is_open, inputs, outputs = (
+        options.pop("is_open", False),
+        options.pop("inputs", ()),
+        options.pop("outputs", None),
+    )
+    return {
+        "open": is_open or bool(inputs) or outputs is not None,
+        "input_stabilizers": pauli_list(inputs),
+        "outputs": None if outputs is None else qubit_list(outputs),
+        "unknown_input": options.pop("unknown_input", False),
+    }
+
+
+def load_source(options: dict[str, Any], *, derive: bool = True) -> Any:
+    """Take the flags of `source` and `ends` out of the options, and read what they name."""
+    import stim
+
+    from ftmaps.analysis.sources import load
+    from ftmaps.circuits.annotation import with_detectors
+    from ftmaps.circuits.spacetime import Spacetime
+    from ftmaps.codes.code import Code
+    from ftmaps.codes.files import read_matrix
+
+    file, hx, hz, layout, gauge, entry = map(options.pop, ("file", "hx", "hz", "layout", "gauge", "entry"))
+    if (file is None) != (hx is not None) or (hx is None) != (hz is None) or hx and (layout or entry):
+        raise FtmapsError("give a FILE, or else both --hx and --hz")
+    found = (
+        Code.from_css(read_matrix(hx), read_matrix(hz), gauge=gauge)
+        if hx
+        else load(file, layout=layout, gauge=gauge, entry=entry)
+    )
+    ends = end_options(options)
+    shape = {
+        "layered": options.pop("layered", False),
+        "record_nodes": not options.pop("no_record_nodes", False),
+    }
+    if not (ends["open"] or ends["unknown_input"] or shape["layered"] or not shape["record_nodes"]):
+        return found
+    if not isinstance(found, stim.Circuit):
+        raise FtmapsError(
+            "--open, --input, --outputs, --unknown-input, --layered and --no-record-nodes are for circuits"
+        )
+    if derive and not ends["open"]:
+        found = with_detectors(found, unknown_input=ends["unknown_input"])
+    return Spacetime(found, **ends, **shape)
+
+
+def emit(text: str, path: str = "-") -> None:
+    if path != "-":
+        write_whole(path, text)
+        return
+    try:
+        sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
+        sys.stdout.flush()
+    except OSError as error:
+        # Python would try to flush again on exit, and print a second error.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise FtmapsError(f"cannot write to standard output: {error.strerror}") from error
+
+
+def emit_result(result: Any, in_json: bool) -> None:
+    from ftmaps.support.results import json_text
+
+    emit(json_text(result) if in_json else f"{result}\n")
+
+
+def emit_file(text: str, path: str, in_json: bool, facts: dict[str, Any], message: str) -> None:
+    """Write a converted file, and say what was done: as JSON, or in a line on standard error."""
+    if in_json and path == "-":
+        emit_result({**facts, "text": text}, True)
+        return
+    emit(text, path)
+    if in_json:
+        emit_result(facts, True)
+    else:
+        click.echo(f"ftmaps: {message}", err=True)

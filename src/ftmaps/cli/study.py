@@ -1,0 +1,70 @@
+"""Commands for whole studies."""
+
+from typing import Any
+
+import click
+
+from ftmaps.cli import options as shared
+from ftmaps.cli.options import command, emit, emit_result
+from ftmaps.support.errors import FtmapsError
+
+
+@command(
+    "run", click.argument("config"), shared.workers, shared.as_json,
+    click.option("-o", "--out", metavar="DIR", help="The folder for the results; results/NAME by default."),
+    click.option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster."),
+    click.option("--dry-run", is_flag=True, help="Only list the tasks."),
+    click.option("--export", is_flag=True, help="Only write circuits and error models, for sinter collect."),
+)  # fmt: skip
+def run_command(
+    config: str, out: str | None, dry_run: bool, export: bool, as_json: bool, **options: Any
+) -> bool:
+    """Run the study in a config, or continue it."""
+    from pathlib import Path
+
+    from ftmaps.experiments.study import run
+    from ftmaps.experiments.tasks import export_study, list_tasks
+    from ftmaps.support.results import table
+
+    out = out or str(Path("results", Path(config).stem))
+    if options["scheduler"] and options["workers"]:
+        raise FtmapsError("--workers is for this machine; with --scheduler, the cluster's workers are used")
+    if dry_run:
+        tasks = list_tasks(config)
+        header = list(dict.fromkeys(key for task in tasks for key in task))
+        emit_result(
+            {"tasks": tasks}
+            if as_json
+            else table(header, [[task.get(key, "") for key in header] for task in tasks]),
+            as_json,
+        )
+    elif export:
+        paths = list(map(str, export_study(config, out)))
+        emit_result({"circuits": paths} if as_json else "\n".join(paths), as_json)
+    else:
+        emit_result(summary := run(config, out, progress=True, **options), as_json)
+        click.echo(f"ftmaps: wrote {Path(out, 'report.html')}", err=True)
+        return not summary
+    return False
+
+
+@command(
+    "report", click.argument("csv"), shared.as_json,
+    click.option("-o", "--out", required=True, metavar="DIR", help="The folder for the results."),
+    click.option("--unit", type=shared.choice("shot", "round", "d-rounds"), help="What a rate is for."),
+)  # fmt: skip
+def report_command(csv: str, out: str, unit: Any, as_json: bool) -> bool:
+    """Make plots and fits from saved statistics."""
+    from ftmaps.experiments.study import report
+
+    emit_result(summary := report(csv, out, unit=unit), as_json)
+    return not summary
+
+
+@click.command("init")
+@click.argument("path", default="study.toml")
+def init_command(path: str) -> None:
+    """Write a starter config."""
+    from ftmaps.experiments.study import init
+
+    emit(f"{init(path)}\n")

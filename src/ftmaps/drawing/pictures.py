@@ -1,0 +1,110 @@
+"""One function for every kind of picture."""
+
+from typing import Any, Literal, get_args
+
+from ftmaps.algebra import gf2
+from ftmaps.analysis.distances import model_distance
+from ftmaps.analysis.models import Model, as_model
+from ftmaps.analysis.sources import Source
+from ftmaps.codes.code import Code
+from ftmaps.complexes.complex import checked_indices
+from ftmaps.complexes.maps import Equivalence
+from ftmaps.complexes.reduction import reduce_complex
+from ftmaps.drawing.circuits import circuit_figure
+from ftmaps.drawing.clusters import cluster_figure, compressed_figure
+from ftmaps.drawing.complexes import complex_figure, map_figure
+from ftmaps.mbqc.compiler import compile_view
+from ftmaps.mbqc.foliation import foliate
+from ftmaps.mbqc.pattern import Pattern
+from ftmaps.support.errors import FtmapsError, unknown_name
+from ftmaps.support.figures import figure_format, save_figure
+from ftmaps.support.files import PathLike
+
+Kind = Literal["complex", "reduction", "cluster", "compressed", "co-compressed", "circuit"]
+_WINDOWS = {"complex": 40, "reduction": 40, "circuit": 34}
+_VERTICES = 70
+_WITNESS_SECONDS = 10.0
+
+
+def draw(
+    source: Source | Equivalence,
+    path: PathLike | None = None,
+    *,
+    kind: Kind | None = None,
+    rounds: int | None = None,
+    detector: int | None = None,
+    observable: int | None = None,
+    witness: bool = False,
+    window: int | None = None,
+) -> Any:
+    """A Matplotlib figure, which a notebook shows. It is also saved if `path` names an SVG, PNG or PDF.
+
+    A pattern is by default drawn as a `cluster`, an `Equivalence` as its two complexes, and the rest as
+    a `complex`. A `detector`, an `observable` or the distance's `witness` is laid over the `circuit`.
+    `window` is the most errors, vertices or layers to show.
+    """
+    overlays = (detector is not None) + (observable is not None) + witness
+    kind = kind or ("circuit" if overlays else "cluster" if isinstance(source, Pattern) else "complex")
+    if kind not in get_args(Kind):
+        raise unknown_name("kind of picture", kind, get_args(Kind))
+    if overlays > (kind == "circuit"):
+        raise FtmapsError("one detector, observable or witness can be shown, and only on a circuit")
+    if window is not None and window < 1:
+        raise FtmapsError(f"the window must be positive, not {window}")
+    if path is not None:
+        figure_format(path)
+    window = window or _WINDOWS.get(kind, _VERTICES)
+    if isinstance(source, Equivalence):
+        figure = map_figure(source, window)
+    elif kind in ("cluster", "compressed", "co-compressed"):
+        pattern = _pattern(source, rounds)
+        figure = (
+            cluster_figure(pattern, window)
+            if kind == "cluster"
+            else compressed_figure(pattern, window, kind != "compressed")
+        )
+    elif kind == "circuit":
+        figure = _overlaid(
+            as_model(source, None, rounds, derive=bool(overlays)), detector, observable, witness, window
+        )
+    else:
+        complex_ = as_model(source, None, rounds, derive=False).complex
+        figure = (
+            complex_figure({"": complex_}, window)
+            if kind == "complex"
+            else map_figure(reduce_complex(complex_), window)
+        )
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def _pattern(source: Source, rounds: int | None) -> Pattern:
+    if isinstance(source, Code):
+        return foliate(source, rounds=1 if rounds is None else rounds).pattern
+    model = as_model(source, None, rounds, derive=False)
+    if model.view:
+        return compile_view(model.view).pattern
+    if model.pattern is None:
+        raise FtmapsError("only a circuit, a code or a pattern has a cluster state")
+    return model.pattern
+
+
+def _overlaid(model: Model, detector: int | None, observable: int | None, witness: bool, window: int) -> Any:
+    if model.view is None:
+        raise FtmapsError("this picture needs a circuit, or a code with --rounds")
+    title, nodes = "circuit", []
+    for name, index, webs in (
+        ("detector", detector, model.complex.detectors),
+        ("observable", observable, model.complex.observables),
+    ):
+        if index is not None:
+            checked_indices([index], webs.shape[0], name)
+            title, nodes = f"{name} {index}", gf2.row(webs, index).tolist()
+    if witness:
+        found = model_distance(model, None, _WITNESS_SECONDS)
+        if found.upper is None:
+            raise FtmapsError("there is no witness: no undetected error flips an observable")
+        title = f"a logical error of {found.upper} faults; the distance is {found.summary}"
+        nodes = [node for fault in found.witness for node in fault["nodes"]]
+    return circuit_figure(model.view, nodes, as_web=not witness, title=title, window=window)
