@@ -68,12 +68,10 @@ def rank(*matrices):
 
 def brute_force_distance(detectors, observables):
     """The fewest columns that flip an observable and no detector, or None."""
-    columns = sorted(
-        set(zip(as_integers(dense(detectors).T), as_integers(dense(observables).T), strict=True))
-    )
+    columns = sorted(set(zip(as_integers(dense(detectors).T), as_integers(dense(observables).T), strict=True)))
     if rank(detectors, observables) == rank(detectors):
         return None
-    for weight in itertools.count(1):
+    for weight in range(1, len(columns) + 1):
         for chosen in itertools.combinations(columns, weight):
             syndrome = logical = 0
             for first, second in chosen:
@@ -81,6 +79,7 @@ def brute_force_distance(detectors, observables):
                 logical ^= second
             if logical and not syndrome:
                 return weight
+    return None
 
 
 def brute_force_weights(detectors):
@@ -127,3 +126,15 @@ def parities(circuit):
             else:
                 observables[int(item.gate_args_copy()[0])] ^= bits
     return detectors, observables
+
+
+def with_noise(circuit, p=0.002):
+    """A noiseless circuit with depolarizing noise after every operation, and flips of every result."""
+    noisy = stim.Circuit()
+    for item in circuit.without_noise().flattened():
+        gate = stim.gate_data(item.name)
+        qubits = [target.qubit_value for target in item.targets_copy() if target.qubit_value is not None]
+        noisy.append(item.name, item.targets_copy(), p if gate.produces_measurements else item.gate_args_copy())
+        if gate.is_unitary or gate.is_reset or gate.produces_measurements:
+            noisy.append("DEPOLARIZE2" if gate.is_unitary and gate.is_two_qubit_gate else "DEPOLARIZE1", qubits, p)
+    return noisy

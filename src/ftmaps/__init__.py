@@ -12,7 +12,7 @@ if _TYPE_CHECKING:
     from ftmaps._api import *  # noqa: F403
 else:
 
-    def __getattr__(name):
+    def __getattr__(name: str) -> object:
         # A subpackage that is still being imported must not pull in all the others.
         if not (name.startswith("_") and name != "__all__"):
             api = _import_module("ftmaps._api")
@@ -20,5 +20,5 @@ else:
                 return getattr(api, name)
         raise AttributeError(f"module 'ftmaps' has no attribute {name!r}")
 
-    def __dir__():
+    def __dir__() -> list[str]:
         return [*_import_module("ftmaps._api").__all__, "__version__"]

@@ -96,7 +96,7 @@ def row(matrix: Matrix, index: int) -> Array:
 
 def weights(matrix: Matrix) -> Array:
     """The number of ones in each row."""
-    return np.diff(matrix.indptr)
+    return np.asarray(np.diff(matrix.indptr))
 
 
 def transpose(matrix: Matrix) -> Matrix:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 import stim
@@ -12,7 +13,7 @@ from ftmaps.algebra.gf2 import Matrix
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.limits import check_limit
 
-PauliLike = str | stim.PauliString
+PauliLike: TypeAlias = str | stim.PauliString
 
 _DENSE = re.compile(r"[IXYZ_.]+")
 _SPARSE = re.compile(r"(?:[IXYZ]_?\d{1,12}\*?)+")
@@ -101,9 +102,7 @@ def factors(matrix: Matrix, qubits: Sequence[int] | None = None) -> list[list[st
     letters = xs + 2 * zs
     letters.sort_indices()
     places = letters.indices if qubits is None else np.array(qubits, int)[letters.indices]
-    names = [
-        f"{'_XZY'[kind]}{qubit}" for kind, qubit in zip(letters.data.tolist(), places.tolist(), strict=True)
-    ]
+    names = [f"{'_XZY'[kind]}{qubit}" for kind, qubit in zip(letters.data.tolist(), places.tolist(), strict=True)]
     return [names[start:end] for start, end in pairwise(letters.indptr.tolist())]
 
 

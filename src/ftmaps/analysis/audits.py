@@ -66,9 +66,7 @@ def audit(circuit: stim.Circuit, *, unknown_input: bool = False, time_limit: flo
     sound = np.setdiff1d(np.arange(webs.shape[0]), list(problems))
     detectors, observables = webs[sound[sound < count]], webs[sound[sound >= count]]
     span = Span()
-    dependent = [
-        int(i) for i, web in zip(sound, gf2.to_rows(detectors), strict=False) if span.add(web) is not None
-    ]
+    dependent = [int(i) for i, web in zip(sound, gf2.to_rows(detectors), strict=False) if span.add(web) is not None]
     pairs = zip(sound[sound >= count].tolist(), gf2.to_rows(observables), strict=True)
     trivial = [index - count for index, web in pairs if not span.reduce(web)[0]]
     found = derive(view, detectors, observables)
@@ -101,13 +99,10 @@ def _diagnosis(declared: Distance | None, completed: Distance | None, missing: b
     if declared is None or completed is None or declared.upper is None:
         return ""
     if missing and (completed.lower is None or completed.lower > declared.upper):
-        return (
-            f"Detectors are missing: the distance is {declared.summary}, and with them {completed.summary}."
-        )
+        return f"Detectors are missing: the distance is {declared.summary}, and with them {completed.summary}."
     if completed.upper == 1:
-        return f"The circuit is weak: one fault flips an observable unseen, whatever the detectors: {completed.witness[0]['text']}."
+        fault = completed.witness[0]["text"]
+        return f"The circuit is weak: one fault flips an observable unseen, whatever the detectors: {fault}."
     if missing and not (declared.exact and completed.exact):
         return f"The distance is {declared.summary}, and with the missing detectors {completed.summary}."
-    return (
-        f"The distance is {completed.summary}. That is the circuit's own: no further detector would raise it."
-    )
+    return f"The distance is {completed.summary}. That is the circuit's own: no further detector would raise it."

@@ -79,9 +79,7 @@ class Crosscheck:
             raise unknown_name("format", format, SHOT_FORMATS)
         sizes = {"num_detectors": self.disputed[0].shape[1], "num_observables": self.disputed[1].shape[1]}
         with tempfile.TemporaryDirectory() as folder:
-            stim.write_shot_data_file(
-                data=np.hstack(self.disputed), path=f"{folder}/shots", format=format, **sizes
-            )
+            stim.write_shot_data_file(data=np.hstack(self.disputed), path=f"{folder}/shots", format=format, **sizes)
             write_whole(path, Path(folder, "shots").read_bytes())
 
     def __str__(self) -> str:
@@ -92,23 +90,25 @@ class Crosscheck:
                 interval_text(each.low, each.high),
                 f"{each.seconds_per_shot:.2g}",
                 "-" if each.invalid_corrections is None else each.invalid_corrections,
-                "-"
-                if each.excess_weight is None
-                else f"{each.excess_weight:.3g} ({each.heavier_shots} heavier)",
+                "-" if each.excess_weight is None else f"{each.excess_weight:.3g} ({each.heavier_shots} heavier)",
             ]
             for name, each in self.decoders.items()
         ]
         pairs = [
-            [f"{p.first} / {p.second}", p.disagreements, f"{p.only_first_fails} / {p.only_second_fails}",
-             f"{p.p_value:.2g}", "differ" if p.significant else "no difference shown"]
+            [
+                f"{p.first} / {p.second}",
+                p.disagreements,
+                f"{p.only_first_fails} / {p.only_second_fails}",
+                f"{p.p_value:.2g}",
+                "differ" if p.significant else "no difference shown",
+            ]
             for p in self.pairs
-        ]  # fmt: skip
+        ]
         return "\n\n".join(
             [
                 f"{self.shots} shots; the exact minimum weight is known on {self.exact_shots} of them.",
                 table(["decoder", "failures", "rate, 95%", "s/shot", "invalid", "mean excess weight"], rows),
-                *[table(["pair", "disagree", "fails alone", "p-value", "failure rates"], pairs)]
-                * bool(pairs),
+                *[table(["pair", "disagree", "fails alone", "p-value", "failure rates"], pairs)] * bool(pairs),
                 *(f"{name} is broken: {reason}" for name, reason in self.broken.items()),
             ]
         )
@@ -142,12 +142,9 @@ def crosscheck(
         warn(note)
     names = [name for name in decoders or _suitable(exported) if name not in (custom_decoders or {})]
     compiled = {
-        name: compile_decoder(name, exported.dem)
-        for name in (choose_decoder(each, exported) for each in names)
+        name: compile_decoder(name, exported.dem) for name in (choose_decoder(each, exported) for each in names)
     }
-    compiled |= {
-        name: each.compile_decoder_for_dem(dem=exported.dem) for name, each in (custom_decoders or {}).items()
-    }
+    compiled |= {name: each.compile_decoder_for_dem(dem=exported.dem) for name, each in (custom_decoders or {}).items()}
     circuit = complex_to_circuit(model.complex, model.noise) if model.circuit is None else model.circuit
     events, truth = circuit.compile_detector_sampler(seed=seed).sample(shots, separate_observables=True)
 
@@ -178,15 +175,11 @@ def crosscheck(
             (guesses[a] != guesses[b]).any(axis=1),
             (int((fails[a] > fails[b]).sum()), int((fails[b] > fails[a]).sum())),
         )
-        pairs.append(
-            DecoderPair(a, b, int(differ.sum()), *alone, sign_test(*alone), sign_test(*alone) < level)
-        )
+        pairs.append(DecoderPair(a, b, int(differ.sum()), *alone, sign_test(*alone), sign_test(*alone) < level))
         disputed |= differ
         worse = a if alone[0] > alone[1] else b
         if pairs[-1].significant and results[worse].failures >= 0.9 * truth.any(axis=1).sum():
-            broken.setdefault(
-                worse, "it fails about as often as no decoding at all, where another does better"
-            )
+            broken.setdefault(worse, "it fails about as often as no decoding at all, where another does better")
     return Crosscheck(shots, len(lightest), results, pairs, broken, (events[disputed], truth[disputed]))
 
 
@@ -195,11 +188,7 @@ def _suitable(model: Export) -> list[str]:
     names += ["bposd", "bplsd"] * bool(importlib.util.find_spec("ldpc"))
     names += ["tesseract"] * bool(importlib.util.find_spec("tesseract_decoder"))
     places = model.dem.get_detector_coordinates().values()
-    if (
-        not model.natural
-        and importlib.util.find_spec("chromobius")
-        and all(len(place) > 3 for place in places)
-    ):
+    if not model.natural and importlib.util.find_spec("chromobius") and all(len(place) > 3 for place in places):
         try:
             compile_decoder("chromobius", model.dem)
             names.append("chromobius")
@@ -216,18 +205,14 @@ def _exact_weights(problem: Problem, events: Array, seconds: float) -> Array:
     weights = []
     for syndrome in events:
         try:
-            weights.append(
-                problem.weights[decoder.decode(syndrome, time_limit=deadline - time.monotonic())].sum()
-            )
+            weights.append(problem.weights[decoder.decode(syndrome, time_limit=deadline - time.monotonic())].sum())
         except TimeoutError:
             break
     return np.array(weights)
 
 
 def _corrections(correct: Correct, problem: Problem, events: Array) -> Matrix:
-    return gf2.from_rows(
-        [correct(syndrome) for syndrome in events.astype(np.uint8)], problem.complex.num_errors
-    )
+    return gf2.from_rows([correct(syndrome) for syndrome in events.astype(np.uint8)], problem.complex.num_errors)
 
 
 def _decode(decoder: Any, problem: Problem, events: Array, name: str) -> tuple[Array, Matrix | None]:

@@ -70,13 +70,9 @@ class Verdict:
             lines = ["not equivalent: some faults exist on one side only."]
         if self.distances:
             lines.append(
-                "The distance is {} for the first and {} for the second.".format(
-                    *(d.summary for d in self.distances)
-                )
+                "The distance is {} for the first and {} for the second.".format(*(d.summary for d in self.distances))
             )
-        for side, count, witnesses in zip(
-            _SIDES, self.unmatched, (self.only_first, self.only_second), strict=True
-        ):
+        for side, count, witnesses in zip(_SIDES, self.unmatched, (self.only_first, self.only_second), strict=True):
             lines += [f"Only in the {side} ({count} distinct):"] * bool(count)
             for each in witnesses[:5]:
                 lines.append(f"  {each.fault['text']}" + "  <- lowers the distance" * each.harmful)
@@ -92,12 +88,8 @@ class Verdict:
             lines.append(
                 f"The faults of the {self.at_least_as_good} are a subset of the other's, so it is at least as good."
             )
-        counted = (
-            "error nodes" if self.faults == "nodes" else "the cases of the files' noise, whatever their rates"
-        )
-        return "\n".join(
-            [*lines, f"Faults are {counted}. The verdict holds where {self.matching}.", *self.notes]
-        )
+        counted = "error nodes" if self.faults == "nodes" else "the cases of the files' noise, whatever their rates"
+        return "\n".join([*lines, f"Faults are {counted}. The verdict holds where {self.matching}.", *self.notes])
 
 
 def equiv(
@@ -126,9 +118,7 @@ def equiv(
     common = {"matching": pairing.matching, "faults": faults, "notes": pairing.notes}
     if pairing.models is None:
         return Verdict(False, False, difference=pairing.difference, **common)  # type: ignore[arg-type]
-    sides = [
-        _Faults(model, name, faults == "noise") for model, name in zip(pairing.models, _SIDES, strict=True)
-    ]
+    sides = [_Faults(model, name, faults == "noise") for model, name in zip(pairing.models, _SIDES, strict=True)]
     partners = match_signatures(sides[0].complex.listed_webs, sides[1].complex.listed_webs)
     if not any((each == UNMATCHED).any() for each in partners):
         maps = Equivalence.from_images(sides[0].complex, sides[1].complex, *partners)
@@ -137,12 +127,9 @@ def equiv(
         return Verdict(True, True, maps=maps, **common)  # type: ignore[arg-type]
 
     distances = [model_distance(Model(side.complex), "nodes", time_limit / 4) for side in sides]
-    lone = [
-        side.distinct(np.flatnonzero(own == UNMATCHED)) for side, own in zip(sides, partners, strict=True)
-    ]
+    lone = [side.distinct(np.flatnonzero(own == UNMATCHED)) for side, own in zip(sides, partners, strict=True)]
     witnesses = [
-        _explain(sides[i], sides[1 - i], lone[i], distances[i], distances[1 - i], time_limit / 4)
-        for i in (0, 1)
+        _explain(sides[i], sides[1 - i], lone[i], distances[i], distances[1 - i], time_limit / 4) for i in (0, 1)
     ]
     return Verdict(
         False,
@@ -178,11 +165,7 @@ class _Faults:
         return np.asarray(faults[gf2.group_rows(self.signatures[faults])[1]])
 
     def describe(self, fault: int) -> Fault:
-        return (
-            self.model.describe_case(self.model.noise, fault)
-            if self.by_noise
-            else self.model.describe_node(fault)
-        )
+        return self.model.describe_case(self.model.noise, fault) if self.by_noise else self.model.describe_node(fault)
 
     def named(self, found: Distance) -> Distance:
         witness = [self.describe(fault["nodes"][0]) for fault in found.witness]
@@ -203,9 +186,7 @@ def _explain(
     for index, fault in enumerate(chosen):
         found: Iterable[int] | None
         try:
-            found = decoder.decode(
-                wanted[[index]].toarray()[0], time_limit=deadline - time.monotonic()
-            ).tolist()
+            found = decoder.decode(wanted[[index]].toarray()[0], time_limit=deadline - time.monotonic()).tolist()
             proved = True
         except FtmapsError:
             found, proved = None, True

@@ -12,6 +12,7 @@ from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.algebra.paulis import from_paulis, product_texts, swap_parts
 from ftmaps.circuits.view import View
+from ftmaps.support.errors import FtmapsError
 
 MOST_SIMULATED_QUBITS = 8000
 
@@ -50,9 +51,7 @@ class Side:
         for index, parity in enumerate(gf2.to_rows(self.parities)):
             span.add(parity, [index])
         split = [span.reduce_fully(row) for row in gf2.to_rows(wiring.written_records(lifted))]
-        return gf2.from_rows([used for _, used in split], self.parities.shape[0]), not any(
-            rest for rest, _ in split
-        )
+        return gf2.from_rows([used for _, used in split], self.parities.shape[0]), not any(rest for rest, _ in split)
 
     def flow_text(self, web: Matrix) -> str:
         before, after = (
@@ -63,9 +62,7 @@ class Side:
         return f"{before or 1} -> {' xor '.join(terms) or 1}"
 
 
-def pair_webs(
-    first: Side, second: Side, stabilizers: Sequence[stim.PauliString]
-) -> tuple[Matrix, Matrix] | str:
+def pair_webs(first: Side, second: Side, stabilizers: Sequence[stim.PauliString]) -> tuple[Matrix, Matrix] | str:
     """Bases of the two sides' webs in which row i is the same flow; or else a flow of one side alone.
 
     Flows that differ by an input stabilizer are the same. A check on records that only one side has is
@@ -74,26 +71,25 @@ def pair_webs(
     keys = [_keys(side, stabilizers) for side in (first, second)]
     spans, extras = [Span(), Span()], []
     for span, rows in zip(spans, keys, strict=True):
-        extras.append(
-            [extra for index, row in enumerate(rows) if (extra := span.add(row, [index])) is not None]
-        )
+        extras.append([extra for index, row in enumerate(rows) if (extra := span.add(row, [index])) is not None])
     for name, side, rows, other in ("first", first, keys[0], spans[1]), ("second", second, keys[1], spans[0]):
         if lacking := [index for index, row in enumerate(rows) if other.reduce(row)[0]]:
             simplest = min(lacking, key=lambda index, rows=rows: len(rows[index]))  # type: ignore[misc]
             return f"only the {name} has the flow {side.flow_text(side.webs[[simplest]])}"
+    if all(extras):
+        raise FtmapsError(
+            "both sides have checks on records that cannot be paired by their order. "
+            "Declare the same detectors on both, or give them the same records."
+        )
     partners = gf2.from_rows([spans[1].reduce(row)[1] for row in keys[0]] + extras[1], len(keys[1]))
-    return gf2.stack(first.webs, gf2.zeros(len(extras[1]), first.webs.shape[1])), gf2.product(
-        partners, second.webs
-    )
+    return gf2.stack(first.webs, gf2.zeros(len(extras[1]), first.webs.shape[1])), gf2.product(partners, second.webs)
 
 
 def _keys(side: Side, stabilizers: Sequence[stim.PauliString]) -> list[list[int]]:
     before, after = side.paulis(side.webs)
     size = max([*side.inputs, *(len(pauli) - 1 for pauli in stabilizers), -1]) + 1
     group = Span()
-    on_inputs = gf2.take_columns(
-        from_paulis(stabilizers, size), [*side.inputs, *(q + size for q in side.inputs)]
-    )
+    on_inputs = gf2.take_columns(from_paulis(stabilizers, size), [*side.inputs, *(q + size for q in side.inputs)])
     for row in gf2.to_rows(on_inputs):
         group.add(row)
     before = gf2.from_rows([group.reduce_fully(row)[0] for row in gf2.to_rows(before)], before.shape[1])
@@ -114,7 +110,6 @@ def signs(side: Side, flows: tuple[Matrix, Matrix, Matrix], stabilizers: Sequenc
     shared = (side.parities @ np.array(simulator.current_measurement_record(), int) + side.flips) % 2
     products = zip(product_texts(flows[0], partners), product_texts(flows[1], side.outputs), strict=True)
     values = [
-        simulator.peek_observable_expectation(stim.PauliString("*".join(filter(None, pair))))
-        for pair in products
+        simulator.peek_observable_expectation(stim.PauliString("*".join(filter(None, pair)))) for pair in products
     ]
     return np.asarray(np.array(values, int) * (-1) ** (flows[2] @ shared))

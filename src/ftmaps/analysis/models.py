@@ -87,9 +87,7 @@ class Model:
         }
 
 
-def as_model(
-    source: Source, noise: Rate | None = None, rounds: int | None = None, *, derive: bool = True
-) -> Model:
+def as_model(source: Source, noise: Rate | None = None, rounds: int | None = None, *, derive: bool = True) -> Model:
     """With `rounds`, a code stands for its memory experiment. With `derive`, a bare circuit gets detectors."""
     if rounds is not None and not isinstance(source, Code):
         raise FtmapsError("a number of rounds applies only to a code")
@@ -117,7 +115,7 @@ def as_model(
         model = Model(source)
     else:
         raise FtmapsError(
-            f"expected a circuit, model, pattern, code or complex, not {type(source).__name__}. ftmaps.load reads files."
+            f"expected a circuit, model, pattern or code, not {type(source).__name__}. ftmaps.load reads files."
         )
     if noise is not None:
         model.given_noise, model.circuit = Noise.uniform(model.complex, noise), None

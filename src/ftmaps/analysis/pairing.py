@@ -106,9 +106,7 @@ def _paired_model(side: Side, webs: Matrix, first: Side) -> Model:
     return Model(ChainComplex(None, webs[~logical], webs[logical], nodes=side.view.nodes), view=side.view)
 
 
-def _compare_signs(
-    pairing: Pairing, a: Side, b: Side, stabilizers: list[stim.PauliString], skip: bool
-) -> None:
+def _compare_signs(pairing: Pairing, a: Side, b: Side, stabilizers: list[stim.PauliString], skip: bool) -> None:
     if skip or not (a.records(a.webs)[1] and b.records(b.webs)[1]):
         pairing.notes.append("Signs were not compared: the two agree up to a known Pauli correction.")
     elif max(side.circuit.num_qubits + len(side.inputs) for side in (a, b)) > MOST_SIMULATED_QUBITS:
@@ -133,21 +131,16 @@ def _as_circuits(
         inputs, outputs = list(range(len(source.inputs))), list(range(len(source.outputs)))
         if isinstance(other, stim.Circuit):
             header = Header.read(other)
-            theirs = (
-                header.ports if header and header.ports else default_ports(unroll(other, with_noise=False))
-            )
+            theirs = header.ports if header and header.ports else default_ports(unroll(other, with_noise=False))
             inputs = theirs[0] if len(theirs[0]) == len(inputs) else inputs
             outputs = theirs[1] if len(theirs[1]) == len(outputs) else outputs
-        lines = cluster_lines(
-            source, "carried", None, None, Ports(inputs, outputs, sorted({*inputs, *outputs}))
-        )
+        lines = cluster_lines(source, "carried", None, None, Ports(inputs, outputs, sorted({*inputs, *outputs})))
         header = Header.of(source, (inputs, outputs) if inputs or outputs else None)
         circuits.append(circuit_from_text("\n".join([header.line(), *lines]) + "\n"))
         framed |= source.readout is None
         if not stabilizers:
             texts = [
-                "*".join(f"{'_XYZ'[p[i]]}{inputs[i]}" for i in p.pauli_indices())
-                for p in source.input_stabilizers
+                "*".join(f"{'_XYZ'[p[i]]}{inputs[i]}" for i in p.pauli_indices()) for p in source.input_stabilizers
             ]
             stabilizers = [stim.PauliString(text) for text in texts]
     return circuits, stabilizers, framed
@@ -175,11 +168,7 @@ def _port_choices(
         last = {qubit: op.gadget for op in program.ops for qubit in op.qubits}
         kept = sorted(set(own[1]).union(set(inputs) - set(program.qubits)))
         unmeasured.append([q for q in kept if not (q in last and last[q].measured and last[q].size == 1)])
-    if (
-        len(unmeasured[0]) == len(unmeasured[1])
-        and unmeasured != [both, both]
-        and (unmeasured[0] or not inputs)
-    ):
+    if len(unmeasured[0]) == len(unmeasured[1]) and unmeasured != [both, both] and (unmeasured[0] or not inputs):
         yield (
             inputs,
             (unmeasured[0], unmeasured[1]),
@@ -194,9 +183,7 @@ def _record_choices(
     for program, header in zip(programs, headers, strict=True):
         count = len(program.record_nodes)
         records = header.records if header else [([record], False) for record in range(count)]
-        sides.append(
-            (gf2.from_rows([row for row, _ in records], count), np.array([flip for _, flip in records], int))
-        )
+        sides.append((gf2.from_rows([row for row, _ in records], count), np.array([flip for _, flip in records], int)))
     counts = [len(flips) for _, flips in sides]
     if counts[0] == counts[1]:
         yield sides, "records are paired in order"

@@ -22,19 +22,17 @@ from ftmaps.support.files import PathLike, decode, naming, read_bytes
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel | Spacetime | Pattern | Code | ChainComplex
 
 _CODE_SUFFIXES = (".mtx", ".alist", ".csv", ".tsv", ".npy", ".npz")
+_INSTRUCTION = re.compile(r"(\w+)(?:[\[(]|\s+(?:[!\d]|[XYZ]\d|rec|sweep)|$)", re.IGNORECASE)
+_PAULI_ROW = re.compile(r"(?:[IXYZ]\d*\s*)+", re.IGNORECASE)
 
 
-def load(
-    name: PathLike, *, layout: Layout | None = None, gauge: bool = False, entry: str | None = None
-) -> Source:
+def load(name: PathLike, *, layout: Layout | None = None, gauge: bool = False, entry: str | None = None) -> Source:
     """A circuit, an error model, a pattern or a code, from a file or by its name in the catalogue.
 
     The suffixes `.stim` and `.dem` settle the kind; otherwise the content does. Options are as in `read_code`.
     """
     path = Path(name)
-    if not os.path.exists(path) and (
-        family_name(str(name)) in catalogue() or re.fullmatch(r"[\w-]+:\d+", str(name))
-    ):
+    if not os.path.exists(path) and (family_name(str(name)) in catalogue() or re.fullmatch(r"[\w-]+:\d+", str(name))):
         return named_code(str(name))
     with naming(name):
         data, suffix = read_bytes(name), path.suffix.lower()
@@ -54,12 +52,5 @@ def _guess(text: str) -> str:
         return "dem"
     lines = [line for raw in text[:100_000].split("\n")[:200] if (line := raw.partition("#")[0].strip())]
     gates = {alias for data in stim.gate_data().values() for alias in data.aliases}
-    # Words like `X` and `XCZ` start both gates and Pauli strings; a gate goes on with qubits or arguments.
-    starts = [re.match(r"(\w+)\s*(?:[\[(!\d]|[XYZ]\d|rec|sweep|$)", line, re.IGNORECASE) for line in lines]
-    instructions = sum(
-        start is not None
-        and start[1].upper() in gates
-        and not re.fullmatch(r"(?i)([IXYZ] ?)+|([IXYZ]\d+ ?)+", start.string)
-        for start in starts
-    )
-    return "stim" if 2 * instructions >= len(lines) else "code"
+    starts = filter(None, (_INSTRUCTION.match(line) for line in lines if not _PAULI_ROW.fullmatch(line)))
+    return "stim" if 2 * sum(start[1].upper() in gates for start in starts) >= len(lines) else "code"

@@ -18,9 +18,7 @@ from ftmaps.support.memory import collector_paused
 _LONGEST_PERIOD = 6
 
 
-def find_detectors(
-    circuit: stim.Circuit, *, replace: bool = False, unknown_input: bool = False
-) -> Derivation:
+def find_detectors(circuit: stim.Circuit, *, replace: bool = False, unknown_input: bool = False) -> Derivation:
     """The parities that `annotate` would add, and its doubts, without a warning or a new circuit."""
     return _derive(View.of(circuit, unknown_input=unknown_input, with_noise=False), replace)
 
@@ -127,9 +125,7 @@ class _Writer:
         self.shift = [0.0] * (self.axes + 1)
         # Shifting time must not move the declared detectors. Where it would, the circuit keeps the time.
         self.may_shift = replace or all(len(each.coordinates) <= self.axes for each in program.detectors)
-        self.own_time = self.may_shift or not any(
-            each.name == "SHIFT_COORDS" for each in each_statement(statements)
-        )
+        self.own_time = self.may_shift or not any(each.name == "SHIFT_COORDS" for each in each_statement(statements))
 
     def block(self, items: list[Statement | Repeat], indent: str) -> list[str]:
         lines: list[str] = []
@@ -156,10 +152,7 @@ class _Writer:
             self.time += not self.measuring
             self.measuring = True
         elif (
-            statement.name == "TICK"
-            or statement.name
-            and statement.name not in ANNOTATIONS
-            and not data.is_noisy_gate
+            statement.name == "TICK" or statement.name and statement.name not in ANNOTATIONS and not data.is_noisy_gate
         ):
             self.measuring = False
 
@@ -177,15 +170,16 @@ class _Writer:
         """The centre of the qubits that the detector measures first."""
         ops = [self.measurements[record] for record in records]
         places = [
-            self.positions.get(qubit, ()) for op in ops if op.tick == ops[0].tick for qubit in op.qubits
+            self.positions.get(qubit, ())
+            for op in ops
+            if (op.tick, op.line) == (ops[0].tick, ops[0].line)
+            for qubit in op.qubits
         ]
         sums: dict[int, list[float]] = defaultdict(list)
         for place in places:
             for axis, value in enumerate(place):
                 sums[axis].append(value)
-        return [
-            round(sum(sums[axis]) / (len(sums[axis]) or 1) - self.shift[axis], 4) for axis in range(self.axes)
-        ]
+        return [round(sum(sums[axis]) / (len(sums[axis]) or 1) - self.shift[axis], 4) for axis in range(self.axes)]
 
     def _repeat(self, item: Repeat, indent: str) -> list[str]:
         rounds = []

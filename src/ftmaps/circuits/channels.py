@@ -38,9 +38,7 @@ def _case_rates(name: str, rates: Rates) -> tuple[Rates, bool]:
         mixing = rates[0] * (count + 1) / count
         if mixing > 1:
             return (rates[0] / count,) * count, True
-        return (
-            0.5 if mixing == 1 else -math.expm1(math.log1p(-mixing) * 2 / (count + 1)) / 2,
-        ) * count, False
+        return (0.5 if mixing == 1 else -math.expm1(math.log1p(-mixing) * 2 / (count + 1)) / 2,) * count, False
     if name == "HERALDED_ERASE":
         return (rates[0] / 4,) * 4, True
     if sum(rate > 0 for rate in rates) <= 1:
@@ -109,9 +107,7 @@ class ChannelLog:
         places = np.array(self._places[name], np.int32).reshape(-1, len(_CASES[name][0]))
         local = np.concatenate(cases).astype(np.int32)
         columns = places[:, local // 2] + local % 2
-        rows = np.repeat(
-            np.arange(len(places) * len(cases), dtype=np.int32), np.tile([*map(len, cases)], len(places))
-        )
+        rows = np.repeat(np.arange(len(places) * len(cases), dtype=np.int32), np.tile([*map(len, cases)], len(places)))
         rates, exclusive, uses, starts, lines = map(np.array, zip(*self._runs[name], strict=True))
         numbers = np.arange(len(places)) + np.repeat(starts - (np.cumsum(uses) - uses), uses)
         total = uses * len(cases)

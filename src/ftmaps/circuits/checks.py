@@ -80,7 +80,7 @@ class _Sweep:
         self.paulis: dict[int, set[int]] = {}
         self.records: dict[int, set[int]] = {}
         self.ages: dict[int, float] = {}
-        self.next_row, self.unchecked = False, False
+        self.next_row, self.unchecked = 0, False
 
     def add(self, pauli: Iterable[int], records: set[int], age: float) -> int:
         row = self.next_row

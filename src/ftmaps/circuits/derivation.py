@@ -86,9 +86,7 @@ def derive(view: View, declared_detectors: Matrix, declared_observables: Matrix)
     )
 
 
-def _without_logicals(
-    pool: WebPool, detectors: list[int], logicals: set[int], checks: Iterable[Key]
-) -> list[Key]:
+def _without_logicals(pool: WebPool, detectors: list[int], logicals: set[int], checks: Iterable[Key]) -> list[Key]:
     """Each check, less the logical rows in it."""
     span = Span()
     for row in detectors:

@@ -88,9 +88,7 @@ def reset(letter: str) -> Gadget:
 @lru_cache
 def measure_reset(letter: str, inverted: bool) -> Gadget:
     successors = tuple(outputs[1:] for outputs in measurement(letter, inverted).successors)
-    return Gadget(
-        1, f"MR{letter} {'!' * inverted}0", successors, measured=letter, inverted=inverted, prepared=letter
-    )
+    return Gadget(1, f"MR{letter} {'!' * inverted}0", successors, measured=letter, inverted=inverted, prepared=letter)
 
 
 @lru_cache

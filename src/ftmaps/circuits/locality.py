@@ -26,9 +26,7 @@ def best_basis(wiring: Wiring, given: list[Key], candidates: list[Key]) -> list[
         even_out(evened, rows, fixed, measured.costs)
         for option in [pool] if evened.keys == pool.keys else [pool, evened]:
             slide_cuts(option, rows, fixed)
-            results.append(
-                (decoding_cost(option, fixed + rows, measured.costs), [option.keys[row] for row in rows])
-            )
+            results.append((decoding_cost(option, fixed + rows, measured.costs), [option.keys[row] for row in rows]))
         if results[-1][0][0] == 0:
             break
     return min(results, key=lambda result: result[0])[1]

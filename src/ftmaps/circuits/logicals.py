@@ -28,9 +28,7 @@ class Separation:
     repeated: list[int] = field(default_factory=list)  # Observables that are others plus detectors.
 
 
-def separate(
-    timing: Timing, given: Sequence[int], basis: Sequence[int], observables: Sequence[int]
-) -> Separation:
+def separate(timing: Timing, given: Sequence[int], basis: Sequence[int], observables: Sequence[int]) -> Separation:
     """Choose which rows of a basis are logical. Rows in `given` are known to be detectors."""
     pool, result = timing.pool, Separation()
     outliers = (_heaviest if timing.timeless else _longest)(timing, basis, [*given, *basis])
@@ -66,9 +64,7 @@ def separate(
         result.unsettled = []
     if timing.timeless and result.undeclared:
         result.unsettled += heapq.nlargest(len(outliers) + 3, basis, key=lambda row: timing.weights[row])
-    result.unsettled = sorted(
-        set(result.unsettled), key=lambda row: (-timing.spreads[row], -timing.weights[row], row)
-    )
+    result.unsettled = sorted(set(result.unsettled), key=lambda row: (-timing.spreads[row], -timing.weights[row], row))
     return result
 
 
@@ -88,9 +84,7 @@ def _longest(timing: Timing, rows: Sequence[int], others: Sequence[int]) -> set[
     whole = timing.rooted & timing.crosses
     whole &= np.bincount(own, outlasted & (spreads[near] < spreads[own]), size) == 0
     whole &= np.bincount(own, spans[own] >= LONGER * spans[near], size) > 0
-    beaten = (spreads[own] >= LONGER * spreads[near]) & (
-        whole[own] | (spans[own] >= _MUCH_LONGER * spans[near])
-    )
+    beaten = (spreads[own] >= LONGER * spreads[near]) & (whole[own] | (spans[own] >= _MUCH_LONGER * spans[near]))
     candidates = np.bincount(own, beaten, size) > 0
     # Rows that fail to beat a neighbour stay candidates only for as long as that neighbour is one.
     while True:
@@ -106,9 +100,7 @@ def _most_logical(
 ) -> tuple[int, list[int]]:
     """The term of an observable to set aside, and others with as good a claim."""
     if marked := terms & outliers:
-        return max(
-            marked, key=lambda row: (timing.spreads[row] * (not timing.timeless), timing.weights[row], row)
-        ), []
+        return max(marked, key=lambda row: (timing.spreads[row] * (not timing.timeless), timing.weights[row], row)), []
     if timing.timeless:
         return max(terms, key=lambda row: (timing.weights[row], row)), []
     longest = max(terms, key=lambda row: timing.spans[row])
@@ -120,6 +112,4 @@ def _most_logical(
     last = max(timing.ends[row] for row in reading)
     late = [row for row in reading if timing.ends[row] + timing.spans[row] / 4 >= last]
     best = max(late, key=lambda row: (timing.spreads[row], timing.weights[row], row))
-    return best, sorted(
-        row for row in late if row != best and LONGER * timing.spreads[row] >= timing.spreads[best]
-    )
+    return best, sorted(row for row in late if row != best and LONGER * timing.spreads[row] >= timing.spreads[best])

@@ -63,7 +63,8 @@ def _spatial_orders(program: Program) -> Iterator[Order]:
         for op in program.ops
         for first, second in op.gadget.edges or [(0, other) for other in range(1, op.gadget.size)]
     ]
-    graph = gf2.from_entries(*np.unique(np.array(pairs, int).reshape(-1, 2), axis=0).T, (len(index),) * 2)
+    tails, heads = np.unique(np.array(pairs, int).reshape(-1, 2), axis=0).T
+    graph = gf2.from_entries(tails, heads, (len(index), len(index)))
     front = np.argsort(reverse_cuthill_mckee(graph)) if index else np.zeros(0, int)
     ops = [op for layer in program.by_layer() for op in layer]
     entangling = max((op.layer for op in ops if op.gadget.size > 1), default=-1)
@@ -74,6 +75,4 @@ def _spatial_orders(program: Program) -> Iterator[Order]:
         def age_of(op: Op, node: int, ages: dict[int, float] = ages) -> float:
             return ages[op.qubits[0]] if op.layer <= entangling and op.qubits else op.layer
 
-        yield Order(
-            [early, sorted(late, key=lambda op: ages[op.qubits[0]] if op.qubits else 0)], age_of, ages
-        )
+        yield Order([early, sorted(late, key=lambda op: ages[op.qubits[0]] if op.qubits else 0)], age_of, ages)

@@ -137,9 +137,7 @@ class _Unroller:
         self.calls(line, [(gadgets.gate("I"), (qubit,))])
         if lookback is not None:
             control = self.program.record_nodes[self._records(line, [lookback])[0]]
-            self.program.feedback += [
-                (control, self.wires[qubit] + part) for part in gadgets.pauli_nodes(letter)
-            ]
+            self.program.feedback += [(control, self.wires[qubit] + part) for part in gadgets.pauli_nodes(letter)]
 
     def _shifted(self, coordinates: Coordinates) -> Coordinates:
         pairs = zip_longest(coordinates, self.shift[: len(coordinates)], fillvalue=0.0)
@@ -152,9 +150,7 @@ class _Unroller:
         self.program.positions.update(dict.fromkeys(content[1], self._shifted(content[0])))
 
     def detector(self, line: int, content: tuple[Coordinates, list[int]]) -> None:
-        self.program.detectors.append(
-            Detector(self._records(line, content[1]), self._shifted(content[0]), line)
-        )
+        self.program.detectors.append(Detector(self._records(line, content[1]), self._shifted(content[0]), line))
 
     def observable(self, line: int, content: tuple[int, list[int], list[tuple[int, int]]]) -> None:
         index, lookbacks, paulis = content
@@ -172,11 +168,7 @@ class _Unroller:
     def heralded(self, line: int, content: tuple[str, tuple[float, ...], list[int]]) -> None:
         name, rates, qubits = content
         heralds = self.program.record_nodes[len(self.program.record_nodes) - len(qubits) :]
-        places = [
-            node
-            for qubit, herald in zip(qubits, heralds, strict=True)
-            for node in (self.wires[qubit], herald)
-        ]
+        places = [node for qubit, herald in zip(qubits, heralds, strict=True) for node in (self.wires[qubit], herald)]
         self.program.channels.add(name, rates, places, line)
 
     def record_flips(self, line: int, content: tuple[tuple[float, ...], int]) -> None:

@@ -89,12 +89,7 @@ class Spacetime:
             raise FtmapsError(f"there is no layer {layer}: there are {self._view.num_layers}, from 0")
         if missing := set(string.pauli_indices()) - set(self.qubits):
             raise FtmapsError(f"the circuit does not use qubit {min(missing)}")
-        alive = (
-            (wiring.kinds != RECORD)
-            & ~wiring.hidden
-            & (wiring.layers <= layer)
-            & (layer <= self._view.last_layers)
-        )
+        alive = (wiring.kinds != RECORD) & ~wiring.hidden & (wiring.layers <= layer) & (layer <= self._view.last_layers)
         parts = string.to_numpy()
         return [
             node
@@ -106,9 +101,7 @@ class Spacetime:
         wiring = self._wiring
         bits = np.zeros((self._view.num_layers, 2, max(self.qubits, default=-1) + 1), bool)
         for node in nodes[(wiring.kinds[nodes] != RECORD) & ~wiring.hidden[nodes]]:
-            during = slice(
-                max(wiring.layers[node], layers.start), min(self._view.last_layers[node] + 1, layers.stop)
-            )
+            during = slice(max(wiring.layers[node], layers.start), min(self._view.last_layers[node] + 1, layers.stop))
             bits[during, wiring.kinds[node] ^ swap, wiring.numbers[node]] = True
         return [stim.PauliString.from_numpy(xs=xs, zs=zs) for xs, zs in bits]
 

@@ -93,9 +93,7 @@ class Decoder:
             gadget = gadgets.reset(name[1:] or "Z")
             yield Step("calls", line, [(gadget, (qubit,)) for qubit in self._plain(statement)])
         elif self.with_noise and name in ("E", "ELSE_CORRELATED_ERROR"):
-            yield Step(
-                "correlated", line, (name != "E", _numbers(statement.arguments)[0], self._paulis(statement))
-            )
+            yield Step("correlated", line, (name != "E", _numbers(statement.arguments)[0], self._paulis(statement)))
         elif self.with_noise and name not in ("I_ERROR", "II_ERROR"):
             yield Step("channel", line, (name, _numbers(statement.arguments), self._plain(statement)))
 

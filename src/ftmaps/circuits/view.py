@@ -25,9 +25,7 @@ from ftmaps.support.limits import check_limit
 class View:
     """Error node i of the complex is node `origins[i]` of the wiring, or one layer of it."""
 
-    def __init__(
-        self, wiring: Wiring, ends: Ends, *, record_nodes: bool = True, layered: bool = False
-    ) -> None:
+    def __init__(self, wiring: Wiring, ends: Ends, *, record_nodes: bool = True, layered: bool = False) -> None:
         self.wiring, self.ends = wiring, ends
         self.record_nodes, self.layered = record_nodes, layered
         program = wiring.program
@@ -150,9 +148,7 @@ class View:
     def complex(self) -> ChainComplex:
         detectors, observables = (self.restrict(webs) for webs in self._webs[:2])
         coordinates = None if self.ends.open else [each.coordinates for each in self.wiring.program.detectors]
-        return ChainComplex(
-            self.gauges, detectors, observables, nodes=self.nodes, detector_coordinates=coordinates
-        )
+        return ChainComplex(self.gauges, detectors, observables, nodes=self.nodes, detector_coordinates=coordinates)
 
     def restrict(self, webs: Matrix) -> Matrix:
         """Webs of the wiring as webs of the complex."""
@@ -190,9 +186,7 @@ class View:
         where = f"after line {line}" if op else "at the input"
         if op:
             gate = op.gadget.text.split()[0]
-            where += (
-                f" ({gate} {' '.join(map(str, op.qubits))})" if op.gadget.size == 2 and gate != "MPP" else ""
-            )
+            where += f" ({gate} {' '.join(map(str, op.qubits))})" if op.gadget.size == 2 and gate != "MPP" else ""
         return {
             "text": f"{label.kind} on qubit {label.number} {where}, layer {label.layer}",
             "line": line,

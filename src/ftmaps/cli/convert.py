@@ -12,10 +12,14 @@ _SCHEDULE_SECONDS = 10.0
 
 
 @command(
-    "info", shared.source, shared.rounds, shared.ends, shared.as_json,
+    "info",
+    shared.source,
+    shared.rounds,
+    shared.ends,
+    shared.as_json,
     click.option("--layered", is_flag=True, help="Give an idle wire nodes in every layer, as the paper does."),
     click.option("--no-record-nodes", is_flag=True, help="Leave out the flips of measurement results."),
-)  # fmt: skip
+)
 def info_command(as_json: bool, **options: Any) -> None:
     """Print the sizes of a complex, before and after reduction."""
     from ftmaps.analysis.models import info
@@ -28,10 +32,18 @@ def info_command(as_json: bool, **options: Any) -> None:
 
 
 @command(
-    "dem", shared.source, shared.output, shared.noise, shared.rounds, shared.ends, shared.as_json,
+    "dem",
+    shared.source,
+    shared.output,
+    shared.noise,
+    shared.rounds,
+    shared.ends,
+    shared.as_json,
     click.option("--reduce", is_flag=True, help="Go through the reduced complex."),
-    click.option("--decompose/--no-decompose", default=None, help="Insist on edges for matching, or leave errors whole."),
-)  # fmt: skip
+    click.option(
+        "--decompose/--no-decompose", default=None, help="Insist on edges for matching, or leave errors whole."
+    ),
+)
 def dem_command(out: str, as_json: bool, **options: Any) -> None:
     """Write the detector error model, computed from the complex."""
     from ftmaps.analysis.models import dem
@@ -42,17 +54,19 @@ def dem_command(out: str, as_json: bool, **options: Any) -> None:
         "detectors": model.num_detectors,
         "observables": model.num_observables,
     }
-    emit_file(
-        f"{model}\n", out, as_json, facts, ", ".join(f"{count} {name}" for name, count in facts.items())
-    )
+    emit_file(f"{model}\n", out, as_json, facts, ", ".join(f"{count} {name}" for name, count in facts.items()))
 
 
 @command(
-    "annotate", click.argument("file"), shared.output, shared.unknown_input, shared.as_json,
+    "annotate",
+    click.argument("file"),
+    shared.output,
+    shared.unknown_input,
+    shared.as_json,
     click.option("--replace", is_flag=True, help="Discard the declared detectors first."),
     click.option("--add-observables", is_flag=True, help="Also declare the logical observables that are found."),
     click.option("--check", is_flag=True, help="Only audit the declared detectors and observables."),
-)  # fmt: skip
+)
 def annotate_command(file: str, out: str, as_json: bool, check: bool, **options: bool) -> bool:
     """Add the detectors that a circuit lacks."""
     from ftmaps.circuits.annotation import annotate_and_report
@@ -87,9 +101,7 @@ def _emit_cluster(result: Any, out: str, as_json: bool, **options: Any) -> None:
     facts = {"vertices": result.pattern.num_vertices, "edges": len(result.pattern.edges)}
     message = f"{facts['vertices']} vertices, {facts['edges']} edges"
     if out.lower().endswith(".json"):
-        emit_file(
-            pattern_text(result.pattern), out, as_json, facts, f"{message}; a pattern file holds no noise"
-        )
+        emit_file(pattern_text(result.pattern), out, as_json, facts, f"{message}; a pattern file holds no noise")
         return
     circuit, model = result.to_circuit(**options), options["noise_model"]
     facts |= {"qubits": circuit.num_qubits, "noise_model": model}
@@ -119,10 +131,16 @@ def compile_command(file: str, out: str, as_json: bool, **options: Any) -> None:
 
 
 @command(
-    "foliate", shared.source, shared.output, shared.noise_model, shared.as_json,
+    "foliate",
+    shared.source,
+    shared.output,
+    shared.noise_model,
+    shared.as_json,
     click.option("--rounds", type=click.IntRange(min=0), required=True, help="How often the schedule runs."),
-    click.option("--noise", type=float, default=0.0, metavar="P", help="Flips of X and Z between rounds, and of results."),
-)  # fmt: skip
+    click.option(
+        "--noise", type=float, default=0.0, metavar="P", help="Flips of X and Z between rounds, and of results."
+    ),
+)
 def foliate_command(out: str, as_json: bool, noise_model: str, **options: Any) -> None:
     """Foliate a code into a cluster state, with ideal ends and 2k observables."""
     from ftmaps.mbqc.foliation import foliate
@@ -131,14 +149,19 @@ def foliate_command(out: str, as_json: bool, noise_model: str, **options: Any) -
 
 
 @command(
-    "draw", shared.source, shared.rounds, shared.ends,
+    "draw",
+    shared.source,
+    shared.rounds,
+    shared.ends,
     click.option("-o", "--out", required=True, metavar="OUT", help="An SVG, PNG or PDF file."),
-    click.option("--kind", type=shared.choice("complex", "reduction", "cluster", "compressed", "co-compressed", "circuit")),
+    click.option(
+        "--kind", type=shared.choice("complex", "reduction", "cluster", "compressed", "co-compressed", "circuit")
+    ),
     click.option("--detector", type=int, help="Lay this detector over the circuit."),
     click.option("--observable", type=int, help="Lay this observable over the circuit."),
     click.option("--witness", is_flag=True, help="Lay a lightest logical error over the circuit."),
     click.option("--window", type=shared.COUNT, help="The most errors, vertices or layers to show."),
-)  # fmt: skip
+)
 def draw_command(out: str, **options: Any) -> None:
     """Draw a complex, a cluster state or a circuit."""
     from ftmaps.drawing.pictures import draw

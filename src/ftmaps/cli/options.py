@@ -19,9 +19,7 @@ SECONDS = click.FloatRange(min=0)
 
 
 def several(*decorators: Decorator) -> Decorator:
-    return lambda function: functools.reduce(
-        lambda inner, decorate: decorate(inner), reversed(decorators), function
-    )
+    return lambda function: functools.reduce(lambda inner, decorate: decorate(inner), reversed(decorators), function)
 
 
 def choice(*values: str) -> Any:
@@ -40,15 +38,9 @@ def time_limit(default: float, what: str) -> Decorator:
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-output = click.option(
-    "-o", "--out", default="-", metavar="OUT", help="Where to write; standard output by default."
-)
-noise = click.option(
-    "--noise", type=float, metavar="P", help="Replace the noise by flips of every error node."
-)
-rounds = click.option(
-    "--rounds", type=click.IntRange(min=0), help="Run a code as a memory experiment this long."
-)
+output = click.option("-o", "--out", default="-", metavar="OUT", help="Where to write; standard output by default.")
+noise = click.option("--noise", type=float, metavar="P", help="Replace the noise by flips of every error node.")
+rounds = click.option("--rounds", type=click.IntRange(min=0), help="Run a code as a memory experiment this long.")
 workers = click.option("--workers", type=COUNT, help="Processes for sampling; one for each core by default.")
 unknown_input = click.option("--unknown-input", is_flag=True, help="Do not assume that qubits start in |0>.")
 input_stabilizers = click.option(
@@ -59,9 +51,12 @@ input_stabilizers = click.option(
     help="Input stabilizers, such as XX,ZZ or Z0*Z1, or a file of them.",
 )
 noise_model = click.option(
-    "--noise-model", type=choice("carried", "vertex", "circuit"), default="carried", show_default=True,
+    "--noise-model",
+    type=choice("carried", "vertex", "circuit"),
+    default="carried",
+    show_default=True,
     help="The noise carried through the map; or the cluster's own, on each vertex or on each scheduled gate.",
-)  # fmt: skip
+)
 ends = several(
     click.option("--open", "is_open", is_flag=True, help="Leave the inputs and outputs live."),
     input_stabilizers,
@@ -72,9 +67,7 @@ source = several(
     click.argument("file", required=False),
     click.option("--hx", metavar="FILE", help="The X checks of a CSS code."),
     click.option("--hz", metavar="FILE", help="The Z checks of a CSS code."),
-    click.option(
-        "--layout", type=choice("symplectic", "self-dual"), help="What a lone matrix is: (X|Z), or Hx = Hz."
-    ),
+    click.option("--layout", type=choice("symplectic", "self-dual"), help="What a lone matrix is: (X|Z), or Hx = Hz."),
     click.option("--gauge", is_flag=True, help="The checks are gauge operators."),
     click.option("--entry", metavar="N,K", help="Which code of a file that holds several."),
 )
@@ -117,17 +110,10 @@ def pauli_list(values: tuple[str, ...]) -> list[str]:
     from ftmaps.support.files import read_text
 
     texts = [read_text(value) if os.path.isfile(value) else value for value in values]
-    words = [
-        word.strip()
-        for text in texts
-        for word in re.split(r"[,;\n]", re.sub(r"#.*", "", text))
-        if word.strip()
-    ]
+    words = [word.strip() for text in texts for word in re.split(r"[,;\n]", re.sub(r"#.*", "", text)) if word.strip()]
     # Spaces part dense strings, and join the factors of a sparse one.
     return [
-        part
-        for word in words
-        for part in ([word] if re.fullmatch(r"[^*]*\d[^*]*|.*\s\*.*", word) else word.split())
+        part for word in words for part in ([word] if re.fullmatch(r"[^*]*\d[^*]*|.*\s\*.*", word) else word.split())
     ]
 
 

@@ -10,15 +10,16 @@ from ftmaps.support.errors import FtmapsError
 
 
 @command(
-    "run", click.argument("config"), shared.workers, shared.as_json,
+    "run",
+    click.argument("config"),
+    shared.workers,
+    shared.as_json,
     click.option("-o", "--out", metavar="DIR", help="The folder for the results; results/NAME by default."),
     click.option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster."),
     click.option("--dry-run", is_flag=True, help="Only list the tasks."),
     click.option("--export", is_flag=True, help="Only write circuits and error models, for sinter collect."),
-)  # fmt: skip
-def run_command(
-    config: str, out: str | None, dry_run: bool, export: bool, as_json: bool, **options: Any
-) -> bool:
+)
+def run_command(config: str, out: str | None, dry_run: bool, export: bool, as_json: bool, **options: Any) -> bool:
     """Run the study in a config, or continue it."""
     from pathlib import Path
 
@@ -33,9 +34,7 @@ def run_command(
         tasks = list_tasks(config)
         header = list(dict.fromkeys(key for task in tasks for key in task))
         emit_result(
-            {"tasks": tasks}
-            if as_json
-            else table(header, [[task.get(key, "") for key in header] for task in tasks]),
+            {"tasks": tasks} if as_json else table(header, [[task.get(key, "") for key in header] for task in tasks]),
             as_json,
         )
     elif export:
@@ -49,10 +48,12 @@ def run_command(
 
 
 @command(
-    "report", click.argument("csv"), shared.as_json,
+    "report",
+    click.argument("csv"),
+    shared.as_json,
     click.option("-o", "--out", required=True, metavar="DIR", help="The folder for the results."),
     click.option("--unit", type=shared.choice("shot", "round", "d-rounds"), help="What a rate is for."),
-)  # fmt: skip
+)
 def report_command(csv: str, out: str, unit: Any, as_json: bool) -> bool:
     """Make plots and fits from saved statistics."""
     from ftmaps.experiments.study import report

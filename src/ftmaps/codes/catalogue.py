@@ -34,36 +34,27 @@ def bivariate_bicycle(orders: tuple[int, int], a: Monomials, b: Monomials) -> Co
     check_limit("max_dimension", 2 * width * height, "the number of qubits")
     sites = list(product(range(width), range(height)))
     left, right = (
-        gf2.from_rows(
-            [[(x + i) % width * height + (y + j) % height for i, j in terms] for x, y in sites], len(sites)
-        )
+        gf2.from_rows([[(x + i) % width * height + (y + j) % height for i, j in terms] for x, y in sites], len(sites))
         for terms in (a, b)
     )
     return Code.from_css(gf2.join(left, right), gf2.join(right.T, left.T))
 
 
-def _on_sites(
-    sites: Iterable[Site], checks: Iterable[Iterable[tuple[str, Site]]], gauge: bool = False
-) -> Code:
+def _on_sites(sites: Iterable[Site], checks: Iterable[Iterable[tuple[str, Site]]], gauge: bool = False) -> Code:
     """Factors that fall outside the sites are dropped."""
     qubits = {site: index for index, site in enumerate(sites)}
     rows = [
-        [qubits[site] + len(qubits) * (letter == "Z") for letter, site in check if site in qubits]
-        for check in checks
+        [qubits[site] + len(qubits) * (letter == "Z") for letter, site in check if site in qubits] for check in checks
     ]
-    return replace(
-        Code.from_symplectic(gf2.from_rows(rows, 2 * len(qubits)), gauge=gauge), positions=tuple(qubits)
-    )
+    return replace(Code.from_symplectic(gf2.from_rows(rows, 2 * len(qubits)), gauge=gauge), positions=tuple(qubits))
 
 
 def _grid(size: int) -> list[Site]:
-    return list(product(range(size), repeat=2))
+    return list(product(range(size), range(size)))
 
 
 def _repetition(size: int) -> Code:
-    return _on_sites(
-        [(x, 0) for x in range(size)], [[("Z", (x, 0)), ("Z", (x + 1, 0))] for x in range(size - 1)]
-    )
+    return _on_sites([(x, 0) for x in range(size)], [[("Z", (x, 0)), ("Z", (x + 1, 0))] for x in range(size - 1)])
 
 
 def _rotated(size: int, xzzx: bool = False) -> Code:
@@ -108,16 +99,10 @@ def _ladder(size: int) -> Code:
     """Hastings and Haah's ladder, closed into a ring of 2 * size rungs."""
     rungs = [f"Z{2 * rung}*Z{2 * rung + 1}" for rung in range(2 * size)]
     xs, ys = (
-        [
-            f"{p}{2 * r + leg}*{p}{(2 * r + 2 + leg) % (4 * size)}"
-            for r in range(start, 2 * size, 2)
-            for leg in (0, 1)
-        ]
+        [f"{p}{2 * r + leg}*{p}{(2 * r + 2 + leg) % (4 * size)}" for r in range(start, 2 * size, 2) for leg in (0, 1)]
         for start, p in enumerate("XY")
     )
-    return replace(
-        Code.from_schedule([rungs, xs, rungs, ys]), positions=tuple(product(range(2 * size), (0, 1)))
-    )
+    return replace(Code.from_schedule([rungs, xs, rungs, ys]), positions=tuple(product(range(2 * size), (0, 1))))
 
 
 def _honeycomb(size: int) -> Code:

@@ -38,9 +38,7 @@ class Code:
         """With `gauge`, the rows are the gauge operators of a subsystem code and need not commute."""
         matrix = gf2.as_matrix(checks, "the check matrix")
         if matrix.shape[1] % 2 or not matrix.shape[1]:
-            raise FtmapsError(
-                f"a symplectic matrix has two columns for each qubit; this has {matrix.shape[1]}"
-            )
+            raise FtmapsError(f"a symplectic matrix has two columns for each qubit; this has {matrix.shape[1]}")
         if not gauge:
             check_commuting(matrix, "the checks", _GAUGE_ADVICE)
         matrix = gf2.freeze(matrix[gf2.weights(matrix) > 0])

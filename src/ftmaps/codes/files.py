@@ -18,9 +18,7 @@ from ftmaps.support.limits import check_limit
 Layout = Literal["symplectic", "self-dual"]
 
 
-def read_code(
-    path: PathLike, *, layout: Layout | None = None, gauge: bool = False, entry: str | None = None
-) -> Code:
+def read_code(path: PathLike, *, layout: Layout | None = None, gauge: bool = False, entry: str | None = None) -> Code:
     """Read Pauli strings, a schedule, or check matrices.
 
     `layout` says what a lone matrix is: `symplectic` rows (X | Z), or `self-dual` with Hx = Hz. `gauge`
@@ -80,9 +78,7 @@ def _content(data: bytes, wanted: str | None) -> Labelled | Entry:
 def _choose(entries: list[Entry], wanted: str | None) -> Entry:
     if wanted is None:
         if len(entries) > 1:
-            raise FtmapsError(
-                f"the file holds {len(entries)} codes. Pick one with --entry n,k or --entry NUMBER."
-            )
+            raise FtmapsError(f"the file holds {len(entries)} codes. Pick one with --entry n,k or --entry NUMBER.")
         return entries[0] if entries else Entry()
     parts = str(wanted).strip("[]").replace(" ", "").split(",")
     matches = [
@@ -117,17 +113,13 @@ def _from_paulis(blocks: list[Block], gauge: bool) -> Code:
 def _matrices(entry: Entry) -> Labelled:
     if any(block.paulis for block in entry.blocks):
         raise FtmapsError("expected a binary matrix, but found Pauli strings")
-    widths = [
-        (line, len(row)) for block in entry.blocks for line, row in zip(block.lines, block.bits, strict=True)
-    ]
+    widths = [(line, len(row)) for block in entry.blocks for line, row in zip(block.lines, block.bits, strict=True)]
     _check_widths(widths)
     check_limit("max_dimension", max(len(widths), widths[0][1]), "the number of rows or columns")
     matrices = []
     for block in entry.blocks:
         bits = np.frombuffer("".join(block.bits).encode(), np.uint8).reshape(len(block.bits), -1) == ord("1")
-        matrices.append(
-            ("symplectic" if block.barred else block.side, gf2.from_entries(*bits.nonzero(), bits.shape))
-        )
+        matrices.append(("symplectic" if block.barred else block.side, gf2.as_matrix(bits, "the table")))
     if len(matrices) == len(widths) > 2 and len({label for label, _ in matrices}) == 1:
         return [(matrices[0][0], _stacked(matrices))]  # Double spacing.
     return matrices
@@ -152,9 +144,7 @@ def _from_matrices(matrices: Labelled, layout: Layout | None, gauge: bool) -> Co
         warn("the two matrices have no labels: the first is taken as Hx and the second as Hz")
         return code
     shape = f"{whole.shape[0]} x {whole.shape[1]}"
-    symplectic = (
-        not gauge and labels == {""} and whole.shape[1] % 2 == 0 and not commutators(whole, whole).nnz
-    )
+    symplectic = not gauge and labels == {""} and whole.shape[1] % 2 == 0 and not commutators(whole, whole).nnz
     if symplectic and gf2.product(whole, whole.T).nnz:
         warn(f"the {shape} matrix is taken as symplectic (X | Z), for its rows commute only when read so")
         return Code.from_symplectic(whole)

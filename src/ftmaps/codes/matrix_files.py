@@ -38,8 +38,19 @@ def _unreadable(what: str) -> Iterator[None]:
         yield
     except FtmapsError:
         raise
-    except (ValueError, TypeError, LookupError, EOFError, OSError, OverflowError, RuntimeError, SyntaxError,
-            TokenError, zipfile.BadZipFile, zlib.error) as error:  # fmt: skip
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        EOFError,
+        OSError,
+        OverflowError,
+        RuntimeError,
+        SyntaxError,
+        TokenError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise FtmapsError(f"not a valid {what}: {str(error)[:120]}") from error
 
 
@@ -73,15 +84,9 @@ def read_numpy(data: bytes) -> Labelled:
     matrices = {name: array for name, array in arrays.items() if array.ndim == 2}
     labels = {name: name.lower().replace("_", "").removeprefix("h") for name in matrices}
     if sorted(label for label in labels.values() if label in ("x", "z")) == ["x", "z"]:
-        return [
-            (labels[name], gf2.as_matrix(matrices[name], name))
-            for name in matrices
-            if labels[name] in ("x", "z")
-        ]
+        return [(labels[name], gf2.as_matrix(matrices[name], name)) for name in matrices if labels[name] in ("x", "z")]
     if len(matrices) != 1 and list(matrices) != ["arr_0", "arr_1"]:
-        raise FtmapsError(
-            f"expected one matrix, or two named hx and hz, but found: {', '.join(arrays)[:200]}"
-        )
+        raise FtmapsError(f"expected one matrix, or two named hx and hz, but found: {', '.join(arrays)[:200]}")
     return [("", gf2.as_matrix(array, name)) for name, array in matrices.items()]
 
 
@@ -108,16 +113,10 @@ def read_matrix_market(text: str) -> Labelled:
         if layout == "array":
             columns, rows = np.divmod(np.arange(count), max(height, 1))
         else:
-            inside = (
-                (table[:, :2] >= 1)
-                & (table[:, :2] <= (height, width))
-                & (table[:, :2] == table[:, :2].round())
-            )
+            inside = (table[:, :2] >= 1) & (table[:, :2] <= (height, width)) & (table[:, :2] == table[:, :2].round())
             if not inside.all():
                 entry = " ".join(body[1 + int(np.flatnonzero(~inside.all(axis=1))[0])])
-                raise FtmapsError(
-                    f"the entry {entry[:40]!r} is outside the {height} x {width} matrix, counted from 1"
-                )
+                raise FtmapsError(f"the entry {entry[:40]!r} is outside the {height} x {width} matrix, counted from 1")
             rows, columns = (table[:, :2].astype(int) - 1).T
         values = table[:, table.shape[1] - parts :].T if parts else np.ones((1, count))
         halves = [_from_pairs(rows, columns, part, (height, width)) for part in values]
@@ -142,17 +141,13 @@ def read_alist(lines: list[list[str]]) -> Labelled:
         stream = [number for line in numbers[4:] for number in line if number]
         total = sum(numbers[2])
         if min(degrees) < 0 or sum(numbers[3]) != total or len(stream) not in (2 * total, 4 * total):
-            raise FtmapsError(
-                f"the alist file has {len(stream)} entries, which its weights do not account for"
-            )
+            raise FtmapsError(f"the alist file has {len(stream)} entries, which its weights do not account for")
         blocks = np.array(stream, np.int64).reshape(2 if len(stream) == 2 * total else 4, total)
         by_column, by_row = np.repeat(np.arange(width), numbers[2]), np.repeat(np.arange(height), numbers[3])
         readings = []
         # Writers differ on whether the lists of the columns or of the rows come first.
         for of_columns, of_rows in blocks[:2], blocks[1::-1]:
-            if sorted(zip(of_columns - 1, by_column, strict=True)) == sorted(
-                zip(by_row, of_rows - 1, strict=True)
-            ):
+            if sorted(zip(of_columns - 1, by_column, strict=True)) == sorted(zip(by_row, of_rows - 1, strict=True)):
                 readings.append((of_columns, of_rows))
         if not readings:
             raise FtmapsError("the lists of rows and of columns in the alist file disagree")
@@ -162,8 +157,6 @@ def read_alist(lines: list[list[str]]) -> Labelled:
             if sorted(zip(of_columns - 1, by_column, column_values, strict=True)) == sorted(
                 zip(by_row, of_rows - 1, values, strict=True)
             ) and set(values) <= {1, 2, 3}:
-                halves = (
-                    _from_pairs(by_row, of_rows - 1, values >> bit & 1, (height, width)) for bit in (0, 1)
-                )
+                halves = (_from_pairs(by_row, of_rows - 1, values >> bit & 1, (height, width)) for bit in (0, 1))
                 return [("symplectic", gf2.join(*halves))]
         raise FtmapsError("the two blocks of GF(4) values in the alist file disagree, or are not 1, 2 and 3")

@@ -59,9 +59,7 @@ class Memory:
     def detector_coordinates(self) -> list[tuple[float, ...]]:
         """The round in which each detector ends."""
         complex_ = self.view.complex
-        return [
-            (float(complex_.nodes.layers[row].max(initial=0)),) for row in gf2.to_rows(complex_.detectors)
-        ]
+        return [(float(complex_.nodes.layers[row].max(initial=0)),) for row in gf2.to_rows(complex_.detectors)]
 
     def closed_circuit(self) -> stim.Circuit:
         """The same between two perfect looks at the stabilizers and at all logical operators."""
@@ -73,20 +71,14 @@ class Memory:
         count, looks, texts = complex_.num_detectors, [], []
         for paulis in swap_parts(first), swap_parts(last):
             classes, distinct = gf2.group_rows(paulis[:count])
-            looks.append(
-                gf2.unit_rows(np.append(classes, np.full(complex_.num_observables, -1)), len(distinct))
-            )
+            looks.append(gf2.unit_rows(np.append(classes, np.full(complex_.num_observables, -1)), len(distinct)))
             lines = [f"MPP {' '.join(product_texts(paulis[distinct]))}"] if len(distinct) else []
-            lines += [
-                f"OBSERVABLE_INCLUDE({i}) {' '.join(row)}" for i, row in enumerate(factors(paulis[count:]))
-            ]
+            lines += [f"OBSERVABLE_INCLUDE({i}) {' '.join(row)}" for i, row in enumerate(factors(paulis[count:]))]
             texts.append(lines)
         parities = gf2.join(looks[0], records, looks[1])
         heads = [f"DETECTOR{numbers_text(place)}" for place in self.detector_coordinates]
         heads += [f"OBSERVABLE_INCLUDE({index})" for index in range(complex_.num_observables)]
-        lines = [
-            f"QUBIT_COORDS{numbers_text(place)} {qubit}" for qubit, place in enumerate(self.code.positions)
-        ]
+        lines = [f"QUBIT_COORDS{numbers_text(place)} {qubit}" for qubit, place in enumerate(self.code.positions)]
         lines += [*texts[0], "TICK", *self._lines, *texts[1]]
         rows = zip(heads, gf2.to_rows(parities), strict=True)
         lines += [f"{head} {lookbacks(row, parities.shape[1])}" for head, row in rows if row]

@@ -28,9 +28,7 @@ def lightened(paulis: Matrix) -> Matrix:
     pool = WebPool(paulis, gf2.to_rows(paulis), np.ones(paulis.shape[1]))
     rows = list(range(paulis.shape[0]))
     pool.descend(rows, rows)
-    return gf2.from_rows(
-        [pool.keys[row] for row in sorted(pool.independent(pool.by_weight(rows)))], paulis.shape[1]
-    )
+    return gf2.from_rows([pool.keys[row] for row in sorted(pool.independent(pool.by_weight(rows)))], paulis.shape[1])
 
 
 def steady_stabilizers(rounds: Sequence[Matrix]) -> Matrix:
@@ -43,6 +41,4 @@ def steady_stabilizers(rounds: Sequence[Matrix]) -> Matrix:
         found = sweep_forward(layers, lambda op, _: op.layer, [(pauli, -1) for pauli in live])
         before, live = len(live), [pauli for _, pauli, _ in found.live]
         if len(live) == before:
-            return lightened(
-                gf2.from_rows([[slot // 2 + slot % 2 * size for slot in p] for p in live], 2 * size)
-            )
+            return lightened(gf2.from_rows([[slot // 2 + slot % 2 * size for slot in p] for p in live], 2 * size))

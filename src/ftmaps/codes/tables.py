@@ -7,14 +7,10 @@ from ftmaps.algebra.paulis import is_pauli_text
 from ftmaps.support.errors import FtmapsError
 
 _PARAMETERS = re.compile(r"\[*\s*(\d{1,9})\s*,\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\]*")
-_LABEL = re.compile(r"\s*[\"']?([A-Za-z][\w ]{0,30}?)[\"']?\s*[:=]\s*(.*)")
-_DECORATION = re.compile(
-    r"(?:np\.|numpy\.)?(?:array|matrix)\(|dtype\s*=\s*[\w.]+|[\[\](){},;|\"']", re.IGNORECASE
-)
+_LABEL = re.compile(r"[\s{]*[\"']?([A-Za-z][\w ]{0,30}?)[\"']?\s*[:=]\s*(.*)")
+_DECORATION = re.compile(r"(?:np\.|numpy\.)?(?:array|matrix)\(|dtype\s*=\s*[\w.]+|[\[\](){},;|\"']", re.IGNORECASE)
 _BIT = re.compile(r"[01](?:\.0*)?(?:[eE][+-]?0+)?")
-_SIDE = re.compile(
-    r"(?:\bh_?([xz])\b|\b([xz])[ _-](?:checks?|stabili[sz]ers?|type)\b|^([xz])$)", re.IGNORECASE
-)
+_SIDE = re.compile(r"(?:\bh_?([xz])\b|\b([xz])[ _-](?:checks?|stabili[sz]ers?|type)\b|^([xz])$)", re.IGNORECASE)
 
 
 @dataclass
@@ -39,9 +35,7 @@ class Entry:
 
 def read_entries(text: str) -> list[Entry]:
     if "..." in text and "[" in text:
-        raise FtmapsError(
-            "the array was printed with '...' for some of its entries. Save it with numpy.save."
-        )
+        raise FtmapsError("the array was printed with '...' for some of its entries. Save it with numpy.save.")
     entries, block = [Entry()], None
     side, after_row = "", False
     for number, line in _logical_lines(text):
@@ -64,9 +58,7 @@ def read_entries(text: str) -> list[Entry]:
         rows = [] if label and not line else _rows(line)
         if rows is None:
             if after_row and not _side(line) or _is_broken_row(line):
-                raise FtmapsError(
-                    f"line {number}: {line[:50]!r} is neither Pauli strings nor a row of 0 and 1"
-                )
+                raise FtmapsError(f"line {number}: {line[:50]!r} is neither Pauli strings nor a row of 0 and 1")
             entries[-1].skipped.append(number)
             block, side, after_row = None, _side(line), False
         elif label and not line:
@@ -131,6 +123,5 @@ def _is_broken_row(line: str) -> bool:
         return False
     letters = "".join(words).upper()
     return max(sum(map(letters.count, alphabet)) for alphabet in ("01", "IXYZ_")) > 0.6 * len(letters) or (
-        not re.search("[^XYZ]{2}", re.sub(r"[\d*+\-.]", "X", letters))
-        and not letters.startswith(("Q", "C", "H"))
+        not re.search("[^XYZ]{2}", re.sub(r"[\d*+\-.]", "X", letters)) and not letters.startswith(("Q", "C", "H"))
     )

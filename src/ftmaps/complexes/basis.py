@@ -86,9 +86,7 @@ class WebPool:
 
 
 class _Descent:
-    def __init__(
-        self, pool: WebPool, weights: list[int], helpers: Sequence[int], allowed: Guard | None
-    ) -> None:
+    def __init__(self, pool: WebPool, weights: list[int], helpers: Sequence[int], allowed: Guard | None) -> None:
         self.pool, self.weights, self.allowed = pool, weights, allowed
         self.costs: list[int] = pool.costs.tolist()
         self.helpers = set(helpers)

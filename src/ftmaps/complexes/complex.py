@@ -53,9 +53,7 @@ class ChainComplex:
     def _checked(self, value: Any, what: str) -> Matrix:
         matrix = gf2.as_matrix(value, f"the {what} matrix")
         if matrix.shape[1] != self.num_errors:
-            raise FtmapsError(
-                f"the {what} matrix has {matrix.shape[1]} columns, the detector matrix {self.num_errors}"
-            )
+            raise FtmapsError(f"the {what} matrix has {matrix.shape[1]} columns, the detector matrix {self.num_errors}")
         return gf2.freeze(matrix)
 
     def _check_webs(self, webs: Matrix, what: str) -> None:
@@ -124,9 +122,7 @@ class ChainComplex:
     @cached_property
     def logical_correlations(self) -> Matrix:
         """A basis of the cohomology ker G / im H^T. It starts with the independent observables."""
-        return gf2.freeze(
-            self.webs[[row for row in independent_rows(self.webs) if row >= self.num_detectors]]
-        )
+        return gf2.freeze(self.webs[[row for row in independent_rows(self.webs) if row >= self.num_detectors]])
 
     @cached_property
     def logical_errors(self) -> Matrix:

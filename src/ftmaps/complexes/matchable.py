@@ -24,9 +24,7 @@ def even_out(pool: WebPool, rows: Sequence[int], fixed: Sequence[int], volumes: 
     for _ in range(_ATTEMPTS):
         webs = pool.matrix(everything).astype(np.int64)
         flips = gf2.weights(gf2.transpose(webs))
-        now, more, fewer = (
-            volumes * _PENALTIES[np.clip(flips + step, 0, len(_PENALTIES) - 1)] for step in (0, 1, -1)
-        )
+        now, more, fewer = (volumes * _PENALTIES[np.clip(flips + step, 0, len(_PENALTIES) - 1)] for step in (0, 1, -1))
         shared = webs[: len(rows)].multiply(fewer - more).tocsr() @ webs.T
         moves = shared.tocoo()
         changes = moves.data + (webs @ (more - now))[moves.col]
@@ -79,10 +77,7 @@ def decoding_cost(pool: WebPool, rows: Sequence[int], volumes: Array) -> tuple[f
 
 
 def _symptoms(pool: WebPool, rows: Sequence[int]) -> set[Symptom]:
-    return {
-        frozenset([rows[index] for index in column])
-        for column in gf2.to_rows(gf2.transpose(pool.matrix(rows)))
-    }
+    return {frozenset([rows[index] for index in column]) for column in gf2.to_rows(gf2.transpose(pool.matrix(rows)))}
 
 
 def _unsplittable(symptoms: set[Symptom]) -> list[Symptom]:
@@ -92,9 +87,7 @@ def _unsplittable(symptoms: set[Symptom]) -> list[Symptom]:
         for symptom in symptoms
         if len(symptom) > 4
         or len(symptom) > 2
-        and not any(
-            frozenset(pair) in symptoms and symptom - {*pair} in symptoms for pair in combinations(symptom, 2)
-        )
+        and not any(frozenset(pair) in symptoms and symptom - {*pair} in symptoms for pair in combinations(symptom, 2))
     ]
 
 

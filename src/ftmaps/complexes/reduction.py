@@ -69,9 +69,7 @@ def _quotient(source: ChainComplex, labels: Array, without_gauge: int | None = N
     gauges = kept = None
     if without_gauge is not None or not source.has_implied_gauges:
         gauges = gf2.product(source.gauges, gf2.unit_rows(classes, len(representatives)))
-        stays = (
-            gf2.weights(gauges) > 0 if without_gauge is None else np.arange(gauges.shape[0]) != without_gauge
-        )
+        stays = gf2.weights(gauges) > 0 if without_gauge is None else np.arange(gauges.shape[0]) != without_gauge
         gauges, kept = gauges[stays], gf2.unit_rows(np.flatnonzero(stays), len(stays))
     target = ChainComplex(
         gauges,

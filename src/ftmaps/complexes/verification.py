@@ -137,10 +137,8 @@ def _verify_one(map_: ChainMap, exhaustive: bool) -> Verification:
 
 def _quasi_isomorphism(map_: ChainMap) -> Finding:
     induced = gf2.product(map_.target.logical_correlations, map_.f1, map_.source.logical_errors.T)
-    kept, after, before = rank(induced), *induced.shape
-    return Finding(
-        kept == before == after, f"homology of dimension {before} maps with rank {kept} to {after}"
-    )
+    kept, (after, before) = rank(induced), induced.shape
+    return Finding(kept == before == after, f"homology of dimension {before} maps with rank {kept} to {after}")
 
 
 def _as_integers(matrix: Matrix) -> Array:
@@ -181,9 +179,7 @@ def _same_decoding(map_: ChainMap) -> Finding:
     source, target = map_.source.detectors, map_.target.detectors
     detectable = gf2.weights(gf2.transpose(source)) > 0
     if heavy := [error for error in _heavy_images(map_) if detectable[error]]:
-        return Finding(
-            False, f"exhaustive: error {heavy[0]} is a lightest solution, and its image is heavier"
-        )
+        return Finding(False, f"exhaustive: error {heavy[0]} is a lightest solution, and its image is heavier")
     source, target = source[independent_rows(source)], target[independent_rows(target)]
     before, after = minimum_weights(source), minimum_weights(target)
     units = express(gf2.identity(source.shape[0]), gf2.transpose(source))
@@ -192,6 +188,4 @@ def _same_decoding(map_: ChainMap) -> Finding:
     for image in _as_integers(gf2.product(target, map_.f1, solutions.T)):
         images = np.concatenate([images, images ^ image])
     wrong = int(np.count_nonzero(before != after[images]))
-    return Finding(
-        wrong == 0, f"exhaustive: the minimum weight changes on {wrong} of {len(before)} syndromes"
-    )
+    return Finding(wrong == 0, f"exhaustive: the minimum weight changes on {wrong} of {len(before)} syndromes")

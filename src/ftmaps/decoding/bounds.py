@@ -38,9 +38,7 @@ def distance_bounds(
 def _sectors(detectors: Matrix, observables: Matrix, elementary: Array) -> list[tuple[Array, list[int]]]:
     """Groups of observables, each with the detectors that elementary faults connect it to."""
     simple = detectors[elementary].astype(bool)
-    labels = (
-        connected_components(simple.T @ simple, directed=False)[1] if detectors.shape[1] else np.zeros(0, int)
-    )
+    labels = connected_components(simple.T @ simple, directed=False)[1] if detectors.shape[1] else np.zeros(0, int)
     groups = defaultdict(list)
     for index, near in enumerate(gf2.to_rows((observables[elementary].astype(bool).T @ simple).tocsr())):
         groups[frozenset(labels[near].tolist())].append(index)
@@ -69,9 +67,7 @@ class _Search:
     def restrict(self, detectors: Array, observables: list[int]) -> tuple[Array, Matrix, Matrix]:
         """The distinct faults as some detectors and observables see them, each by its simplest member."""
         seen = gf2.take_columns(self.detectors, detectors), gf2.take_columns(self.observables, observables)
-        faults = self.lightest_first[
-            gf2.group_keys(gf2.fingerprints(gf2.join(*seen))[self.lightest_first])[1]
-        ]
+        faults = self.lightest_first[gf2.group_keys(gf2.fingerprints(gf2.join(*seen))[self.lightest_first])[1]]
         return faults, seen[0][faults], seen[1][faults]
 
     def bound_by_graphs(self, observable: int) -> float:
@@ -94,9 +90,7 @@ class _Search:
 
     def find_any(self) -> bool:
         symptoms, count = gf2.join(self.observables, self.detectors), self.observables.shape[1]
-        for solution in express(
-            gf2.unit_rows(range(count), symptoms.shape[1]), symptoms[self.lightest_first]
-        ):
+        for solution in express(gf2.unit_rows(range(count), symptoms.shape[1]), symptoms[self.lightest_first]):
             self.offer(self.lightest_first[list(solution or ())])
         if self.witness is None and count > 1:
             # Observables that flip only together.

@@ -43,9 +43,7 @@ def shortest_odd_cycle(faults: Matrix, odd: Array, deadline: float) -> list[int]
         if start and time.monotonic() > deadline:
             raise TimeoutError
         chunk, limit = sources[start : start + _SOURCES_AT_ONCE], np.inf if best is None else len(best) - 2
-        lengths, before = dijkstra(
-            cover, False, chunk, return_predecessors=True, unweighted=True, limit=limit
-        )
+        lengths, before = dijkstra(cover, False, chunk, return_predecessors=True, unweighted=True, limit=limit)
         index = int(np.argmin(around := lengths[np.arange(len(chunk)), chunk + size]))
         if np.isfinite(around[index]):
             best = [chunk[index] + size]
@@ -70,9 +68,7 @@ def graphlike_detectors(faults: Matrix, odd: Array) -> Array:
     roots = first[odd[edges] & ~doubtful]
     order: list[int] = []
     for usable in inner & ~doubtful, inner:
-        graph = _graph(
-            np.append(first[usable], roots), np.append(second[usable], np.full(len(roots), size - 1)), size
-        )
+        graph = _graph(np.append(first[usable], roots), np.append(second[usable], np.full(len(roots), size - 1)), size)
         order += breadth_first_order(graph, size - 1, directed=False)[0][1:].tolist()
     by_detector, counts, chosen = gf2.transpose(faults), np.zeros(faults.shape[0], np.uint8), []
     for detector in dict.fromkeys([*order, *range(size - 1)]):

@@ -51,16 +51,10 @@ def _belief_propagation(problem: Problem, kind: str, **options: Any) -> Correct:
 def _tesseract(problem: Problem) -> Correct:
     tesseract = import_extra("tesseract_decoder", "decoders").tesseract
     count = problem.complex.num_detectors
-    rows = zip(
-        problem.probabilities.tolist(), gf2.to_rows(gf2.transpose(problem.complex.listed_webs)), strict=True
-    )
-    lines = [
-        f"error({p!r}) " + " ".join(f"D{i}" if i < count else f"L{i - count}" for i in row) for p, row in rows
-    ]
+    rows = zip(problem.probabilities.tolist(), gf2.to_rows(gf2.transpose(problem.complex.listed_webs)), strict=True)
+    lines = [f"error({p!r}) " + " ".join(f"D{i}" if i < count else f"L{i - count}" for i in row) for p, row in rows]
     dem = stim.DetectorErrorModel("\n".join([*lines, f"detector D{count - 1}"]))
-    decoder = tesseract.TesseractConfig(
-        dem, det_beam=15, beam_climbing=True, pqlimit=200_000
-    ).compile_decoder()
+    decoder = tesseract.TesseractConfig(dem, det_beam=15, beam_climbing=True, pqlimit=200_000).compile_decoder()
     # On a full queue it returns nothing, which counts as an invalid correction.
     return lambda syndrome: np.array(decoder.decode_to_errors(syndrome.astype(bool)), int)
 

@@ -112,9 +112,7 @@ class _EdgeTable:
     def halves(self, edges: Array) -> Array:
         return np.stack([self._between(end, end) for end in edge_ends(self.detectors, edges)], axis=1)
 
-    def cheapest_splits(
-        self, members: Array, weight: int, costs: Array, right: bool = True
-    ) -> tuple[Array, Array]:
+    def cheapest_splits(self, members: Array, weight: int, costs: Array, right: bool = True) -> tuple[Array, Array]:
         """Edges with each member's detectors, and its observables if `right` or else others; and their cost."""
         ends, costs = self.detectors[members].indices.reshape(-1, weight), np.append(costs, np.inf)
         between = cache(lambda first, second: self._between(ends[:, first], ends[:, second]))
@@ -159,9 +157,7 @@ class _Search:
 
     def _symptom(self, mechanism: int) -> Piece:
         detectors, observables = self.mechanisms.detectors, self.mechanisms.observables
-        return tuple(gf2.row(detectors, mechanism).tolist()), frozenset(
-            gf2.row(observables, mechanism).tolist()
-        )
+        return tuple(gf2.row(detectors, mechanism).tolist()), frozenset(gf2.row(observables, mechanism).tolist())
 
     def split(self, mechanism: int) -> tuple[int, ...] | None:
         detectors, observables = self._symptom(mechanism)

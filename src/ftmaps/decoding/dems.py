@@ -30,9 +30,7 @@ class Export:
     matching_notes: list[str]
 
 
-def complex_to_dem(
-    complex_: ChainComplex, noise: Noise, *, decompose: bool | None = None
-) -> stim.DetectorErrorModel:
+def complex_to_dem(complex_: ChainComplex, noise: Noise, *, decompose: bool | None = None) -> stim.DetectorErrorModel:
     """The detector error model, computed from the complex and not by Stim.
 
     By default errors are decomposed for matching if all of them can be, and there is a warning if not.
@@ -51,22 +49,16 @@ def export(complex_: ChainComplex, noise: Noise, for_matching: bool = True) -> E
     mechanisms = find_mechanisms(complex_, noise)
     notes, matching_notes = [], []
     if not mechanisms.exact:
-        notes.append(
-            "the error model is approximate: cases that exclude one another are taken as independent"
-        )
+        notes.append("the error model is approximate: cases that exclude one another are taken as independent")
     split = decompose(mechanisms) if for_matching else None
     if isinstance(split, int):
         symptom = _symptom_texts(mechanisms, np.array([split]))[0]
-        matching_notes.append(
-            f"the model is not fit for matching: the error {symptom} does not split into edges"
-        )
+        matching_notes.append(f"the model is not fit for matching: the error {symptom} does not split into edges")
         split = None
     elif split:
         matching_notes += _matching_hazards(mechanisms, split)
     lines = _error_lines(mechanisms, split)
-    lines += [
-        f"detector{numbers_text(at)} D{index}" for index, at in enumerate(complex_.detector_coordinates)
-    ]
+    lines += [f"detector{numbers_text(at)} D{index}" for index, at in enumerate(complex_.detector_coordinates)]
     lines += [f"logical_observable L{index}" for index in range(complex_.num_observables)]
     dem = stim.DetectorErrorModel("\n".join(lines))
     return Export(dem, split is not None, split is not None and not split.invented, notes, matching_notes)
@@ -91,9 +83,7 @@ def _error_lines(mechanisms: Mechanisms, split: Decomposition | None) -> list[st
             texts[number] = " ".join([*(f"D{d}" for d in detectors), *(f"L{o}" for o in sorted(observables))])
         # PyMatching keeps the observables of the first of several parallel edges: make it the likeliest.
         order = np.lexsort((np.where(heavy, 0, -mechanisms.probabilities), heavy))
-        targets = [
-            " ^ ".join([texts[edge] for edge in pieces]) for pieces in gf2.to_rows(split.pieces[order])
-        ]
+        targets = [" ^ ".join([texts[edge] for edge in pieces]) for pieces in gf2.to_rows(split.pieces[order])]
     rates, which = np.unique(mechanisms.probabilities[order], return_inverse=True)
     heads = [f"error({rate!r}) " for rate in rates.tolist()]
     return [heads[index] + text for index, text in zip(which.tolist(), targets, strict=True)]

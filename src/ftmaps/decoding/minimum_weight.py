@@ -55,9 +55,7 @@ class MinimumWeightDecoder:
         """The error nodes of a lightest solution. Raises `TimeoutError` rather than return a heavier one."""
         bits = np.asarray(syndrome)
         if bits.shape != (self.complex.num_detectors,) or ((bits != 0) & (bits != 1)).any():
-            raise FtmapsError(
-                f"a syndrome is a 0 or 1 for each of the {self.complex.num_detectors} detectors"
-            )
+            raise FtmapsError(f"a syndrome is a 0 or 1 for each of the {self.complex.num_detectors} detectors")
         bits = bits.astype(np.uint8) ^ self._offset
         if bits[gf2.weights(self._checks) == 0].any():
             raise FtmapsError(_NO_SOLUTION)
@@ -81,9 +79,7 @@ def decode_through(maps: Equivalence, syndromes: Any) -> list[Array]:
 def _matching(checks: Matrix, costs: Array) -> Solver:
     import pymatching
 
-    matching = pymatching.Matching.from_check_matrix(
-        sparse.csc_matrix(checks), costs, use_virtual_boundary_node=True
-    )
+    matching = pymatching.Matching.from_check_matrix(sparse.csc_matrix(checks), costs, use_virtual_boundary_node=True)
 
     def solve(syndrome: Array, deadline: float) -> Array:
         try:
@@ -158,9 +154,7 @@ def _integer_program(checks: Matrix, costs: Array) -> Solver:
             if result.status == 1 or time.monotonic() > deadline:
                 raise TimeoutError("the minimum weight was not proved within the time limit")
             if result.status:
-                raise FtmapsError(
-                    _NO_SOLUTION if result.status == 2 else f"the solver failed: {result.message}"
-                )
+                raise FtmapsError(_NO_SOLUTION if result.status == 2 else f"the solver failed: {result.message}")
             values = np.zeros(len(costs))
             values[used] = result.x.round() if whole else result.x
 

@@ -13,9 +13,7 @@ _CHUNK_WORDS = 2_000_000
 def _packed(matrix: Matrix) -> Array:
     """Rows as 64-bit words."""
     words, entries = np.zeros((matrix.shape[0], matrix.shape[1] // 64 + 1), np.uint64), matrix.tocoo()
-    np.bitwise_or.at(
-        words, (entries.row, entries.col // 64), np.uint64(1) << (entries.col % 64).astype(np.uint64)
-    )
+    np.bitwise_or.at(words, (entries.row, entries.col // 64), np.uint64(1) << (entries.col % 64).astype(np.uint64))
     return words
 
 
@@ -50,24 +48,18 @@ class ExhaustiveSearch:
         lowest = states[viable, word]
         pivots = 64 * word + np.bitwise_count((lowest & -lowest) - np.uint64(1))
         sizes = np.cumsum(gf2.weights(self.flipping)[pivots]) * states.shape[1] // _CHUNK_WORDS
-        for chunk in (
-            np.split(np.arange(len(viable)), np.flatnonzero(np.diff(sizes)) + 1) if viable.size else ()
-        ):
+        for chunk in np.split(np.arange(len(viable)), np.flatnonzero(np.diff(sizes)) + 1) if viable.size else ():
             if time.monotonic() > deadline:
                 raise TimeoutError
             options = self.flipping[pivots[chunk]]
             parents = np.repeat(viable[chunk], gf2.weights(options))
             grown = np.column_stack([faults[parents], options.indices])
-            if error := self._grow(
-                states[parents] ^ self.symptoms[options.indices], grown, spare - 1, deadline
-            ):
+            if error := self._grow(states[parents] ^ self.symptoms[options.indices], grown, spare - 1, deadline):
                 return error
         return None
 
 
-def random_logical_error(
-    detectors: Matrix, observables: Matrix, rng: np.random.Generator
-) -> list[int] | None:
+def random_logical_error(detectors: Matrix, observables: Matrix, rng: np.random.Generator) -> list[int] | None:
     """The lightest logical error that one random information set shows, or None if there is no such error.
 
     Faults that flip few detectors are favoured for the set, as light errors are mostly made of them.

@@ -24,13 +24,9 @@ def circuit_figure(view: View, nodes: Sequence[int], *, as_web: bool, title: str
             key = label.number, label.layer, label.span
             wires[key] = wires.get(key, 0) ^ (1 if (label.kind == "X") != as_web else 2)
     measuring = [
-        op
-        for op in program.ops
-        if op.gadget.measured is not None and op.first + 2 * op.gadget.size in records
+        op for op in program.ops if op.gadget.measured is not None and op.first + 2 * op.gadget.size in records
     ]
-    marked = list(
-        dict.fromkeys([*(qubit for qubit, _, _ in wires), *(q for op in measuring for q in op.qubits)])
-    )
+    marked = list(dict.fromkeys([*(qubit for qubit, _, _ in wires), *(q for op in measuring for q in op.qubits)]))
     first = max(min((label.layer for label in labels), default=0) - 1, 0) if view.num_layers > window else 0
     layers = range(first, min(first + window, view.num_layers))
     partners = [
@@ -44,9 +40,9 @@ def circuit_figure(view: View, nodes: Sequence[int], *, as_web: bool, title: str
 
     # Gates of one layer whose links would overlap go side by side.
     placed, edges = [], [0.0]
-    for layer in program.by_layer()[layers.start : layers.stop]:
+    for ops in program.by_layer()[layers.start : layers.stop]:
         lanes: list[set[int]] = [set()]
-        for op in layer:
+        for op in ops:
             if rows := [row[qubit] for qubit in op.qubits if qubit in row]:
                 reach = set(range(min(rows), max(rows) + 1))
                 lanes += [set()] * all(lane & reach for lane in lanes)
@@ -119,7 +115,7 @@ def _names(op: Op) -> list[str]:
 
 
 def _draw_op(panel: Any, op: Op, x: float, row: dict[int, int], marked: bool) -> None:
-    rows = [row[qubit] for qubit in op.qubits if qubit in row]
+    rows: list[float] = [row[qubit] for qubit in op.qubits if qubit in row]
     if len(rows) < len(op.qubits):
         rows.append(min(rows) - 0.45)  # A stub, for the qubits outside the window.
     panel.vlines(x, min(rows), max(rows), "black", linewidth=0.9, zorder=3)

@@ -63,7 +63,7 @@ def _arc(panel: Any, start: Array, end: Array, colour: str, arrow: bool = False)
 
     gaps = abs(start - end)
     bend = min(0.3, 0.7 / gaps.max()) if gaps.max() > 1 and (gaps.min() == 0 or gaps.min() > 1) else 0
-    shape = {
+    shape: dict[str, Any] = {
         "arrowstyle": "-|>" if arrow else "-",
         "connectionstyle": f"arc3,rad={bend}",
         "mutation_scale": 12,
@@ -88,9 +88,7 @@ def _draw_vertices(panel: Any, pattern: Pattern, places: dict[int, Array]) -> No
     draw_nodes(panel, at(pattern.discarded), Style("discarded", "X", GREY, _SIZE))
     draw_nodes(panel, at(pattern.outputs), Style("output", "o", "white", _SIZE))
     for vertex, place in places.items():
-        panel.annotate(
-            str(vertex), place, ha="center", va="center", size=7 if vertex < 100 else 5.5, zorder=4
-        )
+        panel.annotate(str(vertex), place, ha="center", va="center", size=7 if vertex < 100 else 5.5, zorder=4)
 
 
 def _panel(places: list[Array], title: str) -> tuple[Any, Any]:
@@ -135,22 +133,14 @@ def compressed_figure(pattern: Pattern, window: int, co: bool) -> Any:
         and graph.degree(node)
         and all(other in places for other in {*graph.pred[node], *graph.succ[node]})
     ]
-    places |= {
-        node: np.array([-2.3, bottom * (row + 0.5) / len(stabilizers)])
-        for row, node in enumerate(stabilizers)
-    }
-    whole = [
-        i
-        for i, row in enumerate(gf2.to_rows(pattern.complex.detectors))
-        if all(error in places for error in row)
-    ]
+    places |= {node: np.array([-2.3, bottom * (row + 0.5) / len(stabilizers)]) for row, node in enumerate(stabilizers)}
+    whole = [i for i, row in enumerate(gf2.to_rows(pattern.complex.detectors)) if all(error in places for error in row)]
     whole = sorted(
         whole[:_MOST_DETECTORS],
         key=lambda i: np.mean([places[error][0] for error in graph.succ["detector", i]] or 0),
     )
     places |= {
-        ("detector", i): np.array([-1 + (right + 2) * (n + 0.5) / len(whole), bottom - 2])
-        for n, i in enumerate(whole)
+        ("detector", i): np.array([-1 + (right + 2) * (n + 0.5) / len(whole), bottom - 2]) for n, i in enumerate(whole)
     }
     notes = [
         window_note(len(vertices), pattern.num_vertices, "vertices"),

@@ -47,13 +47,9 @@ def window_note(shown: int, total: int, what: str) -> str:
 def finish(figure: Any) -> Any:
     """One legend for all panels."""
     entries = {
-        label: handle
-        for panel in figure.axes
-        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+        label: handle for panel in figure.axes for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
     }
     if entries:
         columns = min(len(entries), int(figure.get_figwidth() / 1.5))
-        figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
-        )
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
     return figure

@@ -63,9 +63,7 @@ def _draw(panel: Any, title: str, complex_: ChainComplex, window: int, rows: int
     from scipy.sparse.csgraph import connected_components
 
     links = gf2.take_columns(gf2.stack(complex_.gauges, complex_.detectors), errors).astype(bool)
-    errors = (
-        errors[np.argsort(connected_components(links.T @ links)[1], kind="stable")] if len(errors) else errors
-    )
+    errors = errors[np.argsort(connected_components(links.T @ links)[1], kind="stable")] if len(errors) else errors
     places = np.column_stack([np.zeros(len(errors)), -np.linspace(0, rows - 1, len(errors))])
     for matrix, x, style, colour in (
         (complex_.gauges, -1, _GAUGE, GREY),
@@ -81,9 +79,7 @@ def _draw(panel: Any, title: str, complex_: ChainComplex, window: int, rows: int
         draw_edges(panel, own[entries.row], places[entries.col], colour)
         draw_nodes(panel, own, style)
     for kind, style in _ERRORS.items():
-        draw_nodes(
-            panel, places[[_KINDS.get(complex_.nodes[error].kind, "") == kind for error in errors]], style
-        )
+        draw_nodes(panel, places[[_KINDS.get(complex_.nodes[error].kind, "") == kind for error in errors]], style)
     for error, place in zip(errors, places, strict=True):
         box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.85}
         panel.annotate(

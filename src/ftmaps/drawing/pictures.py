@@ -64,9 +64,7 @@ def draw(
             else compressed_figure(pattern, window, kind != "compressed")
         )
     elif kind == "circuit":
-        figure = _overlaid(
-            as_model(source, None, rounds, derive=bool(overlays)), detector, observable, witness, window
-        )
+        figure = _overlaid(as_model(source, None, rounds, derive=bool(overlays)), detector, observable, witness, window)
     else:
         complex_ = as_model(source, None, rounds, derive=False).complex
         figure = (

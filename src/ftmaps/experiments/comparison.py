@@ -55,10 +55,16 @@ class Comparison:
 
     def __str__(self) -> str:
         rows = [
-            [name, each.shots, each.failures, f"{each.rate:.3g} {interval_text(each.low, each.high)}",
-             *ratio_cells(each.against_baseline), decoding_text(each.mwd) if each.carried else "noise of its own"]
+            [
+                name,
+                each.shots,
+                each.failures,
+                f"{each.rate:.3g} {interval_text(each.low, each.high)}",
+                *ratio_cells(each.against_baseline),
+                decoding_text(each.mwd) if each.carried else "noise of its own",
+            ]
             for name, each in self.variants.items()
-        ]  # fmt: skip
+        ]
         header = [
             "variant",
             "shots",
@@ -99,13 +105,9 @@ def decoding_text(check: DecodingComparison | None) -> str:
 
 
 def total_decoding(checks: Sequence[DecodingComparison]) -> DecodingComparison:
-    counts = (
-        sum(getattr(check, name) for check in checks) for name in ("syndromes", "weight_mismatches", "ties")
-    )
+    counts = (sum(getattr(check, name) for check in checks) for name in ("syndromes", "weight_mismatches", "ties"))
     syndromes, mismatches, ties = counts
-    return DecodingComparison(
-        syndromes, mismatches, ties, ", ".join(sorted({check.method for check in checks}))
-    )
+    return DecodingComparison(syndromes, mismatches, ties, ", ".join(sorted({check.method for check in checks})))
 
 
 def compare(
@@ -136,18 +138,22 @@ def compare(
     check_variant_names(names)
     prepared = prepare(experiment, {}, names, decoders, min(decoding_shots, shots), time_limit)
     totals: dict[str, sinter.TaskStats] = {}
-    collect(
-        prepared.tasks, Budget(shots), totals, partial(add_to, totals), workers=workers, progress=progress
-    )
+    collect(prepared.tasks, Budget(shots), totals, partial(add_to, totals), workers=workers, progress=progress)
     counts = [(totals[task.strong_id()].errors, totals[task.strong_id()].shots) for task in prepared.tasks]
     verdicts = [None, *rate_verdicts([(each, counts[0]) for each in counts[1:]])]
     results = {
         name: VariantResult(
-            total, failures, failures / total, *rate_interval(failures, total),
-            name in CARRIED, verdict, prepared.decoding.get(name), prepared.sizes[name],
+            total,
+            failures,
+            failures / total,
+            *rate_interval(failures, total),
+            name in CARRIED,
+            verdict,
+            prepared.decoding.get(name),
+            prepared.sizes[name],
         )
         for name, (failures, total), verdict in zip(names, counts, verdicts, strict=True)
-    }  # fmt: skip
+    }
     mwd = total_decoding(list(prepared.decoding.values()))
     differ = any(
         v and v.verdict == "different" and {name, names[0]} <= {*CARRIED}

@@ -48,10 +48,7 @@ class SourceConfig(_Table):
             raise ValueError(f"{min(idle)} has no meaning together with {given[0]}")
         whole = type(self.rounds) is int and self.rounds >= 0
         if not (
-            self.rounds is None
-            or whole
-            or isinstance(self.rounds, str)
-            and re.fullmatch(r"\d{0,6}d", self.rounds)
+            self.rounds is None or whole or isinstance(self.rounds, str) and re.fullmatch(r"\d{0,6}d", self.rounds)
         ):
             raise ValueError('rounds is a whole number, or a multiple of the size such as "d" or "3d"')
         if len(set(self.sizes)) < len(self.sizes):
@@ -121,17 +118,13 @@ def read_config(path: PathLike) -> tuple[Config, str, Path]:
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise FtmapsError(f"not valid TOML: {error}") from error
         if fields.get("version", VERSION) != VERSION:
-            raise FtmapsError(
-                f"the config has format version {fields['version']!r}; this release reads {VERSION}"
-            )
+            raise FtmapsError(f"the config has format version {fields['version']!r}; this release reads {VERSION}")
         if isinstance(fields.get("source"), dict):
             fields["source"] = [fields["source"]]
         try:
             return Config.model_validate(fields), text, Path(path).parent
         except ValidationError as error:
-            raise _explained(
-                min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-            ) from error
+            raise _explained(min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")) from error
 
 
 def _explained(problem: Any) -> FtmapsError:

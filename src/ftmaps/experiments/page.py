@@ -47,9 +47,7 @@ def _page(summary: Summary, images: dict[str, bytes]) -> str:
 
     fits, title = summary.thresholds, escape(summary.title or "ftmaps study")
     crossings = {
-        name: ", ".join(
-            f"{each['smaller']:g} and {each['larger']:g}: {each['p']:.3%}" for each in fit.crossings
-        )
+        name: ", ".join(f"{each['smaller']:g} and {each['larger']:g}: {each['p']:.3%}" for each in fit.crossings)
         for name, fit in fits.items()
     }
     lambdas = [

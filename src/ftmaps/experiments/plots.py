@@ -14,9 +14,7 @@ _MARKERS = "os^DPX*"
 _LINES = ("-", "--", ":", "-.")
 
 
-def _by(
-    points: Iterable[PointResult], key: Callable[[PointResult], Hashable]
-) -> dict[Any, list[PointResult]]:
+def _by(points: Iterable[PointResult], key: Callable[[PointResult], Hashable]) -> dict[Any, list[PointResult]]:
     groups = defaultdict(list)
     for point in points:
         groups[key(point)].append(point)
@@ -81,9 +79,7 @@ def _draw_curves(panel: Any, summary: Summary, points: list[PointResult]) -> Non
 def rates_figure(summary: Summary) -> Any:
     """The variants overlaid."""
     groups = _by(summary.points, lambda each: each.group)
-    figure, panels = _panels(
-        [name or summary.title for name in groups], f"failures in {UNIT_TEXT[summary.unit]}", 4.4
-    )
+    figure, panels = _panels([name or summary.title for name in groups], f"failures in {UNIT_TEXT[summary.unit]}", 4.4)
     for panel, points in zip(panels, groups.values(), strict=True):
         _draw_curves(panel, summary, points)
         panel.legend(fontsize="small", loc="best")
@@ -114,9 +110,7 @@ def ratios_figure(summary: Summary) -> Any | None:
         [f"{name} / {points[0].baseline}" for name, points in curves.items()], "ratio of failure rates", 3.2
     )
     sizes, rates = sorted({each.d for each in summary.points}), sorted({each.p for each in summary.points})
-    step = min((b / a for a, b in zip(rates, rates[1:], strict=False) if a), default=1.2) ** (
-        0.5 / len(sizes)
-    )
+    step = min((b / a for a, b in zip(rates, rates[1:], strict=False) if a), default=1.2) ** (0.5 / len(sizes))
     for panel, points in zip(panels, curves.values(), strict=True):
         limits = []
         for d, curve in _by(points, lambda each: each.d).items():
@@ -130,9 +124,7 @@ def ratios_figure(summary: Summary) -> Any | None:
             shifted = p * step ** (
                 index - (len(sizes) - 1) / 2
             )  # Side by side, so that the bars do not hide each other.
-            panel.errorbar(
-                shifted, ratio, [ratio - low, high - ratio], linestyle="none", label=f"d = {d:g}", **style
-            )
+            panel.errorbar(shifted, ratio, [ratio - low, high - ratio], linestyle="none", label=f"d = {d:g}", **style)
             limits += [*low, *high]
         panel.axhline(1, color=GREY, linewidth=1)
         _scale(panel, "x", rates)

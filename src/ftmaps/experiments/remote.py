@@ -30,9 +30,7 @@ def _sample_batch(texts: list[str], shots: int, seed: int) -> tuple[int, float]:
     circuit, decoder = _prepared(*texts, threading.get_ident())
     start, sampler, failures = time.monotonic(), circuit.compile_detector_sampler(seed=seed), 0
     for done in range(0, shots, _SHOTS_AT_ONCE):
-        events, truth = sampler.sample(
-            min(_SHOTS_AT_ONCE, shots - done), separate_observables=True, bit_packed=True
-        )
+        events, truth = sampler.sample(min(_SHOTS_AT_ONCE, shots - done), separate_observables=True, bit_packed=True)
         guesses = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
         failures += int(np.any(guesses != truth, axis=1).sum())
     return failures, time.monotonic() - start
@@ -50,19 +48,14 @@ def sample_remotely(
     deadline = math.inf if budget.seconds is None else time.monotonic() + budget.seconds
     with client:
         # Submitted and not scattered, so that the scheduler can replace them when a worker dies.
-        texts = [
-            client.submit(str.split, f"{t.circuit}\0{t.detector_error_model}\0{t.decoder}", "\0")
-            for t in tasks
-        ]
+        texts = [client.submit(str.split, f"{t.circuit}\0{t.detector_error_model}\0{t.decoder}", "\0") for t in tasks]
         running: dict[Any, tuple[int, int]] = {}
         while time.monotonic() < deadline:
             slots = 2 * max(sum(client.nthreads().values()), 1)
-            while len(running) < slots and (
-                batch := _next_batch(tasks, budget, totals, list(running.values()))
-            ):
-                running[
-                    client.submit(_sample_batch, texts[batch[0]], batch[1], secrets.randbits(63), pure=False)
-                ] = batch
+            while len(running) < slots and (batch := _next_batch(tasks, budget, totals, list(running.values()))):
+                running[client.submit(_sample_batch, texts[batch[0]], batch[1], secrets.randbits(63), pure=False)] = (
+                    batch
+                )
             if not running:
                 return
             try:
@@ -78,9 +71,7 @@ def sample_remotely(
                     ) from error
                 index, shots = running.pop(future)
                 task = tasks[index]
-                yield sinter.TaskStats(
-                    task.strong_id(), task.decoder, task.json_metadata, shots, failures, 0, seconds
-                )
+                yield sinter.TaskStats(task.strong_id(), task.decoder, task.json_metadata, shots, failures, 0, seconds)
 
 
 def _next_batch(

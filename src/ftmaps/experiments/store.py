@@ -87,16 +87,10 @@ class Store:
         # A kill between the writes below leaves a task's rows in both files. The current file's count.
         present = {stats.strong_id for _, stats in current}
         rows = current + [row for row in earlier if row[1].strong_id not in present]
-        wanted, others = (
-            [row for row in rows if (row[1].strong_id in task_ids) == keep] for keep in (True, False)
-        )
+        wanted, others = ([row for row in rows if (row[1].strong_id in task_ids) == keep] for keep in (True, False))
         if stale := present.difference(task_ids):
-            warn(
-                f"{len(stale)} tasks in {self.path} are not in this config. Their rows are now in {aside.name}."
-            )
-            _write(
-                aside, [row for row in rows if row[1].strong_id in stale or row[1].strong_id not in present]
-            )
+            warn(f"{len(stale)} tasks in {self.path} are not in this config. Their rows are now in {aside.name}.")
+            _write(aside, [row for row in rows if row[1].strong_id in stale or row[1].strong_id not in present])
         _write(self.path, wanted)
         if aside.exists():
             _write(aside, others)

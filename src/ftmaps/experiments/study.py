@@ -44,18 +44,14 @@ def run(
     with locked(folder):
         for point in tqdm(points, "building", unit="point", disable=not progress, mininterval=1):
             experiment, checks = Experiment(point.build(), point.metadata["p"]), settings.decoding
-            prepared = prepare(
-                experiment, point.metadata, settings.variants, decoders, checks.shots, checks.seconds
-            )
+            prepared = prepare(experiment, point.metadata, settings.variants, decoders, checks.shots, checks.seconds)
             tasks += prepared.tasks
             for task in prepared.tasks:
                 variant = task.json_metadata["variant"]
                 details[task.strong_id()] = prepared.decoding.get(variant), prepared.sizes[variant]
         store = Store(folder, {task.strong_id() for task in tasks})
         budget = Budget(settings.limits.shots, settings.limits.failures, settings.limits.seconds)
-        collect(
-            tasks, budget, store.totals, store.append, workers=workers, scheduler=scheduler, progress=progress
-        )
+        collect(tasks, budget, store.totals, store.append, workers=workers, scheduler=scheduler, progress=progress)
         if unfinished := sum(budget.share_done(store.totals.get(task.strong_id())) < 1 for task in tasks):
             warn(f"the time limit was reached with {unfinished} tasks unfinished. Run again to continue.")
         stats = [store.totals[task.strong_id()] for task in tasks if task.strong_id() in store.totals]
@@ -64,10 +60,10 @@ def run(
 
 
 def _finish(summary: Summary, details: Details, folder: Path) -> Summary:
-    points = [
-        replace(each, **dict(zip(("mwd", "sizes"), details.get(each.strong_id, ()), strict=False)))
-        for each in summary.points
-    ]
+    points = []
+    for each in summary.points:
+        mwd, sizes = details.get(each.strong_id, (None, None))
+        points.append(replace(each, mwd=mwd, sizes=sizes))
     mismatch = any(each.mwd and each.mwd.weight_mismatches for each in points)
     summary = replace(summary, points=points, consistent=summary.consistent and not mismatch)
     write_outputs(summary, folder)
@@ -85,9 +81,7 @@ def report(csv: PathLike, out: PathLike, *, unit: Unit | None = None) -> Summary
             try:
                 add_to(totals, stats)
             except ValueError as error:
-                raise FtmapsError(
-                    f"rows with the id {stats.strong_id[:64]} differ in their metadata"
-                ) from error
+                raise FtmapsError(f"rows with the id {stats.strong_id[:64]} differ in their metadata") from error
         saved, details = _saved_summary(Path(csv).with_name("summary.json"), totals)
         order = [*dict.fromkeys(point["variant"] for point in saved.get("points", ())), *CARRIED]
 

@@ -76,11 +76,18 @@ class Summary:
             "minimum weights",
         ]
         return header, [
-            [each.curve, f"{each.d:g}", f"{each.p:g}", each.shots, each.failures,
-             f"{each.rate:.3g} {interval_text(each.low, each.high)}" if each.failures else f"below {each.high:.2g}",
-             *ratio_cells(each.against_baseline), decoding_text(each.mwd)]
+            [
+                each.curve,
+                f"{each.d:g}",
+                f"{each.p:g}",
+                each.shots,
+                each.failures,
+                f"{each.rate:.3g} {interval_text(each.low, each.high)}" if each.failures else f"below {each.high:.2g}",
+                *ratio_cells(each.against_baseline),
+                decoding_text(each.mwd),
+            ]
             for each in self.points
-        ]  # fmt: skip
+        ]
 
     def findings(self) -> list[str]:
         lines = []
@@ -88,9 +95,7 @@ class Summary:
             own = [each for each in self.points if each.curve == curve]
             if verdicts := [each.against_baseline.verdict for each in own if each.against_baseline]:
                 baseline = next(each.baseline for each in own if each.baseline)
-                counts = ", ".join(
-                    f"{verdicts.count(word)} {word}" for word in ("agree", "different", "inconclusive")
-                )
+                counts = ", ".join(f"{verdicts.count(word)} {word}" for word in ("agree", "different", "inconclusive"))
                 lines.append(f"Rates, {curve} against {baseline}: {counts}.")
             if checks := [each.mwd for each in own if each.mwd]:
                 mismatches, syndromes = (
@@ -110,9 +115,7 @@ class Summary:
 def _number(stats: sinter.TaskStats, key: str) -> float:
     value = stats.json_metadata.get(key) if isinstance(stats.json_metadata, dict) else None
     if not isinstance(value, int | float) or isinstance(value, bool) or not 0 <= value < math.inf:
-        raise FtmapsError(
-            f"each row's metadata needs a number {key!r}, but one is {str(stats.json_metadata)[:80]}"
-        )
+        raise FtmapsError(f"each row's metadata needs a number {key!r}, but one is {str(stats.json_metadata)[:80]}")
     return value
 
 
@@ -127,10 +130,7 @@ def _pieces(stats: sinter.TaskStats, unit: Unit) -> float:
 
 def _groups(rows: Sequence[sinter.TaskStats]) -> list[str]:
     """Names for the experiments that the rows belong to, from whatever else tells rows apart."""
-    labels = [
-        {key: str(value) for key, value in row.json_metadata.items()} | {"decoder": row.decoder}
-        for row in rows
-    ]
+    labels = [{key: str(value) for key, value in row.json_metadata.items()} | {"decoder": row.decoder} for row in rows]
     keys = [
         key
         for key in dict.fromkeys(key for label in labels for key in label)
@@ -141,9 +141,7 @@ def _groups(rows: Sequence[sinter.TaskStats]) -> list[str]:
         """A key that d and p determine, such as the number of qubits, must not split a curve."""
         seen = defaultdict(set)
         for label in labels:
-            seen[tuple(label.get(other) for other in ("variant", "d", "p", *among) if other != key)].add(
-                label.get(key)
-            )
+            seen[tuple(label.get(other) for other in ("variant", "d", "p", *among) if other != key)].add(label.get(key))
         return any(len(values) > 1 for values in seen.values())
 
     kept = [key for key in keys if key not in ("variant", "d", "p")]
@@ -179,9 +177,7 @@ def summarize(stats: Iterable[sinter.TaskStats], unit: Unit, title: str) -> Summ
             raise FtmapsError(f"two different tasks have the same metadata and decoder: {row.json_metadata}")
         observables = _number(row, "observables") if "observables" in row.json_metadata else assumed
         point = RatePoint(d, p, row.errors, shots, _pieces(row, unit), max(int(observables), 1))
-        rates = per_piece(
-            [row.errors / shots, *rate_interval(row.errors, shots)], point.pieces, point.observables
-        )
+        rates = per_piece([row.errors / shots, *rate_interval(row.errors, shots)], point.pieces, point.observables)
         results[group, d, p, variant] = PointResult(
             curve, group, variant, row.decoder, row.strong_id, d, p, shots, row.errors, *rates.tolist()
         )
@@ -190,19 +186,14 @@ def summarize(stats: Iterable[sinter.TaskStats], unit: Unit, title: str) -> Summ
     baselines: dict[str, str] = {}
     for group, _, _, variant in results:
         baselines.setdefault(group, variant)
-    pairs = {
-        key: base for key in results if (base := (*key[:3], baselines[key[0]])) != key and base in results
-    }
+    pairs = {key: base for key in results if (base := (*key[:3], baselines[key[0]])) != key and base in results}
     counts = {key: (each.failures, each.shots) for key, each in results.items()}
     consistent = True
-    for key, verdict in zip(
-        pairs, rate_verdicts([(counts[a], counts[b]) for a, b in pairs.items()]), strict=True
-    ):
+    for key, verdict in zip(pairs, rate_verdicts([(counts[a], counts[b]) for a, b in pairs.items()]), strict=True):
         results[key] = replace(results[key], baseline=pairs[key][3], against_baseline=verdict)
         consistent &= not (verdict.verdict == "different" and {key[3], pairs[key][3]} <= {*CARRIED})
     packages = {
-        name: importlib.metadata.version(name)
-        for name in ("ftmaps", "stim", "sinter", "pymatching", "numpy", "scipy")
+        name: importlib.metadata.version(name) for name in ("ftmaps", "stim", "sinter", "pymatching", "numpy", "scipy")
     }
     fits = {curve: fit_threshold(points) for curve, points in curves.items()}
     return Summary(

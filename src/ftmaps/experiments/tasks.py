@@ -25,6 +25,13 @@ from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.files import PathLike, make_folder, naming, write_whole
 from ftmaps.support.limits import check_limit
 
+_CHANNELS = (
+    "after_clifford_depolarization",
+    "after_reset_flip_probability",
+    "before_measure_flip_probability",
+    "before_round_data_depolarization",
+)
+
 
 @dataclass(frozen=True)
 class Point:
@@ -46,9 +53,7 @@ class Prepared:
 def list_points(config: Config, folder: Path) -> list[Point]:
     points: list[Point] = []
     for source in config.source:
-        name = (
-            source.name or source.code or source.generated or source.code_file or source.hx or source.circuits
-        )
+        name = source.name or source.code or source.generated or source.code_file or source.hx or source.circuits
         label = {"source": name} if len(config.source) > 1 else {}
         found = (
             _file_points(source, config.noise, folder)
@@ -61,29 +66,21 @@ def list_points(config: Config, folder: Path) -> list[Point]:
         _, d, p = next(key for key in keys if keys.count(key) > 1)
         raise FtmapsError(f"two circuits have d={d} and p={p}. Put them in sources with different names.")
     if config.unit != "shot" and not all(point.metadata.get("rounds") for point in points):
-        raise FtmapsError(
-            f'unit = "{config.unit}" needs rounds: in the source, or as r=... in each file name'
-        )
+        raise FtmapsError(f'unit = "{config.unit}" needs rounds: in the source, or as r=... in each file name')
     return points
 
 
 def _swept_points(source: SourceConfig, rates: list[float], folder: Path) -> Iterator[Point]:
     sizes, code = source.sizes, None
     if source.code_file:
-        code = read_code(
-            folder / source.code_file, layout=source.layout, gauge=source.gauge, entry=source.entry
-        )
+        code = read_code(folder / source.code_file, layout=source.layout, gauge=source.gauge, entry=source.entry)
     elif source.hx and source.hz:
-        code = Code.from_css(
-            read_matrix(folder / source.hx), read_matrix(folder / source.hz), gauge=source.gauge
-        )
+        code = Code.from_css(read_matrix(folder / source.hx), read_matrix(folder / source.hz), gauge=source.gauge)
     elif source.code and (":" in source.code or not catalogue().get(family_name(source.code))):
         code = named_code(source.code)
         sizes = sizes or [int(size) for size in source.code.split(":")[1:]]
     if len(sizes) != 1 and code or not sizes:
-        raise FtmapsError(
-            "source.sizes must list the sizes d; for a single code, give the one to label it with"
-        )
+        raise FtmapsError("source.sizes must list the sizes d; for a single code, give the one to label it with")
     for size in sizes:
         rounds = source.rounds_for(size)
         sized = code or (named_code(f"{source.code}:{size}") if source.code else None)
@@ -98,11 +95,8 @@ def _swept_points(source: SourceConfig, rates: list[float], folder: Path) -> Ite
 
 def _generated(task: str, size: int, rounds: int, rate: float) -> Model:
     check_limit("max_size", size * size * rounds, "the size of the generated circuit")
-    channels = "after_clifford_depolarization after_reset_flip_probability before_measure_flip_probability before_round_data_depolarization"
     try:
-        circuit = stim.Circuit.generated(
-            task, distance=size, rounds=rounds, **dict.fromkeys(channels.split(), rate)
-        )
+        circuit = stim.Circuit.generated(task, distance=size, rounds=rounds, **dict.fromkeys(_CHANNELS, rate))
     except ValueError as error:
         raise FtmapsError(f"source.generated: {' '.join(str(error).split())}") from error
     return as_model(circuit)
@@ -117,18 +111,12 @@ def _file_points(source: SourceConfig, rates: list[float], folder: Path) -> Iter
     if rates:
         warn("noise is set, so the circuits' own noise is replaced by flips of every error node")
     for path in paths:
-        named = dict(
-            re.findall(r"(?:^|[,_ ])(d|p|r|rounds)=(\d*\.?\d+(?:e-?\d+)?)(?=$|[,_ ])", path.stem.lower())
-        )
+        named = dict(re.findall(r"(?:^|[,_ ])(d|p|r|rounds)=(\d*\.?\d+(?:e-?\d+)?)(?=$|[,_ ])", path.stem.lower()))
         if not named.get("d", "").isdigit() or not (rates or "p" in named):
-            raise FtmapsError(
-                f"{path.name}: a circuit's file name must give its d and p, as in d=5,p=0.001.stim"
-            )
+            raise FtmapsError(f"{path.name}: a circuit's file name must give its d and p, as in d=5,p=0.001.stim")
         rounds = named.get("rounds", named.get("r", ""))
         for rate in rates or [float(named["p"])]:
-            metadata = {"d": int(named["d"]), "p": rate} | (
-                {"rounds": int(rounds)} if rounds.isdigit() else {}
-            )
+            metadata = {"d": int(named["d"]), "p": rate} | ({"rounds": int(rounds)} if rounds.isdigit() else {})
             yield Point(metadata, partial(_from_file, path, rate if rates else None))
 
 
@@ -176,9 +164,7 @@ def prepare(
 def _task(variant: Variant, decoder: str, metadata: dict[str, Any]) -> sinter.Task:
     dem = variant.model.dem
     if decoder in MATCHERS and "error(1)" in str(dem):
-        raise FtmapsError(
-            "PyMatching cannot decode an error of probability 1. Use the minimum-weight decoder."
-        )
+        raise FtmapsError("PyMatching cannot decode an error of probability 1. Use the minimum-weight decoder.")
     # Built once here, where an error can be shown, and not first in a worker.
     try:
         compile_decoder(decoder, dem)
@@ -216,11 +202,11 @@ def study_tasks(config: PathLike) -> list[sinter.Task]:
 
 def export_study(config: PathLike, out: PathLike) -> list[Path]:
     """Write each task's circuit and error model, named for `sinter collect --metadata_func auto`."""
-    tasks, folder, paths = study_tasks(config), make_folder(out), {}
+    tasks, folder = study_tasks(config), make_folder(out)
+    paths: dict[Path, sinter.Task] = {}
     for task in tasks:
         name = ",".join(
-            f"{key}={re.sub(r'[^A-Za-z0-9.+-]', '_', str(value))}"
-            for key, value in task.json_metadata.items()
+            f"{key}={re.sub(r'[^A-Za-z0-9.+-]', '_', str(value))}" for key, value in task.json_metadata.items()
         )
         if paths.setdefault(folder / f"{name}.stim", task).json_metadata != task.json_metadata:
             raise FtmapsError(f"two sources would both be written as {name}.stim. Give them plainer names.")

@@ -74,7 +74,8 @@ def per_piece(rates: Any, pieces: Any, observables: Any) -> Array:
     """The rate of one piece, if each observable flips independently in each piece."""
     rates = np.asarray(rates, float)
     each = np.minimum(1 - (1 - rates) ** (1 / observables), 0.5)
-    return np.where(pieces == 1, rates, 1 - (1 - (1 - (1 - 2 * each) ** (1 / pieces)) / 2) ** observables)
+    in_one_piece = (1 - (1 - 2 * each) ** (1 / pieces)) / 2
+    return np.asarray(np.where(pieces == 1, rates, 1 - (1 - in_one_piece) ** observables))
 
 
 def fit_threshold(points: Sequence[RatePoint], *, seed: int = 0) -> Threshold:
@@ -87,17 +88,13 @@ def fit_threshold(points: Sequence[RatePoint], *, seed: int = 0) -> Threshold:
     saturated = table[:, 2] / table[:, 3] > _SATURATED * (1 - 0.5 ** table[:, 5])
     data = _Data(table[~saturated & (table[:, 2] >= _FEWEST_FAILURES)])
     sizes = np.unique(data.d)
-    crossings = [
-        Crossing(a, b, p) for a, b in pairwise(sizes.tolist()) if (p := data.crossing(a, b)) is not None
-    ]
+    crossings = [Crossing(a, b, p) for a, b in pairwise(sizes.tolist()) if (p := data.crossing(a, b)) is not None]
     fields = _fit(data, np.random.default_rng(seed))
     below = fields.get("low") or min((crossing.p for crossing in crossings), default=np.inf)
     return Threshold(
         points_saturated=int(saturated.sum()),
         crossings=[crossing._asdict() for crossing in crossings] if "p" in fields else [],
-        drift=float(np.ptp([crossing.p for crossing in crossings]))
-        if len(crossings) > 1 and "p" in fields
-        else None,
+        drift=float(np.ptp([crossing.p for crossing in crossings])) if len(crossings) > 1 and "p" in fields else None,
         suppression=[each._asdict() for each in data.suppression() if each.p < below and each.factor > 1],
         **fields,
     )
@@ -119,9 +116,7 @@ class _Data:
         """Where both sizes have data: p, the log of the ratio of their rates, and its standard error."""
         sides = [self.d == smaller, self.d == larger]
         ps = np.unique(self.p[sides[0] | sides[1]])
-        ps = ps[
-            (ps >= max(self.p[side][0] for side in sides)) & (ps <= min(self.p[side][-1] for side in sides))
-        ]
+        ps = ps[(ps >= max(self.p[side][0] for side in sides)) & (ps <= min(self.p[side][-1] for side in sides))]
         logs, errors = (
             [np.interp(np.log(ps), np.log(self.p[side]), values[side]) for side in sides]
             for values in (np.log(self.rates), self.errors / self.rates)
@@ -136,9 +131,7 @@ class _Data:
             return None
         near = slice(max(split - 2, 0), split + 2)
         slope, intercept = np.polyfit(np.log(ps[near]), gaps[near], 1, w=1 / errors[near])
-        return (
-            float(np.exp(np.clip(-intercept / slope, np.log(ps[0]), np.log(ps[-1])))) if slope > 0 else None
-        )
+        return float(np.exp(np.clip(-intercept / slope, np.log(ps[0]), np.log(ps[-1])))) if slope > 0 else None
 
     def suppression(self) -> list[Suppression]:
         found = []
@@ -146,13 +139,9 @@ class _Data:
             d, rates, errors = (column[self.p == p] for column in (self.d, self.rates, self.errors))
             if len(set(d)) > 1:
                 line, covariance = np.polyfit(d, np.log(rates), 1, w=rates / errors, cov="unscaled")
-                misfit = (((np.log(rates) - np.polyval(line, d)) * rates / errors) ** 2).sum() / max(
-                    len(d) - 2, 1
-                )
+                misfit = (((np.log(rates) - np.polyval(line, d)) * rates / errors) ** 2).sum() / max(len(d) - 2, 1)
                 margin = 1.96 * np.sqrt(covariance[0, 0] * max(misfit, 1))
-                found.append(
-                    Suppression(float(p), *np.exp(-2 * (line[0] + np.array([0, margin, -margin]))).tolist())
-                )
+                found.append(Suppression(float(p), *np.exp(-2 * (line[0] + np.array([0, margin, -margin]))).tolist()))
         return found
 
 
@@ -168,9 +157,7 @@ class _Scaling:
         self.sizes = data.d / np.exp(np.log(data.d).mean())
         values = self.scale(data.rates)
         start = np.array([1, 0.8, 0, 0, 0])
-        start[2:] = np.linalg.lstsq(
-            self.evaluate(start)[1][:, 2:] / self.errors[:, None], values / self.errors
-        )[0]
+        start[2:] = np.linalg.lstsq(self.evaluate(start)[1][:, 2:] / self.errors[:, None], values / self.errors)[0]
         result = least_squares(
             lambda theta: (self.evaluate(theta)[0] - values) / self.errors,
             start,
@@ -188,9 +175,7 @@ class _Scaling:
         x, (place, power, a, b, c) = self.x(theta), np.moveaxis(theta[..., None], -2, 0)
         slope = b + 2 * c * x
         by_place = -slope * self.sizes**power / (place if self.logarithmic else 1)
-        return a + b * x + c * x**2, np.stack(
-            [by_place, slope * x * np.log(self.sizes), x**0, x, x**2], axis=-1
-        )
+        return a + b * x + c * x**2, np.stack([by_place, slope * x * np.log(self.sizes), x**0, x, x**2], axis=-1)
 
     @property
     def p_value(self) -> float:
@@ -201,9 +186,7 @@ class _Scaling:
     def bootstrap(self, rng: np.random.Generator) -> Array:
         """The threshold, refitted to counts drawn afresh from the observed rates."""
         data = self.data
-        counts = rng.binomial(
-            data.shots.astype(np.int64), data.failures / data.shots, (_RESAMPLES, len(data.d))
-        )
+        counts = rng.binomial(data.shots.astype(np.int64), data.failures / data.shots, (_RESAMPLES, len(data.d)))
         values, theta = (
             self.scale(data.convert(np.maximum(counts, 0.5) / data.shots)),
             np.tile(self.theta, (_RESAMPLES, 1)),
@@ -223,9 +206,7 @@ def _fit(data: _Data, rng: np.random.Generator) -> dict[str, Any]:
     if len(sizes) < 2:
         return {"reason": "it takes two sizes with at least 5 failures and no saturation"}
     guess = None
-    for smaller, larger in sorted(
-        ((a, b) for a in sizes for b in sizes if a < b), key=lambda pair: pair[0] / pair[1]
-    ):
+    for smaller, larger in sorted(((a, b) for a in sizes for b in sizes if a < b), key=lambda pair: pair[0] / pair[1]):
         ps, gaps, errors = data.gap(smaller, larger)
         place = data.crossing(smaller, larger)
         # The larger code must be seen to be better on one side and worse on the other.

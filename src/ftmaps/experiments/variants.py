@@ -82,9 +82,7 @@ class Experiment:
     def variant(self, name: str) -> Variant:
         model, (base, _, own) = self.model, name.partition("-")
         if base not in self.default_variants():
-            raise FtmapsError(
-                f"this source has no variant {name!r}. It has: {', '.join(self.default_variants())}."
-            )
+            raise FtmapsError(f"this source has no variant {name!r}. It has: {', '.join(self.default_variants())}.")
         if own and self.rate is None:
             raise FtmapsError(f"the variant {name!r} has noise of its own, and needs a rate: pass --noise")
         if base == "circuit":

@@ -31,9 +31,7 @@ class Budget:
     def share_done(self, stats: sinter.TaskStats | None) -> float:
         if stats is None:
             return 0.0
-        return float(
-            min(1, max(stats.shots / self.shots, stats.errors / self.failures if self.failures else 0))
-        )
+        return float(min(1, max(stats.shots / self.shots, stats.errors / self.failures if self.failures else 0)))
 
 
 class _Watchdog(sinter.Decoder):

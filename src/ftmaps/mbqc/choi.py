@@ -37,9 +37,7 @@ def effect(letter: str, inverted: bool) -> Graph:
 def network(gadget: Gadget) -> Graph:
     """CZ gates, which need no elimination."""
     size = gadget.size
-    return Graph(
-        (1,) * size + (0,) * size, (*(gadget.edges or ()), *((leg, leg + size) for leg in range(size)))
-    )
+    return Graph((1,) * size + (0,) * size, (*(gadget.edges or ()), *((leg, leg + size) for leg in range(size))))
 
 
 @lru_cache(maxsize=4096)

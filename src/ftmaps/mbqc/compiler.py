@@ -15,7 +15,8 @@ from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.gluing import Cluster, virtual
 from ftmaps.mbqc.header import Header
-from ftmaps.mbqc.pattern import Parity, Pattern, Readout
+from ftmaps.mbqc.pattern import Pattern
+from ftmaps.mbqc.readout import find_readout
 from ftmaps.mbqc.writing import NoiseModel, Ports, cluster_lines
 from ftmaps.support.memory import collector_paused
 
@@ -41,9 +42,7 @@ class Compilation:
         carried = None
         if noise_model == "carried":
             carried = self.noise if noise is None else self.maps.forward.carry(Noise.uniform(source, noise))
-        ports = (
-            Ports(view.ends.inputs, view.ends.outputs, view.wiring.program.qubits) if view.ends.open else None
-        )
+        ports = Ports(view.ends.inputs, view.ends.outputs, view.wiring.program.qubits) if view.ends.open else None
         lines = cluster_lines(self.pattern, noise_model, carried, noise, ports)
         if noise_model != "circuit" and (ports or not source.listed_webs.shape[0]):
             lines.insert(0, Header.of(self.pattern, ports[:2] if ports else None).line())
@@ -114,61 +113,29 @@ def compile_view(view: View) -> Compilation:
         y_measured=loops,
         inputs=number[cluster.inputs],
         outputs=number[cluster.outputs],
-        input_stabilizers=to_paulis(view.input_gauges[:, wiring.first_nodes(inputs)])
-        if view.ends.open
-        else (),
+        input_stabilizers=to_paulis(view.input_gauges[:, wiring.first_nodes(inputs)]) if view.ends.open else (),
         discarded=number[list(cluster.discarded)],
         probed=number[list(cluster.probed)],
         coordinates=_coordinates(view, anchors[kept]),
         detectors=gf2.product(source.detectors, pull),
         observables=gf2.product(source.observables, pull),
         detector_coordinates=source.detector_coordinates,
-        readout=lambda: _readout(view, pattern, faults[kept], signs[signs >= 0]),
+        readout=lambda: find_readout(view, pattern, faults[kept], signs[signs >= 0]),
     )
-    return Compilation(
-        view, pattern, Equivalence.from_images(source, pattern.complex, forward[view.origins], backward)
-    )
+    return Compilation(view, pattern, Equivalence.from_images(source, pattern.complex, forward[view.origins], backward))
 
 
 def _coordinates(view: View, nodes: Array) -> Array:
     """The position of the vertex's qubit, or else its number, and then a time that parts it from others."""
     wiring, program = view.wiring, view.wiring.program
     qubits = wiring.numbers.copy()
-    qubits[wiring.records] = [
-        op.qubits[0] if op.qubits else -1 for op in program.ops if op.gadget.measured is not None
-    ]
+    qubits[wiring.records] = [op.qubits[0] if op.qubits else -1 for op in program.ops if op.gadget.measured is not None]
     used, which = np.unique(qubits[nodes], return_inverse=True)
     axes = max(map(len, program.positions.values()), default=1)
     places = [(*program.positions.get(qubit, (qubit,)), *[0] * axes)[:axes] for qubit in used.tolist()]
     keys = wiring.layers[nodes].astype(np.int64) * len(used) + which
     order = np.argsort(keys, kind="stable")
-    _, firsts, groups, sizes = np.unique(
-        keys[order], return_index=True, return_inverse=True, return_counts=True
-    )
+    _, firsts, groups, sizes = np.unique(keys[order], return_index=True, return_inverse=True, return_counts=True)
     times = wiring.layers[nodes].astype(float)
     times[order] += ((np.arange(len(nodes)) - firsts[groups]) / sizes[groups]).round(3)
     return np.column_stack([np.array(places, float).reshape(-1, axes)[which], times])
-
-
-def _readout(view: View, pattern: Pattern, faults: Array, signs: Array) -> Readout:
-    """An unexpected outcome is a known fault of the circuit. Follow each to the records and outputs."""
-    wiring = view.wiring
-    targets = np.concatenate([wiring.records, wiring.last_nodes(view.ends.outputs)])
-    webs = wiring.webs(targets[:, None].tolist(), as_written=True)
-    measured = np.isin(np.arange(len(faults)), pattern.outputs, invert=True)
-    outcomes = gf2.product(
-        webs,
-        gf2.unit_rows(
-            np.where(measured & ~np.isin(np.arange(len(faults)), pattern.discarded), faults, -1),
-            webs.shape[1],
-        ).T,
-    )
-    # A loop's phase of i is the outcome 1 of a Y measurement.
-    flipped = gf2.weights(gf2.take_columns(webs, signs)) + gf2.weights(
-        gf2.take_columns(outcomes, pattern.y_measured)
-    )
-    parities = [
-        Parity(tuple(row), bool(flip % 2)) for row, flip in zip(gf2.to_rows(outcomes), flipped, strict=True)
-    ]
-    records, middle = len(wiring.records), len(wiring.records) + len(pattern.outputs)
-    return Readout(parities[:records], parities[records:middle], parities[middle:])

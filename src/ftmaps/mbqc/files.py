@@ -61,9 +61,8 @@ def _check_shape(value: Any, shape: Any, where: str) -> None:
         for key in shape:
             _check_shape(value[key], shape[key], f"{where}.{key}")
     elif type(value) is not shape and not (shape is float and type(value) is int and abs(value) < 2**63):
-        expected = getattr(
-            shape, "__name__", "a list" if isinstance(shape, list) else f"the keys {list(shape)}"
-        )
+        expected = shape.__name__ if isinstance(shape, type) else "a list"
+        expected = f"the keys {list(shape)}" if isinstance(shape, dict) else expected
         raise FtmapsError(f"in {where}: expected {expected}, found {json.dumps(value)[:40]}")
 
 
@@ -75,9 +74,7 @@ def parse_pattern(text: str) -> Pattern:
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise FtmapsError(f'a pattern file has "format": "{FORMAT}"')
     if fields.get("version") != VERSION:
-        raise FtmapsError(
-            f"the pattern has format version {fields.get('version')}; this release reads {VERSION}"
-        )
+        raise FtmapsError(f"the pattern has format version {fields.get('version')}; this release reads {VERSION}")
     for name, value in fields.items():
         if name not in _SHAPES:
             raise unknown_name("key", name, _SHAPES)
@@ -89,17 +86,13 @@ def parse_pattern(text: str) -> Pattern:
     check_limit("max_size", size, "the number of vertices")
     width = max(size, 0) + len(fields.get("inputs", ())) + len(fields.get("outputs", ()))
     for name in {"detectors", "observables"} & fields.keys():
-        fields[name] = gf2.from_rows(
-            [checked_indices(row, width, "error node") for row in fields[name]], width
-        )
+        fields[name] = gf2.from_rows([checked_indices(row, width, "error node") for row in fields[name]], width)
     if len({len(row) for row in fields.get("coordinates", ())}) > 1:
         raise FtmapsError("the vertices have different numbers of coordinates")
     fields["coordinates"] = fields.get("coordinates") or None
     fields["detector_coordinates"] = [tuple(place) for place in fields.get("detector_coordinates", ())]
     if "readout" in fields:
-        fields["readout"] = _readout(
-            fields["readout"], size, fields.get("outputs", ()), fields.get("discarded", ())
-        )
+        fields["readout"] = _readout(fields["readout"], size, fields.get("outputs", ()), fields.get("discarded", ()))
     return Pattern(**fields)
 
 
@@ -107,16 +100,13 @@ def _readout(fields: dict[str, Any], size: int, outputs: list[int], discarded: l
     readout = Readout(
         **{
             name: [
-                Parity(tuple(checked_indices(each["vertices"], size, "vertex")), each["flipped"])
-                for each in parities
+                Parity(tuple(checked_indices(each["vertices"], size, "vertex")), each["flipped"]) for each in parities
             ]
             for name, parities in fields.items()
         }
     )
     if {len(readout.x_corrections), len(readout.z_corrections)} != {len(outputs)}:
         raise FtmapsError("the readout needs one X and one Z correction for each output")
-    if {*outputs, *discarded} & {
-        vertex for parities in readout for each in parities for vertex in each.vertices
-    }:
+    if {*outputs, *discarded} & {vertex for parities in readout for each in parities for vertex in each.vertices}:
         raise FtmapsError("the readout uses a vertex that has no outcome")
     return readout

@@ -18,6 +18,7 @@ from ftmaps.codes.memory import Memory
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.pattern import Pattern
+from ftmaps.mbqc.readout import find_readout
 from ftmaps.mbqc.realization import pattern_to_circuit
 from ftmaps.mbqc.writing import NoiseModel, check_noise_model
 from ftmaps.support.errors import FtmapsError
@@ -76,15 +77,13 @@ def foliate_memory(memory: Memory) -> Foliation:
     code, view, size = memory.code, memory.view, memory.code.n
     labels = label_rounds(memory.schedule)
     # Layer 0 and the layer after the last, which is odd, are the X nodes of the ports.
-    used = [
-        {"X": x_layer, "Z": z_layer}.get(kind, max(x_layer, z_layer)) for kind, x_layer, z_layer in labels
-    ]
+    used = [{"X": x_layer, "Z": z_layer}.get(kind, max(x_layer, z_layer)) for kind, x_layer, z_layer in labels]
     depth = max(used, default=0) | 1
     qubits, data = np.arange(size), np.arange(size * depth)
     places = np.array(code.positions or qubits, float).reshape(size, -1)
     edges, loops = [np.column_stack([data[:-size], data[size:]])], []
     coordinates = [np.column_stack([np.tile(places, (depth, 1)), data // size + 1])]
-    count = len(data)
+    count, signs = len(data), []
     for checks, (_, x_layer, z_layer), layer in zip(memory.schedule, labels, used, strict=True):
         xs, zs = split(checks)
         for part, meets in (xs.tocoo(), x_layer), (zs.tocoo(), z_layer):
@@ -92,6 +91,9 @@ def foliate_memory(memory: Memory) -> Foliation:
         among = gf2.product(xs, zs.T).tocoo()
         edges.append(np.column_stack([among.row, among.col])[among.row < among.col] + count)
         loops += (among.row[among.row == among.col] + count).tolist()
+        # A check with w factors Y is i^w times its Z part and then its X part. A loop supplies one i.
+        phases = xs.multiply(zs).sum(axis=1).astype(int) * (1 if z_layer < x_layer else -1) % 4
+        signs += (np.flatnonzero(phases >= 2) + count).tolist()
         support = xs.maximum(zs)
         centres = (support @ places / gf2.weights(support)[:, None]).round(3)
         coordinates.append(np.column_stack([centres, np.full(len(centres), layer)]))
@@ -100,7 +102,8 @@ def foliate_memory(memory: Memory) -> Foliation:
     layers = np.vstack([count + qubits, data.reshape(depth, size), count + size + qubits])
     forward, backward = _images(memory, layers, used, count)
     source, pull = view.complex, gf2.unit_rows(backward, view.complex.num_errors).T
-    pattern = Pattern(
+    faults = view.origins[backward[:count]]
+    pattern: Pattern = Pattern(
         count,
         np.vstack(edges),
         y_measured=loops,
@@ -111,6 +114,7 @@ def foliate_memory(memory: Memory) -> Foliation:
         detectors=gf2.product(source.detectors, pull),
         observables=gf2.product(source.observables, pull),
         detector_coordinates=memory.detector_coordinates,
+        readout=lambda: find_readout(view, pattern, faults, faults[signs]),
     )
     maps = Equivalence.from_images(source, pattern.complex, forward, backward)
     return Foliation(memory, pattern, maps, [kind for kind, _, _ in labels])

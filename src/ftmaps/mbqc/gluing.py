@@ -31,9 +31,7 @@ class Cluster:
         self.inputs: list[int] = []
         self.outputs: list[int] = []
         self._loose: dict[int, int] = {}  # The vertex at the start of each wire that has no end yet.
-        self._used = {
-            wire for op in program.ops if op.gadget.measured or not op.gadget.prepared for wire in op.inputs
-        }
+        self._used = {wire for op in program.ops if op.gadget.measured or not op.gadget.prepared for wire in op.inputs}
         self._used.update(program.last_wires[qubit] for qubit in view.ends.outputs)
 
         self._start(view)
@@ -105,12 +103,7 @@ class Cluster:
 
     def _add_box(self, ops: list[Op]) -> None:
         op, gadget = ops[0], ops[0].gadget
-        if (
-            len(ops) == 1
-            and gadget.size == 1
-            and gadget.stabilizer
-            and (gadget.prepared or op.first not in self._used)
-        ):
+        if len(ops) == 1 and gadget.size == 1 and gadget.stabilizer and (gadget.prepared or op.first not in self._used):
             if gadget.measured:
                 vertex = self._place(
                     graph := choi.effect(gadget.measured, gadget.inverted), [op.inputs[0] + graph.parts[0]]
@@ -129,15 +122,11 @@ class Cluster:
             graph = choi.network(gadget)
         else:
             local = {qubit: index for index, qubit in enumerate(inputs)}
-            graph = choi.box_graph(
-                len(local), tuple([(op.gadget, tuple([local[q] for q in op.qubits])) for op in ops])
-            )
+            graph = choi.box_graph(len(local), tuple([(op.gadget, tuple([local[q] for q in op.qubits])) for op in ops]))
         wires = [*inputs.values(), *outputs.values()]
         records = [op.first + 2 * op.gadget.size for op in ops if op.gadget.measured is not None]
         faults = [wire + part for wire, part in zip(wires, graph.parts, strict=False)]
-        faults += [
-            NOTHING if part else node for node, part in zip(records, graph.parts[len(wires) :], strict=False)
-        ]
+        faults += [NOTHING if part else node for node, part in zip(records, graph.parts[len(wires) :], strict=False)]
         first = self._place(graph, faults + [NOTHING] * (len(graph.parts) - len(faults)))
         for leg, wire in enumerate(wires, first):
             if leg >= first + len(inputs):
@@ -167,11 +156,7 @@ class Cluster:
             if len(neighbours[a]) > 2 or a in pinned:
                 continue
             for b in neighbours[a]:
-                if (
-                    len(neighbours[b]) <= 2
-                    and b not in pinned
-                    and (ends := self._remove_pair(a, b)) is not None
-                ):
+                if len(neighbours[b]) <= 2 and b not in pinned and (ends := self._remove_pair(a, b)) is not None:
                     pending += ends
                     break
         self._shorten_ports(self.inputs, set(self.outputs), set())
@@ -234,9 +219,9 @@ def _boxes(program: Program) -> Iterator[list[Op]]:
     for box in [*program.boxes, range(len(program.ops), 0)]:
         yield from ([op] for op in program.ops[start : box.start])
         if ops := program.ops[box.start : box.stop]:
-            qubits = gf2.from_rows(
-                [op.qubits for op in ops], program.qubits[-1] + 1 if program.qubits else 0
-            ).astype(bool)
+            qubits = gf2.from_rows([op.qubits for op in ops], program.qubits[-1] + 1 if program.qubits else 0).astype(
+                bool
+            )
             parts = defaultdict(list)
             for op, part in zip(ops, connected_components(qubits @ qubits.T)[1], strict=True):
                 parts[part].append(op)

@@ -38,9 +38,7 @@ def augmented_complex(pattern: Pattern) -> ChainComplex:
     widen = gf2.unit_rows(range(width), width + extra)
     return ChainComplex(
         gf2.product(gf2.unit_rows(owners, width + extra).T, complex_.gauges, widen),
-        gf2.stack(
-            gf2.product(complex_.detectors, widen), gf2.unit_rows(range(width, width + extra), width + extra)
-        ),
+        gf2.stack(gf2.product(complex_.detectors, widen), gf2.unit_rows(range(width, width + extra), width + extra)),
         gf2.product(complex_.observables, widen),
     )
 

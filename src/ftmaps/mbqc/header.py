@@ -30,9 +30,7 @@ class Header:
         order = pattern.measurement_lines(np.arange(pattern.num_vertices))[1]
         record_of = dict(zip(order.tolist(), range(len(order)), strict=True))
         parities = pattern.readout.records if pattern.readout else []
-        return Header(
-            ports, [([record_of[vertex] for vertex in each.vertices], each.flipped) for each in parities]
-        )
+        return Header(ports, [([record_of[vertex] for vertex in each.vertices], each.flipped) for each in parities])
 
     def line(self) -> str:
         ends = "closed" if self.ports is None else "in={};out={}".format(*map(_commas, self.ports))
@@ -46,9 +44,7 @@ class Header:
             return None
         version, _, rest = tag.removeprefix("ftmaps-cluster ").partition(";")
         if version != str(VERSION):
-            raise FtmapsError(
-                f"the cluster file has format version {version[:20]}; this release reads {VERSION}"
-            )
+            raise FtmapsError(f"the cluster file has format version {version[:20]}; this release reads {VERSION}")
         if not (fields := _FIELDS.fullmatch(rest)):
             raise FtmapsError("the first line of the cluster file is damaged. Compile the circuit again.")
         records = [(_integers(word), word[0] == "!") for word in fields[3].split()]

@@ -75,17 +75,13 @@ class Pattern:
             raise FtmapsError(f"vertex {min(both)} is an output, so it cannot be measured or discarded")
         self._stabilizers = from_paulis(input_stabilizers, len(self.inputs))
         check_commuting(self._stabilizers, "the input stabilizers")
-        self.coordinates: Array = (
-            np.zeros((num_vertices, 0)) if coordinates is None else np.array(coordinates, float)
-        )
+        self.coordinates: Array = np.zeros((num_vertices, 0)) if coordinates is None else np.array(coordinates, float)
         if (
             self.coordinates.ndim != 2
             or len(self.coordinates) != num_vertices
             or not np.isfinite(self.coordinates).all()
         ):
-            raise FtmapsError(
-                f"expected one row of finite coordinates for each of the {num_vertices} vertices"
-            )
+            raise FtmapsError(f"expected one row of finite coordinates for each of the {num_vertices} vertices")
         self.coordinates.flags.writeable = False
         if detectors is None and (observables is not None or self.probed):
             raise FtmapsError("a pattern with observables or probed vertices must list its detectors too")
@@ -108,7 +104,7 @@ class Pattern:
 
     @cached_property
     def readout(self) -> Readout | None:
-        """None unless the pattern was compiled. It is worked out on first use: it can be quadratic in size."""
+        """None unless compiled or foliated. It is worked out on first use: it can be quadratic in size."""
         return self._readout() if callable(self._readout) else self._readout
 
     @cached_property
@@ -122,9 +118,7 @@ class Pattern:
         """With a loop at each vertex that is measured in Y."""
         first, second = self.edges.T
         rows, columns = [first, second, self.y_measured], [second, first, self.y_measured]
-        return gf2.freeze(
-            gf2.from_entries(np.concatenate(rows), np.concatenate(columns), (self.num_vertices,) * 2)
-        )
+        return gf2.freeze(gf2.from_entries(np.concatenate(rows), np.concatenate(columns), (self.num_vertices,) * 2))
 
     @cached_property
     def gauges(self) -> Matrix:
@@ -148,9 +142,7 @@ class Pattern:
             detectors, observables, places = self._declared
             return ChainComplex(self.gauges, detectors, observables, nodes=nodes, detector_coordinates=places)
         view, origins = self.realization
-        webs = (
-            gf2.take_columns(rows, origins) for rows in (view.complex.detectors, view.complex.observables)
-        )
+        webs = (gf2.take_columns(rows, origins) for rows in (view.complex.detectors, view.complex.observables))
         return ChainComplex(self.gauges, *webs, nodes=nodes)
 
     def measurement_lines(self, qubits: Array) -> tuple[list[str], Array]:
@@ -209,9 +201,7 @@ def _checked_edges(edges: Any, size: int) -> Array:
     pairs = np.sort(pairs.astype(np.int64).reshape(-1, 2), axis=1)
     checked_indices([pairs.min(), pairs.max()] if pairs.size else [], size, "vertex")
     if (loops := pairs[pairs[:, 0] == pairs[:, 1]]).size:
-        raise FtmapsError(
-            f"an edge joins vertex {loops[0, 0]} to itself. For a Y measurement, use y_measured."
-        )
+        raise FtmapsError(f"an edge joins vertex {loops[0, 0]} to itself. For a Y measurement, use y_measured.")
     keys, counts = np.unique(pairs[:, 0] * size + pairs[:, 1], return_counts=True)
     if (counts > 1).any():
         raise FtmapsError(f"the edge {divmod(int(keys[counts > 1][0]), size)} is given twice")

@@ -80,9 +80,7 @@ def with_ideal_ends(pattern: Pattern) -> Pattern:
         y_measured=[*pattern.y_measured, *(among.row[among.row == among.col] + first)],
         discarded=pattern.discarded,
         probed=pattern.probed,
-        coordinates=np.vstack(
-            [pattern.coordinates, ends, (basis @ ends / gf2.weights(basis)[:, None]).round(3)]
-        ),
+        coordinates=np.vstack([pattern.coordinates, ends, (basis @ ends / gf2.weights(basis)[:, None]).round(3)]),
         detectors=webs[: complex_.num_detectors],
         observables=webs[complex_.num_detectors :],
         detector_coordinates=complex_.detector_coordinates,

@@ -15,25 +15,20 @@ from ftmaps.support.errors import FtmapsError, check_probability
 def probes(pattern: Pattern) -> list[tuple[int, list[int]]]:
     """Each probed vertex, with the observables that read Z on it."""
     rows = pattern.adjacency[list(pattern.probed)]
-    return list(
-        zip(pattern.probed, gf2.to_rows(gf2.product(rows, pattern.complex.observables.T)), strict=True)
-    )
+    return list(zip(pattern.probed, gf2.to_rows(gf2.product(rows, pattern.complex.observables.T)), strict=True))
 
 
 def _gate_layers(pattern: Pattern) -> list[list[tuple[int, int]]]:
     """The edges that end in one time layer are coloured greedily, and run before those of the next."""
     stages = defaultdict(list)
-    for edge, time in zip(
-        pattern.edges.tolist(), pattern.times[pattern.edges].max(axis=1).tolist(), strict=True
-    ):
+    for edge, time in zip(pattern.edges.tolist(), pattern.times[pattern.edges].max(axis=1).tolist(), strict=True):
         stages[time].append(edge)
     layers: list[list[tuple[int, int]]] = []
     for time in sorted(stages):
-        start, busy = len(layers), defaultdict(set[int])
+        start = len(layers)
+        busy: dict[int, set[int]] = defaultdict(set)
         for first, second in stages[time]:
-            layer = next(
-                each for each in count(start) if each not in busy[first] and each not in busy[second]
-            )
+            layer = next(each for each in count(start) if each not in busy[first] and each not in busy[second])
             layers += [[]] * (layer == len(layers))
             layers[layer].append((first, second))
             busy[first].add(layer)
@@ -55,8 +50,7 @@ def scheduled_lines(pattern: Pattern, rate: float) -> list[str]:
         touched = np.array(gates, int).ravel()
         firsts[touched], lasts[touched] = np.minimum(firsts[touched], index), index
     starting, ending = (
-        gf2.to_rows(gf2.transpose(gf2.unit_rows(times, len(layers))))
-        for times in (np.minimum(firsts, lasts), lasts)
+        gf2.to_rows(gf2.transpose(gf2.unit_rows(times, len(layers)))) for times in (np.minimum(firsts, lasts), lasts)
     )
     in_y, discarded, probed = set(pattern.y_measured), set(pattern.discarded), dict(probes(pattern))
     qubit: dict[int, int] = {}
@@ -73,14 +67,10 @@ def scheduled_lines(pattern: Pattern, rate: float) -> list[str]:
         lines += instruction("CZ", paired) + instruction(f"DEPOLARIZE2{p}", paired)
         lines += [*instruction(f"DEPOLARIZE1{p}", sorted(set(qubit.values()) - set(paired))), "TICK"]
         lines += [
-            f"OBSERVABLE_INCLUDE({index}) Z{qubit[vertex]}"
-            for vertex in dying
-            for index in probed.get(vertex, ())
+            f"OBSERVABLE_INCLUDE({index}) Z{qubit[vertex]}" for vertex in dying for index in probed.get(vertex, ())
         ]
         for name in "MX", "MY":
-            measured = [
-                vertex for vertex in dying if vertex not in discarded and (vertex in in_y) == (name == "MY")
-            ]
+            measured = [vertex for vertex in dying if vertex not in discarded and (vertex in in_y) == (name == "MY")]
             lines += instruction(f"{name}{p}", [qubit[vertex] for vertex in measured])
             order += measured
         for vertex in dying:

@@ -49,11 +49,7 @@ def cluster_lines(
         return lines + measurements + _correction_lines(pattern, qubits, order, ports.outputs)
     for vertex, observables in probes(pattern):
         lines += [f"OBSERVABLE_INCLUDE({index}) Z{qubits[vertex]}" for index in observables]
-    return (
-        lines
-        + measurements
-        + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, order))
-    )
+    return lines + measurements + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, order))
 
 
 def _qubits(pattern: Pattern, ports: Ports | None) -> Array:
@@ -62,9 +58,7 @@ def _qubits(pattern: Pattern, ports: Ports | None) -> Array:
     qubits = np.full(pattern.num_vertices, -1)
     qubits[list(pattern.inputs)] = ports.inputs
     new = max(ports.qubits, default=-1) + 1 + np.arange(len(qubits))
-    qubits[qubits < 0] = np.append(np.setdiff1d(ports.qubits, ports.inputs), new)[
-        : len(qubits) - len(ports.inputs)
-    ]
+    qubits[qubits < 0] = np.append(np.setdiff1d(ports.qubits, ports.inputs), new)[: len(qubits) - len(ports.inputs)]
     return qubits
 
 
@@ -73,7 +67,8 @@ def _coordinate_lines(pattern: Pattern, qubits: Array) -> list[str]:
         return []
     values, which = np.unique(pattern.coordinates, return_inverse=True)
     texts = [repr(value).removesuffix(".0") for value in values.tolist()]
-    rows = zip(qubits.tolist(), which.reshape(pattern.coordinates.shape).tolist(), strict=True)
+    table: Array = which.reshape(pattern.coordinates.shape)
+    rows = zip(qubits.tolist(), table.tolist(), strict=True)
     return [f"QUBIT_COORDS({', '.join([texts[index] for index in row])}) {qubit}" for qubit, row in rows]
 
 
@@ -81,9 +76,7 @@ def _noise_lines(pattern: Pattern, noise: Noise, qubits: Array) -> list[str]:
     """All of it acts after the CZ gates, which turn X on an input into X there and Z on its neighbours."""
     size, inputs = pattern.num_vertices, list(pattern.inputs)
     loops = gf2.unit_rows([vertex if vertex in pattern.y_measured else -1 for vertex in inputs], size)
-    zs = gf2.stack(
-        gf2.identity(size), gf2.add(pattern.adjacency[inputs], loops), gf2.zeros(len(pattern.outputs), size)
-    )
+    zs = gf2.stack(gf2.identity(size), gf2.add(pattern.adjacency[inputs], loops), gf2.zeros(len(pattern.outputs), size))
     xs = gf2.unit_rows([*[-1] * size, *inputs, *pattern.outputs], size)
     names = [f"{letter}{qubit}" for letter in ("ZX" if xs.nnz else "Z") for qubit in qubits.tolist()]
     return noise_lines(pattern.complex, noise, gf2.join(zs, xs), names)

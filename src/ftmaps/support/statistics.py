@@ -33,11 +33,7 @@ def _lower_ratio(top: tuple[int, int], bottom: tuple[int, int], tail: float) -> 
         return 0.0
     scores = np.linspace(-7, 7, 701)
     weights = np.exp(-(scores**2) / 2)
-    rates = (
-        betaincinv(bottom[0] + 1, bottom[1] - bottom[0], ndtr(scores))
-        if bottom[0] < bottom[1]
-        else scores * 0 + 1
-    )
+    rates = betaincinv(bottom[0] + 1, bottom[1] - bottom[0], ndtr(scores)) if bottom[0] < bottom[1] else scores * 0 + 1
 
     def excess(log_ratio: float) -> float:
         below = betainc(top[0], top[1] - top[0] + 1, np.minimum(math.exp(log_ratio) * rates, 1))

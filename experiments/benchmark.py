@@ -1,0 +1,149 @@
+"""Time each command, from file to file, beside its peer.
+
+    python experiments/benchmark.py [--peers PYTHON]
+
+PYTHON is an interpreter that has tqecd and graphqomb, which need not share our environment. Without it
+those two rows are left out. Each time is the least of three runs; the peers' leave out their imports.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import sinter
+import stim
+
+import ftmaps
+from ftmaps.support.results import table
+
+FTMAPS = str(Path(sys.executable).with_name("ftmaps"))
+PEERS = {
+    "tqecd": (
+        "from tqecd.construction import annotate_detectors_automatically",
+        "annotate_detectors_automatically(circuit)",
+    ),
+    "graphqomb": (
+        "from graphqomb.qompiler import qompile; from graphqomb.stim_glue import stim_circuit_to_pattern, stim_compile",
+        "stim_compile(stim_circuit_to_pattern(circuit).pattern)",
+    ),
+}
+
+
+def generated(task, distance, rounds, p=0.001):
+    return stim.Circuit.generated(
+        task,
+        distance=distance,
+        rounds=rounds,
+        after_clifford_depolarization=p,
+        after_reset_flip_probability=p,
+        before_measure_flip_probability=p,
+        before_round_data_depolarization=p,
+    )
+
+
+def surface(distance, rounds=None):
+    return generated("surface_code:rotated_memory_z", distance, rounds or distance)
+
+
+def without(circuit, name):
+    return stim.Circuit("\n".join(line for line in str(circuit).splitlines() if not line.strip().startswith(name)))
+
+
+def measure(*arguments, repeats=3):
+    """The seconds and the peak megabytes of one command."""
+    # A child's peak memory starts from its parent's, so a small process goes in between.
+    runner = (
+        "import resource, subprocess, sys, time; start = time.perf_counter(); "
+        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True); "
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
+    )
+    command = [sys.executable, "-c", runner, FTMAPS, *map(str, arguments)]
+    return min(tuple(map(float, subprocess.check_output(command).split())) for _ in range(repeats))
+
+
+def stim_seconds(circuit, decompose):
+    flat, times = circuit.flattened(), []
+    for _ in range(3):
+        start = time.perf_counter()
+        flat.detector_error_model(decompose_errors=decompose)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def commands(circuit, repeats=3):
+    circuit.flattened().to_file("full.stim")
+    without(circuit.flattened(), "DETECTOR").to_file("bare.stim")
+    return {
+        "annotate": measure("annotate", "bare.stim", "-o", "annotated.stim", repeats=repeats),
+        "dem": measure("dem", "full.stim", "-o", "full.dem", repeats=repeats),
+        "compile": measure("compile", "full.stim", "-o", "cluster.stim", repeats=repeats),
+        "equiv": measure("equiv", "full.stim", "cluster.stim", repeats=repeats),
+    }
+
+
+def peer_seconds(python, name, circuit):
+    """Neither takes MR, so it is written as M and then R. Neither is given noise."""
+    lines = []
+    for item in circuit.without_noise().flattened():
+        targets = str(item).partition(" ")[2]
+        lines += [f"M {targets}", "TICK", f"R {targets}"] if item.name == "MR" else [str(item)]
+    Path("peer.stim").write_text("\n".join(lines))
+    imports, call = PEERS[name]
+    script = f"import stim, time; {imports}; circuit = stim.Circuit.from_file('peer.stim'); "
+    script += f"start = time.perf_counter(); {call}; print(time.perf_counter() - start)"
+    return float(subprocess.check_output([python, "-W", "ignore", "-c", script]))
+
+
+def sampling_speeds():
+    """Shots a second of the whole of `run`, and of `sinter.collect`, on one circuit."""
+    circuit, shots = generated("surface_code:rotated_memory_z", 7, 7, 0.004), 4_000_000
+    circuit.to_file("d=7,p=0.004.stim")
+    config = f'variants = ["circuit"]\n[source]\ncircuits = "d=*.stim"\n[limits]\nshots = {shots}'
+    Path("study.toml").write_text(config)
+    ours, _ = measure("run", "study.toml", "--out", "results", "--workers", 2, repeats=1)
+    start = time.perf_counter()
+    sinter.collect(num_workers=2, tasks=[sinter.Task(circuit=circuit)], decoders=["pymatching"], max_shots=shots)
+    return shots / ours, shots / (time.perf_counter() - start)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", metavar="PYTHON", type=os.path.abspath)
+    peers = parser.parse_args().peers
+    circuits = {f"surface, d = {d}": surface(d) for d in (5, 11, 17, 25)} | {
+        "colour, d = 11": generated("color_code:memory_xyz", 11, 11),
+        "honeycomb, 288 qubits": ftmaps.memory_circuit(ftmaps.named_code("honeycomb:4"), rounds=8, noise=0.001),
+        "bicycle, 144 qubits": ftmaps.memory_circuit(
+            ftmaps.named_code("bivariate-bicycle:144"), rounds=12, noise=0.001
+        ),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        rows = []
+        for name, circuit in circuits.items():
+            cells = [f"{seconds:.2f} s, {memory:.0f} MB" for seconds, memory in commands(circuit).values()]
+            rows.append([name, f"{stim_seconds(circuit, name.startswith('surface')):.2f} s", *cells])
+        print(table(["circuit", "Stim's model", "annotate", "dem", "compile", "equiv"], rows), flush=True)
+
+        short, long = (commands(surface(11, rounds), repeats=1) for rounds in (30, 300))
+        for name in short:
+            seconds, memory = (after / before for before, after in zip(short[name], long[name], strict=True))
+            print(f"{name}, d = 11, 30 to 300 rounds: {seconds:.1f} times the time, {memory:.1f} times the memory")
+        for distance in 11, 25:
+            surface(distance).to_file("full.stim")
+            print(f"distance, d = {distance}: {measure('distance', 'full.stim', repeats=1)[0]:.2f} s")
+        print(f"--help: {measure('--help')[0]:.2f} s")
+        print("shots a second: {:,.0f} for run, {:,.0f} for Sinter".format(*sampling_speeds()), flush=True)
+        if peers:
+            print(f"tqecd, d = 25: {peer_seconds(peers, 'tqecd', without(surface(25), 'DETECTOR')):.2f} s")
+            surface(15).to_file("full.stim")
+            ours = measure("compile", "full.stim", "-o", "cluster.stim")[0]
+            print(f"d = 15: graphqomb {peer_seconds(peers, 'graphqomb', surface(15)):.2f} s, compile {ours:.2f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+import sinter
+import stim
+from oracles import corpus_circuits, generated, needs_corpus
+
+import ftmaps
+from ftmaps.decoding import decoders
+
+
+class Backwards(sinter.Decoder):
+    """Reads the detectors in the wrong order."""
+
+    def compile_decoder_for_dem(self, *, dem):
+        self.inner = decoders.compile_decoder("pymatching", dem)
+        return self
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+        events = np.ascontiguousarray(bit_packed_detection_event_data[:, ::-1])
+        return self.inner.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+
+
+@pytest.mark.parametrize(
+    "source, options",
+    [
+        (generated(), {}),
+        (generated("color_code:memory_xyz"), {}),
+        (ftmaps.named_code("bivariate-bicycle:72"), {"noise": 0.005, "rounds": 1}),
+    ],
+    ids=["surface", "colour", "bicycle"],
+)
+def test_sound_decoders_pass(source, options):
+    names = ["minimum-weight", "bposd", "bplsd", "tesseract"]
+    result = ftmaps.crosscheck(source, shots=60, decoders=names, seed=1, **options)
+    assert result and result.exact_shots == 60 and len(result.pairs) == 6
+    assert result.decoders["minimum-weight"].excess_weight == 0
+    assert all(each.invalid_corrections == 0 and each.excess_weight >= 0 for each in result.decoders.values())
+
+
+@needs_corpus
+@pytest.mark.parametrize("path", corpus_circuits("color_midout*"))
+def test_chromobius_is_chosen_for_a_colour_code(path):
+    result = ftmaps.crosscheck(ftmaps.load(path), shots=100, exact_shots=5, seed=1)
+    assert result and result.decoders["chromobius"].failures < 10
+
+
+def test_a_decoder_with_wrong_predictions_is_caught(tmp_path):
+    options = {"decoders": ["pymatching"], "custom_decoders": {"backwards": Backwards()}, "exact_shots": 0}
+    result = ftmaps.crosscheck(generated(), shots=3000, seed=1, **options)
+    assert list(result.broken) == ["backwards"] and result.pairs[0].significant
+    result.save_disagreements(tmp_path / "shots.b8", format="b8")
+    shots = stim.read_shot_data_file(path=tmp_path / "shots.b8", format="b8", num_detectors=24, num_observables=1)
+    assert len(shots) == result.pairs[0].disagreements > 0
+
+
+def test_a_decoder_with_invalid_corrections_is_caught(monkeypatch):
+    sound = decoders._CORRECTORS["bposd"]
+    monkeypatch.setitem(
+        decoders._CORRECTORS,
+        "bposd",
+        lambda problem: lambda syndrome, inner=sound(problem): inner(syndrome)[:2],
+    )
+    result = ftmaps.crosscheck(generated(), shots=300, decoders=["bposd", "bplsd"], seed=1)
+    assert list(result.broken) == ["bposd"] and result.decoders["bposd"].invalid_corrections > 0

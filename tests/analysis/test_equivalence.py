@@ -1,0 +1,108 @@
+import random
+
+import pytest
+import stim
+from oracles import generated
+from random_circuits import random_circuit
+
+import ftmaps
+from ftmaps import FtmapsError
+
+
+def equiv(first, second, **options):
+    return ftmaps.equiv(stim.Circuit(first), stim.Circuit(second), **options)
+
+
+@pytest.mark.parametrize("first, second, layers", [("CX 0 1 1 0 0 1", "SWAP 0 1", {1, 2}), ("CZ 0 1 0 1", "", {1})])
+def test_the_witness_is_the_fault_in_the_middle(first, second, layers):
+    verdict = equiv(first, second)
+    assert verdict.same_channel and not verdict and verdict.unmatched == (2, 0)
+    assert verdict.at_least_as_good == "second"
+    for witness in verdict.only_first:
+        assert witness.fault["layer"] in layers and len(witness.replacement) == 2 and witness.lightest
+
+
+def test_cx_is_h_cz_h():
+    assert ftmaps.verify(equiv("CX 0 1", "H 1\nCZ 0 1\nH 1").maps, exhaustive=True)
+
+
+def test_another_channel_is_shown_by_a_flow():
+    assert "X0 -> Z0" in equiv("H 0", "S 0").difference
+    assert "opposite signs" in equiv("S 0", "S_DAG 0").difference and equiv("S 0", "S_DAG 0", ignore_signs=True)
+    assert not equiv("M 0", "M !0").same_channel and not equiv("M 0 1", "M 1 0").same_channel
+    assert not equiv("M 0", "R 0").same_channel and not equiv("M 0", "").same_channel
+    assert "24 detectors" in ftmaps.equiv(generated(), generated(rounds=4)).difference
+
+
+def test_input_stabilizers_matter():
+    assert not equiv("CZ 0 1", "").same_channel
+    assert equiv("CZ 0 1", "", input_stabilizers=["Z0"]).same_channel
+    assert not equiv("CZ 0 1", "", input_stabilizers=["-Z0"]).same_channel
+    assert equiv("CZ 0 1 0 1", "", input_stabilizers=["Z0", "Z1"])
+
+
+def test_a_bad_cx_order_is_caught_and_the_hook_is_named():
+    good = generated(distance=5, rounds=2)
+    lines = str(good.flattened()).splitlines()
+    gates = [index for index, line in enumerate(lines) if line.startswith("CX")]
+    for second, third in zip(gates[1::4], gates[2::4], strict=True):
+        lines[second : second + 2], lines[third : third + 2] = (
+            lines[third : third + 2],
+            lines[second : second + 2],
+        )
+    bad = stim.Circuit("\n".join(lines))
+    ancillas = {target.value for item in good if item.name == "H" for target in item.targets_copy()}
+    verdict = ftmaps.equiv(good, bad)
+    hook = verdict.only_second[0]
+    assert [each.lower for each in verdict.distances] == [5, len(bad.shortest_graphlike_error())] == [5, 3]
+    assert hook.harmful and hook.fault["qubit"] in ancillas and hook.fault["pauli"] == "X"
+    assert hook.fault["line"] - 1 in gates[1::4] and len(hook.replacement) == 2
+    assert ftmaps.equiv(good, bad, faults="noise").only_second[0].harmful
+
+
+def test_the_files_own_noise_can_be_compared():
+    assert equiv("X_ERROR(0.1) 0\nH 0", "H 0\nZ_ERROR(0.2) 0", faults="noise")
+    verdict = equiv("X_ERROR(0.1) 0\nH 0", "H 0\nY_ERROR(0.2) 0", faults="noise")
+    assert verdict.only_second[0].fault["paulis"] == "Y0" and verdict.only_second[0].replacement is None
+    with pytest.raises(FtmapsError, match="no noise"):
+        equiv("H 0", "H 0", faults="noise")
+
+
+def pushed_faults(gates):
+    """Every single fault of a unitary circuit, as the Pauli that it leaves at the end."""
+    found = set()
+    for start in range(len(gates) + 1):
+        rest = stim.Circuit("\n".join(gates[start:]))
+        found |= {str(stim.PauliString(pauli).after(rest))[1:] for pauli in ("XII", "IXI", "IIX", "ZII", "IZI", "IIZ")}
+    return found
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_verdicts_on_recompiled_unitaries_agree_with_brute_force(seed):
+    rng = random.Random(seed)
+    gates = [
+        rng.choice(["H {}", "S {}", "CX {} {}", "CZ {} {}", "SWAP {} {}"]).format(*rng.sample(range(3), 2))
+        for _ in range(5)
+    ]
+    place, (a, b) = rng.randrange(6), rng.sample(range(3), 2)
+    padding = rng.choice([[f"H {a}"] * 2, [f"S {a}", f"S_DAG {a}"], [f"CZ {a} {b}"] * 2, [f"SWAP {a} {b}"] * 2])
+    other = gates[:place] + padding + gates[place:]
+    verdict, (first, second) = equiv("\n".join(gates), "\n".join(other)), map(pushed_faults, (gates, other))
+    assert verdict.same_channel and verdict.unmatched == (len(first - second), len(second - first))
+    assert verdict.equivalent == (first == second)
+
+
+@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("is_open", [False, True])
+def test_a_circuit_without_detectors_is_equivalent_to_its_cluster_file(seed, is_open):
+    circuit = random_circuit(seed)
+    cluster = stim.Circuit(str(ftmaps.compile_circuit(circuit, open=is_open).to_circuit()))
+    verdict = ftmaps.equiv(circuit, cluster)
+    assert verdict and not verdict.notes
+
+
+def test_a_damaged_cluster_file_is_not():
+    circuit = stim.Circuit("CX 0 1\nS 1")
+    text = str(ftmaps.compile_circuit(circuit, open=True).to_circuit())
+    assert not ftmaps.equiv(circuit, stim.Circuit(text.replace("MY", "MX")))
+    assert not ftmaps.equiv(circuit, stim.Circuit(f"{text}\nZ 0"))

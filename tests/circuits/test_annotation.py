@@ -1,0 +1,144 @@
+import warnings
+
+import pytest
+import stim
+from oracles import (
+    corpus_circuits,
+    generated,
+    integer_rank,
+    mechanisms,
+    needs_corpus,
+    parities,
+    stim_dem,
+    with_noise,
+    without,
+)
+from random_circuits import random_circuit
+
+import ftmaps
+from ftmaps import FtmapsWarning
+from ftmaps.circuits.text import circuit_text, parse_circuit
+
+TASKS = [
+    "repetition_code:memory",
+    "surface_code:rotated_memory_x",
+    "surface_code:unrotated_memory_z",
+    "color_code:memory_xyz",
+]
+
+
+def graphlike_distance(circuit):
+    try:
+        return len(stim_dem(circuit, decompose_errors=True).shortest_graphlike_error())
+    except ValueError:
+        return None
+
+
+def assert_as_good_as_the_author(circuit):
+    ours = ftmaps.annotate(without(circuit, "DETECTOR"))
+    (theirs, observables), (derived, _) = parities(circuit), parities(ours)
+    assert integer_rank(theirs + derived) == len(derived)
+    missing = circuit.missing_detectors().num_detectors
+    assert integer_rank(derived + observables) == integer_rank(theirs + observables) + missing
+    if missing <= 2:
+        entries = [sum(map(len, mechanisms(stim_dem(each)))) for each in (ours, circuit)]
+        assert entries[0] <= 1.05 * entries[1]
+    if distance := graphlike_distance(circuit):
+        assert graphlike_distance(ours) == distance
+
+
+@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("distance, rounds", [(3, 2), (3, 3), (5, 2), (5, 5), (7, 2), (7, 4)])
+def test_generated_circuits(task, distance, rounds):
+    assert_as_good_as_the_author(generated(task, distance, rounds))
+
+
+@needs_corpus
+@pytest.mark.parametrize("path", corpus_circuits())
+def test_corpus_circuits(path):
+    circuit = stim.Circuit.from_file(path)
+    detectors, observables = parities(circuit)
+    # An author who lists the observable as a detector cannot be matched, and a syntax fixture has no logic.
+    sound = integer_rank(detectors + observables) > integer_rank(detectors) > 2
+    if sound:
+        assert_as_good_as_the_author(circuit if stim_dem(circuit).num_errors else with_noise(circuit))
+    else:
+        ours = ftmaps.annotate(circuit, replace=True, add_observables=True)
+        assert stim_dem(ours).num_detectors == ours.num_detectors and not ours.missing_detectors()
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_random_circuits_get_a_complete_deterministic_set(seed):
+    circuit, unknown = random_circuit(seed, length=25, noisy=True), seed % 2 == 1
+    ours = ftmaps.annotate(circuit, unknown_input=unknown, add_observables=True)
+    stim_dem(ours)
+    start = stim.Circuit("" if unknown else "R 0 1 2 3")
+    flows = (start + circuit.without_noise()).flow_generators()
+    checks = sum(not flow.input_copy().weight and not flow.output_copy().weight for flow in flows)
+    assert integer_rank(sum(parities(ours), [])) == ours.num_detectors + ours.num_observables == checks
+    assert without(ours, "DETECTOR", "OBSERVABLE").flattened() == circuit.flattened()
+
+
+def bacon_shor(size, rounds, tick):
+    qubits = " ".join(map(str, range(size * size)))
+    xs = " ".join(f"{q} {q + size}" for q in range(size * size - size))
+    zs = " ".join(f"{q} {q + 1}" for q in range(size * size) if (q + 1) % size)
+    readout = " ".join(f"rec[{-size * (row + 1)}]" for row in range(size))
+    body = f"MXX {xs}\n{tick}MZZ {zs}\n{tick}" * rounds
+    return with_noise(stim.Circuit(f"R {qubits}\n{tick}{body}M {qubits}\nOBSERVABLE_INCLUDE(0) {readout}"))
+
+
+@pytest.mark.parametrize("size, rounds", [(3, 2), (3, 3), (4, 2), (5, 2), (5, 5)])
+@pytest.mark.parametrize("tick", ["TICK\n", ""])
+def test_bacon_shor_has_distance_d(size, rounds, tick):
+    assert graphlike_distance(ftmaps.annotate(bacon_shor(size, rounds, tick))) == size
+
+
+@pytest.mark.parametrize("distance", [3, 5, 7])
+@pytest.mark.parametrize("task", [*TASKS[:3], "TICK\n", ""])
+def test_a_single_round_is_right_or_warned_of(task, distance):
+    bare = without(generated(task, distance, 1), "DETECTOR") if task in TASKS else bacon_shor(distance, 1, task)
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always")
+        ours = ftmaps.annotate(bare)
+    assert graphlike_distance(ours) == distance or "observables" in str(doubts[0].message)
+
+
+@pytest.mark.parametrize("size, rounds", [(3, 3), (5, 2), (5, 5)])
+def test_a_foliated_surface_code_gets_its_cells_back(size, rounds):
+    cluster = ftmaps.foliate(ftmaps.named_code(f"rotated-surface:{size}"), rounds=rounds, noise=0.01).to_circuit()
+    assert sorted(parities(ftmaps.annotate(cluster, replace=True))[0]) == sorted(parities(cluster)[0])
+
+
+def test_an_undeclared_observable_is_reported_and_added_only_on_request():
+    bare = without(generated(distance=5), "DETECTOR", "OBSERVABLE")
+    with pytest.warns(FtmapsWarning, match="look like logical observables"):
+        assert ftmaps.annotate(bare).num_detectors == 120
+    assert graphlike_distance(ftmaps.annotate(bare, add_observables=True)) == 5
+
+
+def test_the_output_keeps_repeat_blocks_and_has_the_authors_coordinates():
+    circuit = generated(distance=5, rounds=30)
+    for dropped in ("DETECTOR",), ("DETECTOR", "SHIFT_COORDS"):
+        ours = ftmaps.annotate(without(circuit, *dropped))
+        assert [item.repeat_count for item in ours if item.name == "REPEAT"] == [29]
+        assert sorted(ours.get_detector_coordinates().values()) == sorted(circuit.get_detector_coordinates().values())
+    assert circuit_text(ours) == circuit_text(ftmaps.annotate(without(circuit, *dropped)))
+
+
+def test_declared_detectors_comments_and_boxes_are_untouched():
+    text = "# note\nM[box] 0\nM[box] 1  # why\nDETECTOR(7) rec[-1]\nX_ERROR(0.123456789) 0\n"
+    expected = text.replace("DETECTOR(7)", "DETECTOR(0) rec[-2]\nDETECTOR(7)")
+    assert circuit_text(ftmaps.annotate(parse_circuit(text))) == expected
+
+
+def test_missing_detectors_are_filled_in_around_the_declared_ones():
+    circuit = generated(distance=5)
+    partial = without(circuit, "DETECTOR(2,", "DETECTOR(6,")
+    assert partial.num_detectors < circuit.num_detectors
+    assert sorted(parities(ftmaps.annotate(partial))[0]) == sorted(parities(circuit)[0])
+
+
+def test_dem_says_when_it_derives_detectors():
+    with pytest.warns(FtmapsWarning, match="derived: 24 detectors"):
+        assert len(ftmaps.dem(without(generated(), "DETECTOR")).shortest_graphlike_error()) == 3

@@ -1,0 +1,160 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import stim
+from oracles import assert_same_model, generated, stim_dem, without
+
+from ftmaps.cli.main import execute
+
+FTMAPS = Path(sys.executable).with_name("ftmaps")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    generated().to_file("a.stim")
+    without(generated(), "DETECTOR").to_file("bare.stim")
+    Path("empty.stim").touch()
+    Path("h.txt").write_text("1 0 0 1 0 1 1\n0 1 0 1 1 0 1\n0 0 1 0 1 1 1\n")
+
+    def call(command, status=0):
+        assert execute(command.split()) == status
+        out, err = capsys.readouterr()
+        return json.loads(out) if "--json" in command else out + err
+
+    return call
+
+
+def test_json_keys(cli):
+    assert cli("info a.stim --json").keys() >= {
+        "gauges",
+        "errors",
+        "detectors",
+        "observables",
+        "reduced_errors",
+    }
+    assert (
+        cli("info --hx h.txt --hz h.txt --json")
+        == cli("info steane --json")
+        == cli("info h.txt --layout self-dual --json")
+    )
+    found = cli("distance a.stim --json")
+    assert (found["lower"], found["upper"], len(found["witness"])) == (3, 3, 3)
+    result = cli("compare a.stim --shots 200 --variants circuit,cluster --json")
+    assert result["variants"]["cluster"]["shots"] == 200 and result["variants"]["circuit"]["failures"] < 20
+    assert result["mwd"].keys() >= {"syndromes", "weight_mismatches", "ties"}
+    assert cli("crosscheck a.stim --shots 50 --decoders pymatching,bposd --json")["pairs"][0]["second"] == "bposd"
+
+
+def test_converted_files(cli):
+    cli("dem a.stim -o a.dem --reduce")
+    assert_same_model(stim.DetectorErrorModel.from_file("a.dem"), stim_dem(generated()))
+    assert "exactly 3" in cli("distance a.dem")
+    for name in "cluster.stim", "cluster.json":
+        cli(f"compile a.stim -o {name}")
+        assert cli(f"equiv a.stim {name} --json")["equivalent"]
+    assert "schedule's distance is exactly" in cli("compile a.stim -o own.stim --noise 0.001 --noise-model circuit")
+    cli("foliate 4-2-2 --rounds 2 --noise 0.01 -o foliated.stim")
+    assert stim_dem(stim.Circuit.from_file("foliated.stim")).num_observables == 4
+
+
+def test_negative_verdicts_exit_with_1(cli):
+    assert "24 missing detectors" in cli("annotate bare.stim --check", 1)
+    cli("annotate bare.stim -o full.stim")
+    assert cli("annotate full.stim --check --json")["clean"]
+    Path("cz.stim").write_text("CZ 0 1 0 1")
+    assert cli("equiv cz.stim empty.stim --json", 1)["equivalent"] is False
+    cli("equiv cz.stim empty.stim --input Z0,Z1")
+
+
+def test_init_writes_a_config_once(cli):
+    cli("init")
+    assert len(cli("run study.toml --dry-run --json")["tasks"]) == 24
+    assert "exists already" in cli("init", 2)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "info",
+        "dem",
+        "annotate",
+        "annotate --check",
+        "compile",
+        "distance",
+        "equiv empty.stim",
+        "compare --shots 10",
+    ],
+)
+def test_an_empty_circuit(command, cli):
+    assert "Traceback" not in cli(f"{command} empty.stim")
+
+
+@pytest.mark.parametrize(
+    "command, message",
+    [
+        ("dem missing.stim", "cannot read missing.stim"),
+        ("dem h.txt", "--layout"),
+        ("dem rotated-surfac:3", "Did you mean 'rotated-surface'"),
+        ("dem a.stim --noise 2", "between 0 and 1"),
+        ("dem a.stim --max-size 10", "--max-size"),
+        ("dem a.stim --unknown-input --open", "closed circuit"),
+        ("dem --hx h.txt", "both --hx and --hz"),
+        ("foliate a.stim --rounds 2", "only a code"),
+        ("foliate toric:1000000 --rounds 2", "--max-dimension"),
+        ("foliate steane --rounds 1000000000000", "--max-size"),
+        ("draw a.stim", "picture format"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_the_output_alone(command, message, cli):
+    Path("out").write_text("precious")
+    said = cli(f"{command} -o out", 2)
+    assert message in said and said.count("\n") == 1 and Path("out").read_text() == "precious"
+
+
+@pytest.mark.parametrize("name", ["a.stim", "a.dem"])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.encode("utf-16"),
+        lambda text: text.encode("utf-16-be"),
+        lambda text: text.replace("\n", "\r\n\r\n").encode(),
+        lambda text: f"# café\n{text}".encode("cp1252"),
+        lambda text: text.lower().encode(),
+        lambda text: text.upper().encode(),
+        lambda text: text.replace(" ", "\t").encode(),
+    ],
+    ids=range(8),
+)
+def test_ordinary_variations_of_a_file_give_the_same_result(name, spoil, cli):
+    stim_dem(generated()).to_file("a.dem")
+    Path("spoilé").write_bytes(spoil(Path(name).read_text()))
+    assert cli("dem spoilé") == cli(f"dem {name}")
+
+
+def test_standard_input_a_closed_pipe_and_a_full_disk():
+    text = str(generated(distance=7))
+    reader = subprocess.Popen(
+        [FTMAPS, "dem", "-"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    )
+    reader.stdout.close()
+    reader.stdin.write(text.encode())
+    reader.stdin.close()
+    assert (reader.wait(), reader.stderr.read()) == (
+        2,
+        b"ftmaps: error: cannot write to standard output: Broken pipe\n",
+    )
+    full = subprocess.run([FTMAPS, "dem", "-", "-o", "/dev/full"], input=text, text=True, capture_output=True)
+    assert (full.returncode, full.stderr) == (
+        2,
+        "ftmaps: error: cannot write /dev/full: No space left on device\n",
+    )
+
+
+def test_the_help_and_the_import_load_nothing_heavy():
+    probe = "import sys, ftmaps, ftmaps.cli.main; print({'numpy', 'stim', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "set()\n"
