@@ -27,7 +27,7 @@ PEERS = {
         "annotate_detectors_automatically(circuit)",
     ),
     "graphqomb": (
-        "from graphqomb.qompiler import qompile; from graphqomb.stim_glue import stim_circuit_to_pattern, stim_compile",
+        "from graphqomb.stim_glue import stim_circuit_to_pattern, stim_compile",
         "stim_compile(stim_circuit_to_pattern(circuit).pattern)",
     ),
 }
@@ -85,13 +85,19 @@ def commands(circuit, repeats=3):
     }
 
 
-def peer_seconds(python, name, circuit):
-    """Neither takes MR, so it is written as M and then R. Neither is given noise."""
+def for_tqecd(circuit):
+    """tqecd refuses MR, so that is written as M and then R, with no R before the last readout."""
     lines = []
     for item in circuit.without_noise().flattened():
         targets = str(item).partition(" ")[2]
+        if item.name in ("M", "MX") and lines[-1].startswith("R "):
+            del lines[-2:]
         lines += [f"M {targets}", "TICK", f"R {targets}"] if item.name == "MR" else [str(item)]
-    Path("peer.stim").write_text("\n".join(lines))
+    return stim.Circuit("\n".join(lines))
+
+
+def peer_seconds(python, name, circuit):
+    circuit.to_file("peer.stim")
     imports, call = PEERS[name]
     script = f"import stim, time; {imports}; circuit = stim.Circuit.from_file('peer.stim'); "
     script += f"start = time.perf_counter(); {call}; print(time.perf_counter() - start)"
@@ -139,7 +145,8 @@ def main():
         print(f"--help: {measure('--help')[0]:.2f} s")
         print("shots a second: {:,.0f} for run, {:,.0f} for Sinter".format(*sampling_speeds()), flush=True)
         if peers:
-            print(f"tqecd, d = 25: {peer_seconds(peers, 'tqecd', without(surface(25), 'DETECTOR')):.2f} s")
+            bare = for_tqecd(without(surface(25), "DETECTOR"))
+            print(f"tqecd, d = 25: {peer_seconds(peers, 'tqecd', bare):.2f} s")
             surface(15).to_file("full.stim")
             ours = measure("compile", "full.stim", "-o", "cluster.stim")[0]
             print(f"d = 15: graphqomb {peer_seconds(peers, 'graphqomb', surface(15)):.2f} s, compile {ours:.2f} s")

@@ -55,10 +55,11 @@ def test_a_decoder_with_wrong_predictions_is_caught(tmp_path):
 
 def test_a_decoder_with_invalid_corrections_is_caught(monkeypatch):
     sound = decoders._CORRECTORS["bposd"]
-    monkeypatch.setitem(
-        decoders._CORRECTORS,
-        "bposd",
-        lambda problem: lambda syndrome, inner=sound(problem): inner(syndrome)[:2],
-    )
+
+    def cut_short(problem):
+        correct = sound(problem)
+        return lambda syndrome: correct(syndrome)[:2]
+
+    monkeypatch.setitem(decoders._CORRECTORS, "bposd", cut_short)
     result = ftmaps.crosscheck(generated(), shots=300, decoders=["bposd", "bplsd"], seed=1)
     assert list(result.broken) == ["bposd"] and result.decoders["bposd"].invalid_corrections > 0

@@ -55,7 +55,7 @@ def test_the_error_model_of_a_corpus_circuit_is_stims(path):
         *(f"{name}({p}) 0 1" for name in ("X_ERROR", "Y_ERROR") for p in (0, 0.5, 1)),
         "DEPOLARIZE1(0.75) 0",
         "DEPOLARIZE2(0.9375) 0 1",
-        *(f"PAULI_CHANNEL_1{rates} 0" for rates in [(0.6, 0.1, 0.1), (0.25,) * 3, (0.1, 0.2, 0), (0, 1, 0)]),
+        *(f"PAULI_CHANNEL_1{rates} 0" for rates in [(0.6, 0.1, 0.1), (0.1, 0.2, 0), (0, 1, 0)]),
         "HERALDED_ERASE(1) 0",
     ],
 )

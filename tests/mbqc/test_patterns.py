@@ -18,7 +18,8 @@ SEVEN = Pattern(
 )
 FIVE = Pattern(5, [(1, 3), (0, 1), (2, 4), (0, 4)], inputs=[2, 3], outputs=[0, 2], input_stabilizers=["ZZ"])
 VERSION_1 = """{"format": "ftmaps-pattern", "version": 1, "num_vertices": 2, "edges": [[0, 1]], "y_measured": [0],
-"inputs": [0], "outputs": [1], "discarded": [], "probed": [], "input_stabilizers": ["+Z"], "coordinates": [[0, 0], [0, 1]],
+"inputs": [0], "outputs": [1], "discarded": [], "probed": [], "input_stabilizers": ["+Z"],
+"coordinates": [[0, 0], [0, 1]],
 "detectors": [[1, 2]], "observables": [], "detector_coordinates": [[0.5]], "readout": {"records": [],
 "x_corrections": [{"vertices": [0], "flipped": true}], "z_corrections": [{"vertices": [], "flipped": false}]}}"""
 

@@ -66,7 +66,7 @@ def unroll(circuit: stim.Circuit, *, qubits: Iterable[int] = (), with_noise: boo
     if not isinstance(circuit, stim.Circuit):
         raise FtmapsError(f"expected a stim.Circuit, not {type(circuit).__name__}")
     decoder = Decoder(with_noise)
-    steps = decoder.block(split_statements(circuit_text(circuit)))
+    steps = decoder.block(split_statements(circuit_text(circuit), with_noise=with_noise))
     unroller = _Unroller(sorted(decoder.qubits.union(qubits)))
     unroller.run(steps)
     return unroller.program

@@ -38,11 +38,17 @@ class Repeat(NamedTuple):
 
 
 @collector_paused()
-def split_statements(text: str) -> list[Statement | Repeat]:
-    """The statements of a file, within the limits on nesting and on unrolled size."""
+def split_statements(text: str, *, with_noise: bool = True) -> list[Statement | Repeat]:
+    """The statements of a file, within the limits on nesting and on unrolled size.
+
+    Without noise, a run of `E` lines, which is most of a cluster file, is cut to its first.
+    """
     blocks: list[list[Statement | Repeat]] = [[]]
-    repeats, size = [1], 0
+    repeats, size, is_noise = [1], 0, False
     for number, line in enumerate(text.removesuffix("\n").split("\n"), 1):
+        is_noise, after_noise = not with_noise and line.startswith("E("), is_noise
+        if is_noise and after_noise:
+            continue
         if "{" in line or "}" in line:
             whole = line
             while True:
