@@ -21,7 +21,7 @@ from benchmark import for_tqecd, generated, without
 import ftmaps
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from oracles import integer_rank, mechanisms, parities, stim_dem, with_noise  # noqa: E402
+from oracles import integer_rank, mechanisms, parities, stim_dem, with_noise
 
 SHOTS = 20_000
 TQECD = (

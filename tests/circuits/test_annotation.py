@@ -13,7 +13,7 @@ from oracles import (
     with_noise,
     without,
 )
-from random_circuits import random_circuit
+from random_circuits import random_circuit, random_experiment
 
 import ftmaps
 from ftmaps import FtmapsWarning
@@ -77,6 +77,20 @@ def test_random_circuits_get_a_complete_deterministic_set(seed):
     checks = sum(not flow.input_copy().weight and not flow.output_copy().weight for flow in flows)
     assert integer_rank(sum(parities(ours), [])) == ours.num_detectors + ours.num_observables == checks
     assert without(ours, "DETECTOR", "OBSERVABLE").flattened() == circuit.flattened()
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_random_declared_detectors_are_completed_without_repeats(seed):
+    circuit = random_experiment(seed)
+    declared, ours = parities(circuit)[0], ftmaps.annotate(circuit, add_observables=True)
+    stim_dem(ours)
+    assert integer_rank(parities(ours)[0]) - integer_rank(declared) == ours.num_detectors - len(declared)
+    assert not ftmaps.find_detectors(ours).detectors
+
+
+@pytest.mark.parametrize("name", ["steane", "rotated-surface:3", "bacon-shor:3"])
+def test_detectors_may_pass_the_pauli_targets_of_observables(name):
+    assert ftmaps.audit(ftmaps.memory_circuit(ftmaps.named_code(name), rounds=3, noise=0.01), unknown_input=True)
 
 
 def bacon_shor(size, rounds, tick):

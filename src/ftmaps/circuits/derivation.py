@@ -47,9 +47,8 @@ def derive(view: View, declared_detectors: Matrix, declared_observables: Matrix)
     )
     checks = [check for check in dict.fromkeys(chain(*sweeps) if timeless else next(sweeps)) if check]
     declared = gf2.stack(declared_detectors, declared_observables)
-    is_key = wiring.probed.copy()
-    is_key[wiring.records] = True
-    keys = [[node for node in web if is_key[node]] for web in gf2.to_rows(declared)]
+    # What a web reads is where it differs from its successors: its records and its Pauli targets.
+    keys = gf2.to_rows(gf2.add(declared, gf2.product(declared, wiring.successors.T)))
     pool = WebPool(gf2.stack(declared, wiring.webs(checks, as_written=False)), [*keys, *checks])
     given = list(range(declared_detectors.shape[0]))
     found = list(range(declared.shape[0], len(pool.webs)))

@@ -89,5 +89,6 @@ def memory_circuit(code: Code, *, rounds: int, noise: float = 0.0) -> stim.Circu
     """A memory experiment with ideal ends and 2k observables, for Stim to sample.
 
     Each of `rounds` runs the code's whole schedule. With none, this is the code-capacity experiment.
+    The detectors hold for any input state, so audit the circuit with `unknown_input`.
     """
     return Memory(code, rounds, noise).closed_circuit()

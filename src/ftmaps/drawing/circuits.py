@@ -40,7 +40,7 @@ def circuit_figure(view: View, nodes: Sequence[int], *, as_web: bool, title: str
 
     # Gates of one layer whose links would overlap go side by side.
     placed, edges = [], [0.0]
-    for ops in program.by_layer()[layers.start : layers.stop]:
+    for ops in [*program.by_layer(), []][layers.start : layers.stop]:
         lanes: list[set[int]] = [set()]
         for op in ops:
             if rows := [row[qubit] for qubit in op.qubits if qubit in row]:

@@ -12,7 +12,7 @@ from ftmaps.mbqc.pattern import Pattern
 from ftmaps.support.figures import GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, new_figure
 
 _SIZE = 210
-_MOST_DETECTORS = 12
+_VERTICES_A_DETECTOR = 12
 _EXTRA = {
     "input": Style("X on a port", "s", ORANGE),
     "output": Style("X on a port", "s", ORANGE),
@@ -35,6 +35,15 @@ def _columns(pattern: Pattern) -> Array:
     return np.unique(columns, return_inverse=True)[1]
 
 
+def _between_layers(pattern: Pattern, columns: Array, rows: Array, shown: Array) -> Array:
+    """Marks the vertices, such as checks, that lie on no wire from the inputs."""
+    near = pattern.adjacency[shown][:, : len(rows)].tocoo()
+    level, in_line = (values[shown[near.row]] == values[near.col] for values in (columns, rows))
+    # A check can sit where a qubit does, and so it takes two links in line to be on a wire.
+    on_wire = np.bincount(near.row, in_line & ~level, len(shown)) > 1
+    return np.asarray(~on_wire & ~np.isin(shown, [*pattern.inputs, *pattern.outputs]) & bool(pattern.inputs))
+
+
 def _layout(pattern: Pattern, window: int) -> dict[int, Array]:
     """The place of each vertex that is shown: the earliest ones, near one corner."""
     columns, space = _columns(pattern), pattern.coordinates[:, :-1]
@@ -47,22 +56,32 @@ def _layout(pattern: Pattern, window: int) -> dict[int, Array]:
     nearness = np.maximum(columns[: len(rows)] * 1.5, rows)
     shown = np.sort(np.argsort(nearness, kind="stable")[:window])
     xs, ys = (np.unique(values[shown], return_inverse=True)[1].astype(float) for values in (columns, rows))
+    aside = _between_layers(pattern, columns, rows, shown)
+    if aside.any():
+        xs = 2 * xs - aside
+    for x in np.unique(xs[aside]):
+        members = np.flatnonzero(xs == x)[np.argsort(ys[xs == x], kind="stable")]
+        if len(set(ys[members])) < len(members):
+            ys[members] = (np.arange(len(members)) + 0.5) * max(ys.max() / len(members), 1)
     places: dict[int, Array] = {}
-    taken = set()
-    for vertex, x, y in zip(shown.tolist(), xs, ys, strict=True):
-        while (x, y) in taken:
+    taken, wires = set(), set(ys[~aside])
+    for vertex, x, y, moved in zip(shown.tolist(), xs, ys, aside, strict=True):
+        while (x, y) in taken or moved and y in wires:
             y += 0.5
         taken.add((x, y))
         places[vertex] = np.array([x, -y])
     return places
 
 
-def _arc(panel: Any, start: Array, end: Array, colour: str, arrow: bool = False) -> None:
-    """Bent where a straight line would run through the nodes between."""
+def _arc(panel: Any, places: dict[Any, Array], tail: Any, head: Any, colour: str, arrow: bool = False) -> None:
+    """Bent where a straight line would run through another node."""
     from matplotlib.patches import FancyArrowPatch
 
-    gaps = abs(start - end)
-    bend = min(0.3, 0.7 / gaps.max()) if gaps.max() > 1 and (gaps.min() == 0 or gaps.min() > 1) else 0
+    start, end, nodes = places[tail], places[head], np.array(list(places.values()))
+    gaps, along = abs(start - end), (nodes - start) @ (end - start) / ((end - start) ** 2).sum()
+    offsets = np.linalg.norm(start + along[:, None] * (end - start) - nodes, axis=1)
+    is_crossed = ((along > 0.01) & (along < 0.99) & (offsets < 0.15)).any()
+    bend = 0.5 / gaps.max() ** 0.5 if is_crossed else 0
     shape: dict[str, Any] = {
         "arrowstyle": "-|>" if arrow else "-",
         "connectionstyle": f"arc3,rad={bend}",
@@ -106,10 +125,10 @@ def cluster_figure(pattern: Pattern, window: int) -> Any:
     note = window_note(len(places), pattern.num_vertices, "vertices")
     figure, panel = _panel(
         list(places.values()),
-        f"cluster state: {pattern.num_vertices} vertices, {len(pattern.edges)} edges\n{note}".strip(),
+        f"cluster state of {pattern.num_vertices} vertices\n{note}".strip(),
     )
     for first, second in pattern.edges[np.isin(pattern.edges, list(places)).all(axis=1)].tolist():
-        _arc(panel, places[first], places[second], GREY)
+        _arc(panel, places, first, second, GREY)
     _draw_vertices(panel, pattern, places)
     return finish(figure)
 
@@ -119,12 +138,11 @@ def compressed_figure(pattern: Pattern, window: int, co: bool) -> Any:
     graph, vertices = compressed_graph(pattern, co=co), _layout(pattern, window)
     places: dict[Any, Array] = dict(vertices)
     right, bottom = (np.array([np.zeros(2), *vertices.values()]) * (1, -1)).max(axis=0) * (1, -1)
-    ports = [*pattern.inputs, *pattern.outputs]
-    for index, vertex in enumerate(ports):
+    left = min([0, *(place[0] for place in vertices.values())]) - 1
+    for index, vertex in enumerate([*pattern.inputs, *pattern.outputs]):
         if vertex in vertices:
-            places[pattern.num_vertices + index] = np.array(
-                [-1 if index < len(pattern.inputs) else right + 1, vertices[vertex][1]]
-            )
+            side = left if index < len(pattern.inputs) else right + 1
+            places[pattern.num_vertices + index] = np.array([side, vertices[vertex][1]])
     kinds = dict(graph.nodes(data="kind"))
     stabilizers = [
         node
@@ -133,10 +151,12 @@ def compressed_figure(pattern: Pattern, window: int, co: bool) -> Any:
         and graph.degree(node)
         and all(other in places for other in {*graph.pred[node], *graph.succ[node]})
     ]
-    places |= {node: np.array([-2.3, bottom * (row + 0.5) / len(stabilizers)]) for row, node in enumerate(stabilizers)}
+    places |= {
+        node: np.array([left - 1.3, bottom * (row + 0.5) / len(stabilizers)]) for row, node in enumerate(stabilizers)
+    }
     whole = [i for i, row in enumerate(gf2.to_rows(pattern.complex.detectors)) if all(error in places for error in row)]
     whole = sorted(
-        whole[:_MOST_DETECTORS],
+        whole[: 1 + window // _VERTICES_A_DETECTOR],
         key=lambda i: np.mean([places[error][0] for error in graph.succ["detector", i]] or 0),
     )
     places |= {
@@ -153,13 +173,8 @@ def compressed_figure(pattern: Pattern, window: int, co: bool) -> Any:
         if kinds[tail] == "detector":
             draw_edges(panel, places[tail][None], places[head][None], VERMILION, 0.4)
         elif kinds[head] != "detector" and tail != head and not (graph.has_edge(head, tail) and head < tail):
-            _arc(
-                panel,
-                places[tail],
-                places[head],
-                GREY if graph.has_edge(head, tail) else "black",
-                not graph.has_edge(head, tail),
-            )
+            one_way = not graph.has_edge(head, tail)
+            _arc(panel, places, tail, head, "black" if one_way else GREY, one_way)
     _draw_vertices(panel, pattern, vertices)
     for kind, style in _EXTRA.items():
         draw_nodes(panel, np.array([place for node, place in places.items() if kinds[node] == kind]), style)

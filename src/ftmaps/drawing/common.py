@@ -51,5 +51,6 @@ def finish(figure: Any) -> Any:
     }
     if entries:
         columns = min(len(entries), int(figure.get_figwidth() / 1.5))
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+        style = {"ncols": columns, "frameon": False, "fontsize": 9, "labelspacing": 1.2}
+        figure.legend(entries.values(), entries, loc="outside lower center", **style)
     return figure
