@@ -16,6 +16,7 @@ from ftmaps.circuits.program import Program
 from ftmaps.circuits.timing import lifetimes
 from ftmaps.circuits.wiring import Wiring
 from ftmaps.complexes.basis import Key
+from ftmaps.support.memory import collector_paused
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,7 @@ def default_ports(program: Program) -> tuple[list[int], list[int]]:
     return sorted(set(program.qubits) - fresh), sorted(set(program.qubits) - ancillas)
 
 
+@collector_paused()
 def open_webs(wiring: Wiring, ends: Ends) -> tuple[Matrix, Matrix, int]:
     """Light detectors, the observables, and how many detectors are complete. Those come first."""
     program = wiring.program

@@ -77,7 +77,8 @@ class View:
         return gf2.product(self.ends.trivial, inputs)
 
     @cached_property
-    def _webs(self) -> tuple[Matrix, Matrix, int]:
+    def webs(self) -> tuple[Matrix, Matrix, int]:
+        """The detectors and observables over the wiring, and how many detectors are complete."""
         if self.ends.open:
             return open_webs(self.wiring, self.ends)
         webs, count = self.wiring.declared_webs(), len(self.wiring.program.detectors)
@@ -105,7 +106,7 @@ class View:
 
     @property
     def num_complete(self) -> int:
-        return self._webs[2]
+        return self.webs[2]
 
     @cached_property
     def _images(self) -> Matrix:
@@ -146,7 +147,7 @@ class View:
 
     @cached_property
     def complex(self) -> ChainComplex:
-        detectors, observables = (self.restrict(webs) for webs in self._webs[:2])
+        detectors, observables = (self.restrict(webs) for webs in self.webs[:2])
         coordinates = None if self.ends.open else [each.coordinates for each in self.wiring.program.detectors]
         return ChainComplex(self.gauges, detectors, observables, nodes=self.nodes, detector_coordinates=coordinates)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import stim
@@ -16,6 +17,9 @@ from ftmaps.circuits.view import View
 from ftmaps.codes.code import Code
 from ftmaps.support.errors import FtmapsError, check_probability
 from ftmaps.support.limits import check_limit
+
+# A sweep over noise rates derives the detectors once for each code and number of rounds.
+_WEBS: WeakKeyDictionary[Code, dict[int, tuple[Matrix, Matrix, int]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +57,10 @@ class Memory:
         """The open circuit, which starts in the code space."""
         circuit = circuit_from_text("\n".join(self._lines) + "\n")
         stabilizers = to_paulis(self.code.stabilizers)
-        return View.of(circuit, open=True, input_stabilizers=stabilizers, qubits=range(self.code.n))
+        view = View.of(circuit, open=True, input_stabilizers=stabilizers, qubits=range(self.code.n))
+        known = _WEBS.setdefault(self.code, {})
+        view.webs = known[self.rounds] = known.get(self.rounds) or view.webs
+        return view
 
     @cached_property
     def detector_coordinates(self) -> list[tuple[float, ...]]:
