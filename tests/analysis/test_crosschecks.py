@@ -63,3 +63,16 @@ def test_a_decoder_with_invalid_corrections_is_caught(monkeypatch):
     monkeypatch.setitem(decoders._CORRECTORS, "bposd", cut_short)
     result = ftmaps.crosscheck(generated(), shots=300, decoders=["bposd", "bplsd"], seed=1)
     assert list(result.broken) == ["bposd"] and result.decoders["bposd"].invalid_corrections > 0
+
+
+def test_a_worse_decoder_is_not_called_broken_where_decoding_gains_little():
+    options = {"decoders": ["pymatching"], "custom_decoders": {"backwards": Backwards()}, "exact_shots": 0, "seed": 1}
+    result = ftmaps.crosscheck(generated(p=0.025), shots=5000, **options)
+    assert result.pairs[0].significant and not result.broken
+
+
+def test_correlated_matching_is_refused_a_likely_error():
+    model = stim.DetectorErrorModel("error(0.6) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1")
+    assert "pymatching-correlated" not in ftmaps.crosscheck(model, shots=10).decoders
+    with pytest.raises(ftmaps.FtmapsError, match=r"above 0\.5"):
+        ftmaps.crosscheck(model, shots=10, decoders=["pymatching-correlated"])

@@ -83,3 +83,11 @@ def test_the_audit_lists_each_kind_of_finding():
     )
     assert (found.nondeterministic_detectors, found.dependent_detectors) == ([1], [3])
     assert (found.trivial_observables, found.random_observables, found.missing_detectors) == ([0], [1], [])
+
+
+@pytest.mark.parametrize("name, faults, expected", [("steane", "paulis", 3), ("toric:4", None, 4)])
+def test_a_memory_experiment_has_no_faults_in_its_ideal_ends(name, faults, expected):
+    code = ftmaps.named_code(name)
+    assert ftmaps.distance(code, rounds=2, faults=faults).summary == f"exactly {expected}"
+    with pytest.warns(ftmaps.FtmapsWarning, match="meant to be perfect"):
+        assert ftmaps.distance(ftmaps.memory_circuit(code, rounds=2)).upper == 1

@@ -106,3 +106,52 @@ def test_a_damaged_cluster_file_is_not():
     text = str(ftmaps.compile_circuit(circuit, open=True).to_circuit())
     assert not ftmaps.equiv(circuit, stim.Circuit(text.replace("MY", "MX")))
     assert not ftmaps.equiv(circuit, stim.Circuit(f"{text}\nZ 0"))
+
+
+def test_a_reset_is_not_lost_by_dropping_its_output():
+    assert not equiv("M 0\nH 1", "MR 0\nH 1").same_channel
+    verdict = equiv("RX 1\nCZ 0 1\nMX 0\nCX rec[-1] 1", "H 0")
+    assert verdict.same_channel and "[1] with [0]" in verdict.matching
+
+
+def test_a_flow_that_reads_unpaired_records_says_so():
+    assert "unpaired records" in equiv("M 0 0", "M 0").difference
+
+
+def test_derived_bases_are_never_paired_by_number():
+    hadamard, identity = (ftmaps.Spacetime(stim.Circuit(text), open=True) for text in ("H 0", "I 0"))
+    with pytest.raises(FtmapsError, match="each must be a stim.Circuit"):
+        ftmaps.equiv(hadamard, identity)
+    with pytest.raises(FtmapsError, match="Foliate it first"):
+        ftmaps.equiv(ftmaps.named_code("steane"), ftmaps.named_code("steane"))
+
+
+def test_detectors_may_come_in_another_order_and_basis():
+    circuit = generated(rounds=2)
+    other = ftmaps.annotate(circuit, replace=True)
+    other += stim.Circuit("DETECTOR rec[-10] rec[-18]\nOBSERVABLE_INCLUDE(0) rec[-10] rec[-18]")
+    verdict = ftmaps.equiv(circuit, other)
+    assert verdict and "records are paired in order" in verdict.matching
+    fewer = stim.Circuit(str(circuit).replace("DETECTOR", "#", 1))
+    assert ftmaps.equiv(circuit, fewer).same_channel is None and "cannot be paired" in str(ftmaps.equiv(fewer, circuit))
+
+
+def test_patterns_keep_their_signed_input_stabilizers(tmp_path):
+    def pattern(*stabilizers):
+        compiled = ftmaps.compile_circuit(stim.Circuit("CZ 0 1"), open=True, input_stabilizers=stabilizers)
+        ftmaps.write_pattern(compiled.pattern, tmp_path / "p.json")
+        return ftmaps.read_pattern(tmp_path / "p.json")
+
+    assert ftmaps.equiv(pattern("-Z0"), stim.Circuit("Z 1")).same_channel
+    assert not ftmaps.equiv(pattern("-Z0"), stim.Circuit("I 1")).same_channel
+    assert ftmaps.equiv(pattern("XX", "ZZ"), pattern("ZZ", "-YY"))
+    assert (
+        "only the first has the input stabilizer" in ftmaps.equiv(pattern("XX", "ZZ"), pattern("ZZ", "YY")).difference
+    )
+    assert "only the second has the input stabilizer" in ftmaps.equiv(pattern(), pattern("Z0")).difference
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_cluster_file_remembers_that_its_input_is_unknown(seed):
+    circuit = random_circuit(seed)
+    assert ftmaps.equiv(circuit, ftmaps.compile_circuit(circuit, unknown_input=True).to_circuit())

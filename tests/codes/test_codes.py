@@ -208,3 +208,10 @@ def test_code_tables(file):
         if n <= 15 and k:
             found = ftmaps.distance(code, faults="paulis")
             assert (code.k, found.lower, found.upper) == (k, d, d)
+
+
+@pytest.mark.parametrize("cell", ["#VALUE!", "#N/A", "####", "approximately 1"])
+def test_a_damaged_first_row_is_not_taken_for_a_comment_or_a_title(tmp_path, cell):
+    (tmp_path / "h.csv").write_text(f"{cell},0,0,1,0,1,1\n0,1,0,1,1,0,1\n0,0,1,0,1,1,1\n")
+    with pytest.raises(ftmaps.FtmapsError, match="line 1"):
+        ftmaps.read_code(tmp_path / "h.csv", layout="self-dual")

@@ -101,3 +101,9 @@ def test_uniform_noise_takes_a_rate_for_each_kind():
     assert Noise.uniform(complex_, {"X": 0.1, "Z": 0.2}).probabilities.tolist() == [0.1] * 7 + [0.2] * 7
     with pytest.raises(FtmapsError, match="Did you mean 'record'"):
         Noise.uniform(complex_, {"records": 0.1})
+
+
+def test_a_map_that_loses_the_observable_fails_the_exhaustive_check():
+    complex_ = ChainComplex([[0, 0, 0]], [[0, 0, 1]], [[1, 0, 0]])
+    swap = Equivalence.from_images(complex_, complex_, [1, 0, 2], [1, 0, 2])
+    assert verify(swap, exhaustive=True).distance_preserving.holds is False

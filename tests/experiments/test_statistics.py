@@ -98,3 +98,9 @@ def test_ten_failures_do_not_read_as_equal():
         "agree",
         "different",
     ]
+
+
+def test_a_poor_fit_on_a_coarse_grid_still_covers_the_threshold():
+    points = synthetic(logistic, np.random.default_rng(0), [0.005, 0.01, 0.02, 0.036, 0.04], shots=10**7)
+    fit = fit_threshold(points)
+    assert fit.p_value < 0.01 and fit.low <= 0.03 <= fit.high and "poor fit" in str(fit)

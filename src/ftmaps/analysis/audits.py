@@ -8,7 +8,7 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Matrix
-from ftmaps.analysis.distances import Distance, model_distance
+from ftmaps.analysis.distances import PERFECT_STEPS, Distance, model_distance
 from ftmaps.analysis.models import Model
 from ftmaps.circuits.annotation import parities_text
 from ftmaps.circuits.derivation import derive
@@ -102,7 +102,8 @@ def _diagnosis(declared: Distance | None, completed: Distance | None, missing: b
         return f"Detectors are missing: the distance is {declared.summary}, and with them {completed.summary}."
     if completed.upper == 1:
         fault = completed.witness[0]["text"]
-        return f"The circuit is weak: one fault flips an observable unseen, whatever the detectors: {fault}."
+        caveat = f" With no noise, {PERFECT_STEPS}" * (completed.faults != "noise")
+        return f"The circuit is weak: one fault flips an observable unseen, whatever the detectors: {fault}.{caveat}"
     if missing and not (declared.exact and completed.exact):
         return f"The distance is {declared.summary}, and with the missing detectors {completed.summary}."
     return f"The distance is {completed.summary}. That is the circuit's own: no further detector would raise it."

@@ -18,7 +18,15 @@ from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.analysis.models import Rate, as_model
 from ftmaps.analysis.sources import Source
 from ftmaps.circuits.flips import complex_to_circuit
-from ftmaps.decoding.decoders import CompiledCorrector, Correct, Problem, choose_decoder, compile_decoder
+from ftmaps.decoding.decoders import (
+    MATCHERS,
+    CompiledCorrector,
+    Correct,
+    Problem,
+    choose_decoder,
+    compile_decoder,
+    refusal,
+)
 from ftmaps.decoding.dems import Export, export
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
 from ftmaps.support.errors import FtmapsError, unknown_name, warn
@@ -177,14 +185,16 @@ def crosscheck(
         )
         pairs.append(DecoderPair(a, b, int(differ.sum()), *alone, sign_test(*alone), sign_test(*alone) < level))
         disputed |= differ
-        worse = a if alone[0] > alone[1] else b
-        if pairs[-1].significant and results[worse].failures >= 0.9 * truth.any(axis=1).sum():
-            broken.setdefault(worse, "it fails about as often as no decoding at all, where another does better")
+        worse, better = (a, b) if alone[0] > alone[1] else (b, a)
+        undecoded = int(truth.any(axis=1).sum())
+        # Where decoding gains little, as above threshold, a sound decoder can do as badly as none.
+        if pairs[-1].significant and results[worse].failures >= 0.9 * undecoded >= 1.8 * results[better].failures:
+            broken.setdefault(worse, "it fails about as often as no decoding at all, where another fails half as often")
     return Crosscheck(shots, len(lightest), results, pairs, broken, (events[disputed], truth[disputed]))
 
 
 def _suitable(model: Export) -> list[str]:
-    names = ["pymatching", "pymatching-correlated"] * model.natural
+    names = [name for name in MATCHERS if model.natural and not refusal(name, model)]
     names += ["bposd", "bplsd"] * bool(importlib.util.find_spec("ldpc"))
     names += ["tesseract"] * bool(importlib.util.find_spec("tesseract_decoder"))
     places = model.dem.get_detector_coordinates().values()

@@ -12,7 +12,7 @@ from ftmaps.complexes.nodes import X, Z
 from ftmaps.complexes.noise import Noise
 from ftmaps.decoding.bounds import distance_bounds
 from ftmaps.decoding.mechanisms import find_mechanisms
-from ftmaps.support.errors import FtmapsError, unknown_name
+from ftmaps.support.errors import FtmapsError, unknown_name, warn
 
 Faults = Literal["noise", "nodes", "paulis"]
 _COUNTED = {
@@ -20,6 +20,10 @@ _COUNTED = {
     "nodes": "error nodes, so that a Y is two faults",
     "paulis": "single-qubit Paulis and other error nodes, so that a Y is one fault",
 }
+PERFECT_STEPS = (
+    "faults were counted in every step, even in ends that are meant to be perfect. "
+    "To spare such steps, give the others noise and count its faults."
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,11 @@ def distance(
     `paulis`, a Y is one fault, which gives a code's usual distance. Past `time_limit` seconds the search
     stops, and the bounds may not meet.
     """
-    return model_distance(as_model(source, None, rounds), faults, time_limit)
+    model = as_model(source, None, rounds)
+    found = model_distance(model, faults, time_limit)
+    if found.upper == 1 and found.faults != "noise" and model.view and not model.view.ends.open:
+        warn(PERFECT_STEPS)
+    return found
 
 
 def model_distance(model: Model, faults: Faults | None, time_limit: float) -> Distance:

@@ -13,7 +13,7 @@ from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.algebra.paulis import PauliLike, as_pauli
 from ftmaps.analysis.distances import Distance, model_distance
 from ftmaps.analysis.models import Fault, Model
-from ftmaps.analysis.pairing import is_annotated, pair_by_flows, pair_by_index
+from ftmaps.analysis.pairing import Pairing, is_annotated, pair_by_detectors, pair_by_flows
 from ftmaps.analysis.sources import Source
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.maps import Equivalence
@@ -40,14 +40,15 @@ class Witness:
 
 @dataclass(frozen=True)
 class Verdict:
-    """It holds for the stated `matching`. If `same_channel` is false, `difference` says why.
+    """It holds for the stated `matching`. `difference` says why `same_channel` is false, or else why it is
+    None: the two could not be paired.
 
     `unmatched` counts the distinct faults that the first and the second side alone have, and `only_first`
     and `only_second` explain up to 20 of them. A side is `at_least_as_good` if it has no such fault.
     """
 
     equivalent: bool
-    same_channel: bool
+    same_channel: bool | None
     matching: str
     faults: str
     notes: list[str]
@@ -64,7 +65,9 @@ class Verdict:
 
     def __str__(self) -> str:
         lines = ["equivalent: each fault of one side is a fault of the other. Both maps were verified."]
-        if not self.same_channel:
+        if self.same_channel is None:
+            lines = [f"not equivalent as annotated: {self.difference}, and they cannot be paired."]
+        elif not self.same_channel:
             lines = [f"not the same channel: {self.difference}."]
         elif not self.equivalent:
             lines = ["not equivalent: some faults exist on one side only."]
@@ -104,44 +107,53 @@ def equiv(
 ) -> Verdict:
     """Two sides are equivalent when every single fault of one acts as a single fault of the other.
 
-    If both declare detectors or observables, those are paired by number. Otherwise, or if
-    `input_stabilizers` or each side's `outputs` are given, the two are open circuits, paired by their ports
-    and the order of their records. `time_limit` bounds the explanations; the verdict is always exact.
+    If both declare detectors or observables, those are paired by number, or by their records. Otherwise,
+    or if `input_stabilizers` or each side's `outputs` are given, the two are open circuits, paired by their
+    ports and the order of their records. `time_limit` bounds the explanations; the verdict is always exact.
     """
     if faults not in ("nodes", "noise"):
         raise unknown_name("fault model", faults, ("nodes", "noise"))
     stabilizers = [as_pauli(pauli) for pauli in input_stabilizers]
-    if is_annotated(first) and is_annotated(second) and not stabilizers and outputs is None:
-        pairing = pair_by_index(first, second, with_noise=faults == "noise")
+    pairings: Iterable[Pairing]
+    if all([is_annotated(first), is_annotated(second)]) and not stabilizers and outputs is None:
+        pairings = pair_by_detectors(first, second, with_noise=faults == "noise")
     else:
-        pairing = pair_by_flows(first, second, stabilizers, outputs, ignore_signs)
-    common = {"matching": pairing.matching, "faults": faults, "notes": pairing.notes}
-    if pairing.models is None:
-        return Verdict(False, False, difference=pairing.difference, **common)  # type: ignore[arg-type]
-    sides = [_Faults(model, name, faults == "noise") for model, name in zip(pairing.models, _SIDES, strict=True)]
-    partners = match_signatures(sides[0].complex.listed_webs, sides[1].complex.listed_webs)
-    if not any((each == UNMATCHED).any() for each in partners):
+        pairings = [pair_by_flows(first, second, stabilizers, outputs, ignore_signs)]
+    attempts = []
+    for pairing in pairings:
+        if pairing.models is None:
+            continue
+        sides = [_Faults(model, name, faults == "noise") for model, name in zip(pairing.models, _SIDES, strict=True)]
+        partners = match_signatures(sides[0].complex.listed_webs, sides[1].complex.listed_webs)
+        if unmatched := sum(np.count_nonzero(each == UNMATCHED) for each in partners):
+            attempts.append((unmatched, pairing, sides, partners))
+            continue
         maps = Equivalence.from_images(sides[0].complex, sides[1].complex, *partners)
         if not (verification := verify(maps)):
             raise AssertionError(f"equal signatures gave maps that do not verify:\n{verification}")
-        return Verdict(True, True, maps=maps, **common)  # type: ignore[arg-type]
+        return Verdict(True, True, pairing.matching, faults, pairing.notes, maps=maps)
+    if not attempts:
+        same_channel = False if pairing.conclusive else None
+        return Verdict(False, same_channel, pairing.matching, faults, pairing.notes, pairing.difference)
 
+    _, pairing, sides, partners = min(attempts, key=lambda attempt: attempt[0])
     distances = [model_distance(Model(side.complex), "nodes", time_limit / 4) for side in sides]
     lone = [side.distinct(np.flatnonzero(own == UNMATCHED)) for side, own in zip(sides, partners, strict=True)]
     witnesses = [
         _explain(sides[i], sides[1 - i], lone[i], distances[i], distances[1 - i], time_limit / 4) for i in (0, 1)
     ]
+    named = sides[0].named(distances[0]), sides[1].named(distances[1])
     return Verdict(
         False,
         True,
+        pairing.matching,
+        faults,
+        pairing.notes,
         unmatched=(len(lone[0]), len(lone[1])),
         only_first=witnesses[0],
         only_second=witnesses[1],
         at_least_as_good=next((name for name, own in zip(_SIDES, lone, strict=True) if not len(own)), None),
-        distances=(sides[0].named(distances[0]), sides[1].named(distances[1]))
-        if any(d.upper for d in distances)
-        else None,
-        **common,  # type: ignore[arg-type]
+        distances=named if any(each.upper for each in distances) else None,
     )
 
 

@@ -19,7 +19,10 @@ MOST_SIMULATED_QUBITS = 8000
 
 @dataclass(eq=False)
 class Side:
-    """An open circuit. Row j of `parities` gives the records whose sum, plus `flips[j]`, is shared record j."""
+    """An open circuit. Row j of `parities` gives the records whose sum, plus `flips[j]`, is shared record j.
+
+    With `unknown_input`, the flows that read the input are left out.
+    """
 
     circuit: stim.Circuit
     view: View
@@ -27,10 +30,12 @@ class Side:
     outputs: list[int]
     parities: Matrix
     flips: Array
+    unknown_input: bool
 
     @cached_property
     def webs(self) -> Matrix:
-        return self.view.complex.listed_webs
+        webs = self.view.complex.listed_webs
+        return webs[: self.view.num_complete] if self.unknown_input else webs
 
     def paulis(self, webs: Matrix) -> tuple[Matrix, Matrix]:
         """What each web is on the inputs and on the outputs."""
@@ -58,7 +63,9 @@ class Side:
             product_texts(paulis, qubits)[0]
             for paulis, qubits in zip(self.paulis(web), (self.inputs, self.outputs), strict=True)
         )
-        terms = [after] * bool(after) + [f"rec[{record}]" for record in self.records(web)[0].indices]
+        shared, complete = self.records(web)
+        terms = [after] * bool(after) + [f"rec[{record}]" for record in shared.indices]
+        terms += ["unpaired records"] * (not complete)
         return f"{before or 1} -> {' xor '.join(terms) or 1}"
 
 

@@ -102,6 +102,9 @@ def as_model(source: Source, noise: Rate | None = None, rounds: int | None = Non
         if isinstance(noise, Mapping):
             raise FtmapsError("a memory experiment takes one noise rate, not one for each kind of node")
         memory = Memory(source, rounds, noise or 0.0)
+        if noise is None:
+            # Faults are then counted by error node, and the ideal ends of the closed circuit must have none.
+            return Model(memory.view.complex, view=memory.view, memory=memory)
         circuit = memory.closed_circuit()
         view = View.of(circuit)
         return Model(view.complex, view=view, circuit=circuit, memory=memory)
@@ -124,10 +127,7 @@ def as_model(source: Source, noise: Rate | None = None, rounds: int | None = Non
 
 def info(source: Source, *, rounds: int | None = None) -> dict[str, int]:
     """The sizes of a complex, before and after the complete reduction; for a code, n and k too."""
-    if isinstance(source, Code) and rounds is not None:
-        complex_ = Memory(source, rounds, 0.0).view.complex
-    else:
-        complex_ = as_model(source, None, rounds, derive=False).complex
+    complex_ = as_model(source, None, rounds, derive=False).complex
     reduced = reduce_complex(complex_).target
     return ({"n": source.n, "k": source.k} if isinstance(source, Code) else {}) | {
         "gauges": complex_.num_gauges,

@@ -1,5 +1,6 @@
 """Decide how two sources line up: by their declared detectors, or as open circuits."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -7,44 +8,57 @@ import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
+from ftmaps.algebra.elimination import express
 from ftmaps.algebra.gf2 import Matrix
+from ftmaps.algebra.paulis import from_paulis, product_texts, sparse_text
 from ftmaps.analysis.flows import MOST_SIMULATED_QUBITS, Side, pair_webs, signs
 from ftmaps.analysis.models import Model, as_model
 from ftmaps.analysis.sources import Source
 from ftmaps.circuits.ends import default_ports
 from ftmaps.circuits.program import Program, unroll
+from ftmaps.circuits.spacetime import Spacetime
 from ftmaps.circuits.text import circuit_from_text
 from ftmaps.circuits.view import View
+from ftmaps.codes.code import Code
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.writing import Ports, cluster_lines
-from ftmaps.support.errors import FtmapsError
+from ftmaps.support.errors import FtmapsError, listing
 
 Outputs = tuple[Sequence[int], Sequence[int]]
 
 
 @dataclass
 class Pairing:
-    """Two models whose detectors and observables correspond in order, or else their `difference`."""
+    """Two models whose detectors and observables correspond in order, or else their `difference`.
+
+    A `conclusive` difference shows that they are not the same channel.
+    """
 
     matching: str
     models: tuple[Model, Model] | None = None
     difference: str | None = None
+    conclusive: bool = True
     notes: list[str] = field(default_factory=list)
 
 
 def is_annotated(source: Source) -> bool:
-    if isinstance(source, stim.Circuit):
+    """Whether a source lists its own webs. A derived basis is arbitrary, and must not be paired by number."""
+    if isinstance(source, Code):
+        raise FtmapsError("a code has no faults to compare until it is a circuit. Foliate it first.")
+    if isinstance(source, Spacetime):
+        return not source.open and is_annotated(source.circuit)
+    if isinstance(source, stim.Circuit | stim.DetectorErrorModel):
         return bool(source.num_detectors or source.num_observables)
-    return (
-        not isinstance(source, Pattern)
-        or not (source.inputs or source.outputs)
-        and source.complex.listed_webs.shape[0] > 0
-    )
+    if isinstance(source, Pattern):
+        return source.declares_detectors and not (source.inputs or source.outputs) and is_annotated(source.complex)
+    return bool(as_model(source).complex.listed_webs.shape[0])
 
 
-def pair_by_index(first: Source, second: Source, with_noise: bool) -> Pairing:
+def pair_by_detectors(first: Source, second: Source, with_noise: bool) -> Iterator[Pairing]:
+    """By number; and then by records, if the two list different bases of the same parities."""
+
     def model(source: Source) -> Model:
         if not isinstance(source, stim.Circuit):
             return as_model(source, derive=False)
@@ -52,15 +66,33 @@ def pair_by_index(first: Source, second: Source, with_noise: bool) -> Pairing:
         return Model(view.complex, view=view)
 
     models = model(first), model(second)
-    pairing = Pairing("detectors and observables are paired by their numbers")
+    by_number = "detectors and observables are paired by their numbers"
     sizes = [(each.complex.num_detectors, each.complex.num_observables) for each in models]
     if sizes[0] == sizes[1]:
-        pairing.models = models
+        yield Pairing(by_number, models)
     else:
-        pairing.difference = "the first has {} detectors and {} observables, the second {} and {}".format(
-            *sizes[0], *sizes[1]
-        )
-    return pairing
+        difference = "the first has {} detectors and {} observables, the second {} and {}".format(*sizes[0], *sizes[1])
+        yield Pairing(by_number, difference=difference, conclusive=False)
+    if sizes[0][1] == sizes[1][1] and (rebased := _in_same_basis(*models)):
+        yield Pairing("records are paired in order, and observables by their numbers", (models[0], rebased))
+
+
+def _in_same_basis(first: Model, second: Model) -> Model | None:
+    """The second circuit with the first's detectors, if both have the same records and span the same parities."""
+    if not (first.view and second.view) or len(first.view.wiring.records) != len(second.view.wiring.records):
+        return None
+    (wanted, wanted_logicals), (own, own_logicals) = (
+        map(view.wiring.written_records, view.webs[:2]) for view in (first.view, second.view)
+    )
+    sums, shifts = express(wanted, own), express(gf2.add(wanted_logicals, own_logicals), own)
+    if None in sums or None in express(own, wanted):
+        return None
+    detectors, shifted = (
+        gf2.product(gf2.from_rows([row or () for row in rows], own.shape[0]), second.complex.detectors)
+        for rows in (sums, shifts)
+    )
+    observables = gf2.add(second.complex.observables, shifted)
+    return Model(ChainComplex(None, detectors, observables, nodes=second.complex.nodes), view=second.view)
 
 
 def pair_by_flows(
@@ -71,13 +103,24 @@ def pair_by_flows(
     ignore_signs: bool,
 ) -> Pairing:
     if not all(isinstance(source, stim.Circuit | Pattern) for source in (first, second)):
-        raise FtmapsError("only circuits and patterns can be compared without detectors on both sides")
-    circuits, stabilizers, framed = _as_circuits(first, second, stabilizers)
+        raise FtmapsError(
+            "without declared detectors on both sides, each must be a stim.Circuit or a Pattern. "
+            "The ends of open circuits are set by input_stabilizers and outputs."
+        )
+    circuits, carried, framed = _as_circuits(first, second)
+    start = ""
+    if not stabilizers and any(carried):
+        if len(carried) == 2 and (difference := _group_difference(*carried)):
+            return Pairing("inputs are paired in order", difference=difference)
+        stabilizers, start = carried[0], "the input has the pattern's input stabilizers; "
     headers = [Header.read(circuit) for circuit in circuits]
     programs = [unroll(circuit, with_noise=False) for circuit in circuits]
     closed = any(header and header.ports is None for header in headers)
+    unknown = any(header and header.unknown_input for header in headers)
     if closed:
-        stabilizers = [stim.PauliString(f"Z{q}") for program in programs for q in default_ports(program)[0]]
+        zeros = [stim.PauliString(f"Z{q}") for program in programs for q in default_ports(program)[0]]
+        stabilizers = [] if unknown else zeros
+        start = f"both are closed circuits, and start in {'an unknown state' if unknown else '|0>'}"
     named = {qubit for pauli in stabilizers for qubit in pauli.pauli_indices()}
     failures = []
     for inputs, ends, ports_text in _port_choices(programs, headers, named, ([], []) if closed else outputs):
@@ -86,8 +129,8 @@ def pair_by_flows(
             for circuit, own in zip(circuits, ends, strict=True)
         ]
         for shared, records_text in _record_choices(programs, headers):
-            a, b = (Side(circuits[i], views[i], inputs, list(ends[i]), *shared[i]) for i in (0, 1))
-            pairing = Pairing(f"{'closed circuits' if closed else ports_text}; {records_text}")
+            a, b = (Side(circuits[i], views[i], inputs, list(ends[i]), *shared[i], unknown) for i in (0, 1))
+            pairing = Pairing(f"{start if closed else start + ports_text}; {records_text}")
             webs = pair_webs(a, b, stabilizers)
             if isinstance(webs, str):
                 pairing.difference = webs
@@ -119,11 +162,21 @@ def _compare_signs(pairing: Pairing, a: Side, b: Side, stabilizers: list[stim.Pa
             )
 
 
-def _as_circuits(
-    first: Source, second: Source, stabilizers: list[stim.PauliString]
-) -> tuple[list[stim.Circuit], list[stim.PauliString], bool]:
-    """A pattern's ports take the other side's qubits, in order. Also says if corrections are unknown."""
-    circuits, framed = [], False
+def _group_difference(first: list[stim.PauliString], second: list[stim.PauliString]) -> str | None:
+    size = max(map(len, first + second))
+    for name, own, other in ("first", first, second), ("second", second, first):
+        for pauli, terms in zip(own, express(from_paulis(own, size), from_paulis(other, size)), strict=True):
+            if terms is None or math.prod((other[term] for term in terms), start=pauli).sign != 1:
+                return f"only the {name} has the input stabilizer {'-' * (pauli.sign == -1)}{sparse_text(pauli)}"
+    return None
+
+
+def _as_circuits(first: Source, second: Source) -> tuple[list[stim.Circuit], list[list[stim.PauliString]], bool]:
+    """A pattern's ports take the other side's qubits, in order.
+
+    Also gives each pattern's input stabilizers on those qubits, and says if corrections are unknown.
+    """
+    circuits, stabilizers, framed = [], [], False
     for source, other in (first, second), (second, first):
         if not isinstance(source, Pattern):
             circuits.append(source)
@@ -138,11 +191,9 @@ def _as_circuits(
         header = Header.of(source, (inputs, outputs) if inputs or outputs else None)
         circuits.append(circuit_from_text("\n".join([header.line(), *lines]) + "\n"))
         framed |= source.readout is None
-        if not stabilizers:
-            texts = [
-                "*".join(f"{'_XYZ'[p[i]]}{inputs[i]}" for i in p.pauli_indices()) for p in source.input_stabilizers
-            ]
-            stabilizers = [stim.PauliString(text) for text in texts]
+        paulis = source.input_stabilizers
+        texts = product_texts(from_paulis(paulis, len(inputs)), inputs)
+        stabilizers.append([stim.PauliString(text) * pauli.sign for text, pauli in zip(texts, paulis, strict=True)])
     return circuits, stabilizers, framed
 
 
@@ -168,12 +219,12 @@ def _port_choices(
         last = {qubit: op.gadget for op in program.ops for qubit in op.qubits}
         kept = sorted(set(own[1]).union(set(inputs) - set(program.qubits)))
         unmeasured.append([q for q in kept if not (q in last and last[q].measured and last[q].size == 1)])
-    if len(unmeasured[0]) == len(unmeasured[1]) and unmeasured != [both, both] and (unmeasured[0] or not inputs):
-        yield (
-            inputs,
-            (unmeasured[0], unmeasured[1]),
-            "inputs are paired by qubit, and unmeasured outputs in order",
+    ours, theirs = unmeasured
+    if len(ours) == len(theirs) and (ours != theirs or ours != both and not inputs):
+        text = (
+            f"inputs are paired by qubit, and unmeasured outputs in order: [{listing(ours)}] with [{listing(theirs)}]"
         )
+        yield inputs, (ours, theirs), text
 
 
 def _record_choices(

@@ -17,6 +17,7 @@ from ftmaps.complexes.complex import ChainComplex
 from ftmaps.decoding.dems import parse_dem
 from ftmaps.mbqc.files import FORMAT, parse_pattern
 from ftmaps.mbqc.pattern import Pattern
+from ftmaps.support.errors import warn
 from ftmaps.support.files import PathLike, decode, naming, read_bytes
 
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel | Spacetime | Pattern | Code | ChainComplex
@@ -40,6 +41,8 @@ def load(name: PathLike, *, layout: Layout | None = None, gauge: bool = False, e
         if not (layout or gauge or entry or suffix in _CODE_SUFFIXES or is_numpy(data)):
             text = decode(data)
             kind = suffix[1:] if suffix in (".stim", ".dem") else _guess(text)
+            if not text.strip() and suffix != ".dem":
+                warn(f"{name} is empty, and is read as an empty circuit")
         if kind == "code":
             return parse_code(data, layout, gauge, entry)
         return {"stim": parse_circuit, "dem": parse_dem, "pattern": parse_pattern}[kind](text)

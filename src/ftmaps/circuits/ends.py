@@ -21,12 +21,16 @@ from ftmaps.support.memory import collector_paused
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """`trivial` holds the Paulis that do nothing to the input, over the program's qubits as (X | Z)."""
+    """`trivial` holds the Paulis that do nothing to the input, over the program's qubits as (X | Z).
+
+    For an open circuit, they are the input stabilizers without their `signs`.
+    """
 
     open: bool
     trivial: Matrix
     inputs: list[int]
     outputs: list[int]
+    signs: tuple[complex, ...] = ()
 
     @property
     def starts_in_zeros(self) -> bool:

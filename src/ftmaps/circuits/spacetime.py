@@ -40,7 +40,7 @@ class Spacetime:
         record_nodes: bool = True,
         layered: bool = False,
     ) -> None:
-        self.circuit = circuit
+        self.circuit, self.open = circuit, open
         self._view = View.of(
             circuit,
             open=open,

@@ -67,7 +67,8 @@ class View:
             columns = [*program.qubits, *(qubit + size for qubit in program.qubits)]
             trivial = gf2.take_columns(from_paulis(stabilizers, size), columns)
             inputs, survivors = default_ports(program)
-            ends = Ends(True, trivial, sorted(named.union(inputs)), survivors if live is None else live)
+            signs = tuple(pauli.sign for pauli in stabilizers)
+            ends = Ends(True, trivial, sorted(named.union(inputs)), survivors if live is None else live, signs)
         return View(Wiring(program), ends, record_nodes=record_nodes, layered=layered)
 
     @cached_property

@@ -106,7 +106,7 @@ def read_matrix_market(text: str) -> Labelled:
         check_limit("max_size", count, "the number of entries")
         parts = {"pattern": 0, "integer": 1, "real": 1, "double": 1, "complex": 2}[field]
         if symmetry != "general" and (symmetry != "symmetric" or layout == "array"):
-            raise FtmapsError(f"a {symmetry} {layout} matrix is not supported. Save it as general.")
+            raise FtmapsError(f"the symmetry {symmetry[:30]!r} is not supported in the {layout} layout. Use general.")
         if len(body) - 1 != count:
             raise FtmapsError(f"the header promises {count} entries, but the file has {len(body) - 1}")
         table = np.array(body[1:], float).reshape(count, parts + {"array": 0, "coordinate": 2}[layout])

@@ -10,6 +10,7 @@ _PARAMETERS = re.compile(r"\[*\s*(\d{1,9})\s*,\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\]*
 _LABEL = re.compile(r"[\s{]*[\"']?([A-Za-z][\w ]{0,30}?)[\"']?\s*[:=]\s*(.*)")
 _DECORATION = re.compile(r"(?:np\.|numpy\.)?(?:array|matrix)\(|dtype\s*=\s*[\w.]+|[\[\](){},;|\"']", re.IGNORECASE)
 _BIT = re.compile(r"[01](?:\.0*)?(?:[eE][+-]?0+)?")
+_FAILED_CELL = re.compile(r'(?:^|[,;\t])"?(#(?:N/A|NAME\?|(?:VALUE|REF|DIV/0|NUM|NULL)!|##+(?=[,;\t][01])))')
 _SIDE = re.compile(r"(?:\bh_?([xz])\b|\b([xz])[ _-](?:checks?|stabili[sz]ers?|type)\b|^([xz])$)", re.IGNORECASE)
 
 
@@ -81,6 +82,8 @@ def _logical_lines(text: str) -> list[tuple[int, str]]:
     lines: list[tuple[int, str]] = []
     wrapping = False
     for number, raw in enumerate(text.split("\n"), 1):
+        if cell := _FAILED_CELL.search(raw):
+            raise FtmapsError(f"line {number}: a cell holds the spreadsheet error {cell[1][:10]}")
         line = re.split(r"#|//|%", raw, maxsplit=1)[0].strip()
         if not line and raw.strip():
             continue
@@ -121,6 +124,8 @@ def _is_broken_row(line: str) -> bool:
     words = _DECORATION.sub(" ", line).split()
     if len(words) > 2 and words in ([str(start + index) for index in range(len(words))] for start in (0, 1)):
         return False
+    if sum(bool(_BIT.fullmatch(word)) for word in words) > max(0.6 * len(words), 2):
+        return True
     letters = "".join(words).upper()
     return max(sum(map(letters.count, alphabet)) for alphabet in ("01", "IXYZ_")) > 0.6 * len(letters) or (
         not re.search("[^XYZ]{2}", re.sub(r"[\d*+\-.]", "X", letters)) and not letters.startswith(("Q", "C", "H"))

@@ -95,6 +95,12 @@ def _heavy_images(map_: ChainMap) -> Array:
     return np.flatnonzero(gf2.weights(gf2.transpose(map_.f1)) > 1)
 
 
+def _carries_observables(map_: ChainMap) -> bool:
+    """Whether an error whose image is a logical error is one itself, or else is detected."""
+    pulled = gf2.product(map_.target.observables, map_.f1)
+    return gf2.equal(pulled, map_.source.observables) or None not in express(pulled, map_.source.listed_webs)
+
+
 def _unmet_condition(maps: Equivalence) -> str | None:
     for name, there, back in (
         ("forward", maps.forward, maps.backward),
@@ -107,8 +113,7 @@ def _unmet_condition(maps: Equivalence) -> str | None:
             return f"the {name} map sends error {heavy[0]} to several errors"
         if not gf2.equal(gf2.product(source.webs, back.f1, there.f1), source.webs):
             return f"the {name} map and its partner do not undo each other up to gauges"
-        pulled = gf2.product(there.target.observables, there.f1)
-        if not gf2.equal(pulled, source.observables) and None in express(pulled, source.listed_webs):
+        if not _carries_observables(there):
             return f"the {name} map does not carry the observables over"
     return None
 
@@ -169,6 +174,8 @@ def _brute_force_distance(complex_: ChainComplex) -> int | None:
 
 
 def _same_distance(map_: ChainMap) -> Finding:
+    if not _carries_observables(map_):
+        return Finding(False, "the map does not carry the observables over")
     before, after = _brute_force_distance(map_.source), _brute_force_distance(map_.target)
     return Finding(before == after, f"exhaustive: distance {before} before and {after} after")
 

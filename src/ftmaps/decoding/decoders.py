@@ -116,6 +116,17 @@ def check_decoder_name(name: str) -> None:
         raise unknown_name("decoder", name, ("auto", *DECODER_NAMES))
 
 
+def refusal(matcher: str, model: Export) -> str | None:
+    """Why a matcher cannot take a model."""
+    if not model.matchable:
+        return model.matching_notes[0]
+    if matcher == "pymatching-correlated" and any(
+        each.type == "error" and each.args_copy()[0] > 0.5 for each in model.dem
+    ):
+        return "an error has a probability above 0.5"
+    return None
+
+
 def choose_decoder(name: str, model: Export) -> str:
     """Resolve `auto`, and refuse to hand a matcher a model that it would misread."""
     check_decoder_name(name)
@@ -127,8 +138,8 @@ def choose_decoder(name: str, model: Export) -> str:
             slow = "" if small or name == "bposd" else ". It is slow; the 'decoders' extra has faster ones"
             warn(f"the faults do not split into edges, so the decoder is {name}{slow}")
     if name in MATCHERS:
-        if not model.matchable:
-            raise FtmapsError(f"{model.matching_notes[0]}. Use another decoder than {name}, or auto.")
+        if reason := refusal(name, model):
+            raise FtmapsError(f"{reason}. Use another decoder than {name}, or auto.")
         for note in model.matching_notes:
             warn(note)
     return name

@@ -103,12 +103,18 @@ class Summary:
                     sum(c.syndromes for c in checks),
                 )
                 lines.append(f"Minimum weights, {curve}: {mismatches} mismatches in {syndromes} syndromes.")
+        if self.unit == "round" and any(fit.p is not None for fit in self.thresholds.values()):
+            lines.append(
+                "Where the rounds grow with d, rates a round cross well above the threshold at small sizes. "
+                "For a threshold, use the unit shot or d-rounds."
+            )
         return lines
 
     def __str__(self) -> str:
         fits = [f"Threshold, {curve}: {fit}" for curve, fit in self.thresholds.items()]
         decoders = ", ".join(dict.fromkeys(each.decoder for each in self.points))
-        footer = f"Decoded by {decoders}. The ratios' intervals hold together at 99.9%."
+        footer = f"Rates and fits are for {UNIT_TEXT[self.unit]}. Decoded by {decoders}."
+        footer += " The ratios' intervals hold together at 99.9%."
         return "\n".join([table(*self.point_table()), "", *self.findings(), *fits, footer])
 
 
@@ -168,6 +174,8 @@ def summarize(stats: Iterable[sinter.TaskStats], unit: Unit, title: str) -> Summ
     curves = defaultdict(list)
     # Where the number of observables is not recorded, the highest rate shows that there are several.
     assumed = 1 if max(row.errors / (row.shots - row.discards) for row in rows) < 0.6 else 2
+    if assumed > 1 and any("observables" not in row.json_metadata for row in rows):
+        warn("rates above 60% show several observables, so 2 are assumed. Give their number as `observables`.")
     if any(row.discards for row in rows):
         warn("some shots were discarded. The rates are those of the kept shots.")
     for row, group, (d, p) in zip(rows, _groups(rows), places, strict=True):

@@ -66,7 +66,9 @@ class Threshold:
             return f"no threshold: {self.reason}"
         text = f"{self.p:.3%}, 95% interval [{self.low:.3%}, {self.high:.3%}]"
         text += f"; chi-squared {self.chi_squared:.1f} for {self.degrees_of_freedom} degrees of freedom"
-        text += " (a poor fit: the interval was widened)" * ((self.p_value or 0) < _GOOD_FIT)
+        text += " (a poor fit: the interval was widened to the points on either side)" * (
+            (self.p_value or 0) < _GOOD_FIT
+        )
         return text + (f"; crossings drift by {self.drift:.3%}" if self.drift is not None else "")
 
 
@@ -212,6 +214,7 @@ def _fit(data: _Data, rng: np.random.Generator) -> dict[str, Any]:
         # The larger code must be seen to be better on one side and worse on the other.
         if place and all((side * gaps > 2.5 * errors)[side * ps > side * place].any() for side in (-1, 1)):
             guess = place
+            bracket = ps[(gaps < -2.5 * errors) & (ps < place)].max(), ps[(gaps > 2.5 * errors) & (ps > place)].min()
             break
     if guess is None:
         return {"reason": "the curves are not seen to cross in this range of p"}
@@ -231,6 +234,9 @@ def _fit(data: _Data, rng: np.random.Generator) -> dict[str, Any]:
         return {"reason": "the fitted crossing lies outside the range of p"}
     widen = np.sqrt(max(fit.chi_squared / fit.freedom, 1))
     low, high = p + widen * (np.quantile(fit.bootstrap(rng), [0.025, 0.975]) - p)
+    if fit.p_value < _GOOD_FIT:
+        # A model that does not fit may be biased, as on a coarse grid, so only the measured points are trusted.
+        low, high = min(low, bracket[0]), max(high, bracket[1])
     return {
         "p": p,
         "low": float(low),

@@ -45,7 +45,8 @@ class Compilation:
         ports = Ports(view.ends.inputs, view.ends.outputs, view.wiring.program.qubits) if view.ends.open else None
         lines = cluster_lines(self.pattern, noise_model, carried, noise, ports)
         if noise_model != "circuit" and (ports or not source.listed_webs.shape[0]):
-            lines.insert(0, Header.of(self.pattern, ports[:2] if ports else None).line())
+            unknown_input = not (ports or view.ends.starts_in_zeros)
+            lines.insert(0, Header.of(self.pattern, ports[:2] if ports else None, unknown_input).line())
         return circuit_from_text("\n".join(lines) + "\n")
 
     def __repr__(self) -> str:
@@ -113,7 +114,7 @@ def compile_view(view: View) -> Compilation:
         y_measured=loops,
         inputs=number[cluster.inputs],
         outputs=number[cluster.outputs],
-        input_stabilizers=to_paulis(view.input_gauges[:, wiring.first_nodes(inputs)]) if view.ends.open else (),
+        input_stabilizers=_input_stabilizers(view),
         discarded=number[list(cluster.discarded)],
         probed=number[list(cluster.probed)],
         coordinates=_coordinates(view, anchors[kept]),
@@ -123,6 +124,13 @@ def compile_view(view: View) -> Compilation:
         readout=lambda: find_readout(view, pattern, faults[kept], signs[signs >= 0]),
     )
     return Compilation(view, pattern, Equivalence.from_images(source, pattern.complex, forward[view.origins], backward))
+
+
+def _input_stabilizers(view: View) -> list[stim.PauliString]:
+    if not view.ends.open:
+        return []
+    paulis = to_paulis(view.input_gauges[:, view.wiring.first_nodes(view.ends.inputs)])
+    return [pauli * sign for pauli, sign in zip(paulis, view.ends.signs, strict=True)]
 
 
 def _coordinates(view: View, nodes: Array) -> Array:

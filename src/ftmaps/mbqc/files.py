@@ -74,7 +74,7 @@ def parse_pattern(text: str) -> Pattern:
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise FtmapsError(f'a pattern file has "format": "{FORMAT}"')
     if fields.get("version") != VERSION:
-        raise FtmapsError(f"the pattern has format version {fields.get('version')}; this release reads {VERSION}")
+        raise FtmapsError(f"the pattern has format version {fields.get('version')!r}; this release reads {VERSION}")
     for name, value in fields.items():
         if name not in _SHAPES:
             raise unknown_name("key", name, _SHAPES)

@@ -9,7 +9,7 @@ import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.algebra.paulis import PauliLike, check_commuting, from_paulis, split, to_paulis
+from ftmaps.algebra.paulis import PauliLike, as_pauli, check_commuting, from_paulis, split, to_paulis
 from ftmaps.circuits.flips import instruction
 from ftmaps.circuits.view import View
 from ftmaps.complexes.complex import ChainComplex, Coordinates, checked_indices
@@ -73,7 +73,9 @@ class Pattern:
         self.probed = tuple(sorted(self._vertices(probed, "probed")))
         if both := set(self.outputs) & {*self.y_measured, *self.discarded}:
             raise FtmapsError(f"vertex {min(both)} is an output, so it cannot be measured or discarded")
-        self._stabilizers = from_paulis(input_stabilizers, len(self.inputs))
+        stabilizers = [as_pauli(pauli) for pauli in input_stabilizers]
+        self._stabilizers = from_paulis(stabilizers, len(self.inputs))
+        self._signs = [pauli.sign for pauli in stabilizers]
         check_commuting(self._stabilizers, "the input stabilizers")
         self.coordinates: Array = np.zeros((num_vertices, 0)) if coordinates is None else np.array(coordinates, float)
         if (
@@ -96,7 +98,7 @@ class Pattern:
 
     @property
     def input_stabilizers(self) -> list[stim.PauliString]:
-        return to_paulis(self._stabilizers)
+        return [pauli * sign for pauli, sign in zip(to_paulis(self._stabilizers), self._signs, strict=True)]
 
     @property
     def declares_detectors(self) -> bool:
