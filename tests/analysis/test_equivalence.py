@@ -2,7 +2,7 @@ import random
 
 import pytest
 import stim
-from oracles import generated
+from oracles import generated, without
 from random_circuits import random_circuit
 
 import ftmaps
@@ -58,6 +58,7 @@ def test_a_bad_cx_order_is_caught_and_the_hook_is_named():
     assert hook.harmful and hook.fault["qubit"] in ancillas and hook.fault["pauli"] == "X"
     assert hook.fault["line"] - 1 in gates[1::4] and len(hook.replacement) == 2
     assert ftmaps.equiv(good, bad, faults="noise").only_second[0].harmful
+    assert ftmaps.equiv(without(good, "DETECTOR"), without(bad, "DETECTOR")).only_second[0].harmful
 
 
 def test_the_files_own_noise_can_be_compared():
@@ -155,3 +156,13 @@ def test_patterns_keep_their_signed_input_stabilizers(tmp_path):
 def test_a_cluster_file_remembers_that_its_input_is_unknown(seed):
     circuit = random_circuit(seed)
     assert ftmaps.equiv(circuit, ftmaps.compile_circuit(circuit, unknown_input=True).to_circuit())
+
+
+def test_an_observable_alone_does_not_make_circuits_equivalent():
+    small, large = (without(generated(distance=d, rounds=3), "DETECTOR") for d in (3, 5))
+    verdict = ftmaps.equiv(small, large)
+    assert not verdict and verdict.same_channel is None and [each.lower for each in verdict.distances] == [3, 5]
+    assert ftmaps.equiv(small, generated(distance=3))
+    compiled = ftmaps.compile_circuit(small)
+    assert ftmaps.equiv(small, compiled.to_circuit()) and ftmaps.equiv(small, compiled.pattern)
+    assert not ftmaps.equiv(large, compiled.to_circuit())

@@ -1,6 +1,7 @@
 import warnings
 
 import pytest
+import steane_circuits
 import stim
 from oracles import (
     corpus_circuits,
@@ -122,6 +123,28 @@ def test_a_single_round_is_right_or_warned_of(task, distance):
 def test_a_foliated_surface_code_gets_its_cells_back(size, rounds):
     cluster = ftmaps.foliate(ftmaps.named_code(f"rotated-surface:{size}"), rounds=rounds, noise=0.01).to_circuit()
     assert sorted(parities(ftmaps.annotate(cluster, replace=True))[0]) == sorted(parities(cluster)[0])
+
+
+@pytest.mark.parametrize("gadget", ["flag", "cat", "steane", "knill"])
+@pytest.mark.parametrize("tick", ["TICK\n", ""])
+@pytest.mark.parametrize("declared", [True, False])
+def test_a_detector_that_outlasts_a_flag_is_no_observable(gadget, tick, declared):
+    circuit = steane_circuits.memory(getattr(steane_circuits, gadget), 6 if gadget == "knill" else 3, tick)
+    ours = ftmaps.annotate(circuit if declared else without(circuit, "OBSERVABLE"), add_observables=True)
+    assert ours.num_observables == 1 and not ours.missing_detectors() and ftmaps.distance(ours).summary == "exactly 3"
+
+
+def test_all_observables_can_be_said_to_be_declared():
+    bare = without(generated(distance=5), "DETECTOR", "OBSERVABLE")
+    assert ftmaps.annotate(bare, all_declared=True).num_detectors == 121
+
+
+def test_derived_detectors_leave_the_lines_of_a_witness_alone():
+    bare = without(generated(distance=3, rounds=9), "DETECTOR")
+    lines = str(bare).splitlines()
+    for fault in ftmaps.distance(bare).witness:
+        assert lines[fault["line"] - 1].strip().startswith(("X_ERROR", "DEPOLARIZE"))
+    assert ftmaps.dem(bare).get_detector_coordinates() == ftmaps.annotate(bare).get_detector_coordinates()
 
 
 def test_an_undeclared_observable_is_reported_and_added_only_on_request():

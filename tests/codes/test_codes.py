@@ -215,3 +215,9 @@ def test_a_damaged_first_row_is_not_taken_for_a_comment_or_a_title(tmp_path, cel
     (tmp_path / "h.csv").write_text(f"{cell},0,0,1,0,1,1\n0,1,0,1,1,0,1\n0,0,1,0,1,1,1\n")
     with pytest.raises(ftmaps.FtmapsError, match="line 1"):
         ftmaps.read_code(tmp_path / "h.csv", layout="self-dual")
+
+
+@pytest.mark.parametrize("text", [",0,1,2,3\n0,1,1,1,1\n1,1,1,1,1\n", ";a;b;c;d\nfirst;1;1;1;1\nsecond;1;1;1;1\n"])
+def test_a_column_of_row_names_is_no_qubit(tmp_path, text):
+    (tmp_path / "h.csv").write_text(text)
+    assert ftmaps.read_matrix(tmp_path / "h.csv").toarray().tolist() == [[1] * 4] * 2

@@ -117,6 +117,7 @@ class Crosscheck:
                 f"{self.shots} shots; the exact minimum weight is known on {self.exact_shots} of them.",
                 table(["decoder", "failures", "rate, 95%", "s/shot", "invalid", "mean excess weight"], rows),
                 *[table(["pair", "disagree", "fails alone", "p-value", "failure rates"], pairs)] * bool(pairs),
+                *["A pair differs if its p-value is below 0.001 divided by the number of pairs."] * bool(pairs),
                 *(f"{name} is broken: {reason}" for name, reason in self.broken.items()),
             ]
         )

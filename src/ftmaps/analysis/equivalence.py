@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -66,7 +66,7 @@ class Verdict:
     def __str__(self) -> str:
         lines = ["equivalent: each fault of one side is a fault of the other. Both maps were verified."]
         if self.same_channel is None:
-            lines = [f"not equivalent as annotated: {self.difference}, and they cannot be paired."]
+            lines = [f"not shown to be equivalent: {self.difference}, so the two cannot be paired."]
         elif not self.same_channel:
             lines = [f"not the same channel: {self.difference}."]
         elif not self.equivalent:
@@ -92,7 +92,10 @@ class Verdict:
                 f"The faults of the {self.at_least_as_good} are a subset of the other's, so it is at least as good."
             )
         counted = "error nodes" if self.faults == "nodes" else "the cases of the files' noise, whatever their rates"
-        return "\n".join([*lines, f"Faults are {counted}. The verdict holds where {self.matching}.", *self.notes])
+        scope = f"The verdict holds where {self.matching}."
+        if self.same_channel is None:
+            scope = "To compare them fault by fault, declare corresponding detectors in the same order."
+        return "\n".join([*lines, f"Faults are {counted}. {scope}", *self.notes])
 
 
 def equiv(
@@ -107,9 +110,10 @@ def equiv(
 ) -> Verdict:
     """Two sides are equivalent when every single fault of one acts as a single fault of the other.
 
-    If both declare detectors or observables, those are paired by number, or by their records. Otherwise,
-    or if `input_stabilizers` or each side's `outputs` are given, the two are open circuits, paired by their
-    ports and the order of their records. `time_limit` bounds the explanations; the verdict is always exact.
+    If both declare detectors or observables, those are paired by number, or by their records; a circuit with
+    observables alone has its detectors derived. Otherwise, or if `input_stabilizers` or each side's `outputs`
+    are given, the two are open circuits, paired by their ports and the order of their records.
+    `time_limit` bounds the explanations; the verdict is always exact.
     """
     if faults not in ("nodes", "noise"):
         raise unknown_name("fault model", faults, ("nodes", "noise"))
@@ -121,20 +125,23 @@ def equiv(
         pairings = [pair_by_flows(first, second, stabilizers, outputs, ignore_signs)]
     attempts = []
     for pairing in pairings:
-        if pairing.models is None:
+        if pairing.difference or not pairing.models:
             continue
         sides = [_Faults(model, name, faults == "noise") for model, name in zip(pairing.models, _SIDES, strict=True)]
         partners = match_signatures(sides[0].complex.listed_webs, sides[1].complex.listed_webs)
         if unmatched := sum(np.count_nonzero(each == UNMATCHED) for each in partners):
-            attempts.append((unmatched, pairing, sides, partners))
+            attempts += [] if pairing.guess else [(unmatched, pairing, sides, partners)]
             continue
         maps = Equivalence.from_images(sides[0].complex, sides[1].complex, *partners)
         if not (verification := verify(maps)):
             raise AssertionError(f"equal signatures gave maps that do not verify:\n{verification}")
         return Verdict(True, True, pairing.matching, faults, pairing.notes, maps=maps)
     if not attempts:
-        same_channel = False if pairing.conclusive else None
-        return Verdict(False, same_channel, pairing.matching, faults, pairing.notes, pairing.difference)
+        verdict = Verdict(False, False, pairing.matching, faults, pairing.notes, pairing.difference)
+        if not pairing.models:
+            return verdict
+        own, other = (model_distance(model, faults, time_limit / 2) for model in pairing.models)
+        return replace(verdict, same_channel=None, distances=(own, other) if own.upper or other.upper else None)
 
     _, pairing, sides, partners = min(attempts, key=lambda attempt: attempt[0])
     distances = [model_distance(Model(side.complex), "nodes", time_limit / 4) for side in sides]

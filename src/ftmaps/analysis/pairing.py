@@ -14,6 +14,7 @@ from ftmaps.algebra.paulis import from_paulis, product_texts, sparse_text
 from ftmaps.analysis.flows import MOST_SIMULATED_QUBITS, Side, pair_webs, signs
 from ftmaps.analysis.models import Model, as_model
 from ftmaps.analysis.sources import Source
+from ftmaps.circuits.annotation import with_detectors
 from ftmaps.circuits.ends import default_ports
 from ftmaps.circuits.program import Program, unroll
 from ftmaps.circuits.spacetime import Spacetime
@@ -31,28 +32,30 @@ Outputs = tuple[Sequence[int], Sequence[int]]
 
 @dataclass
 class Pairing:
-    """Two models whose detectors and observables correspond in order, or else their `difference`.
+    """Two `models` whose detectors and observables correspond in order, unless there is a `difference`.
 
-    A `conclusive` difference shows that they are not the same channel.
+    A difference with no models is one between the channels. If the models are only a `guess`, they can
+    show that the two sides are equivalent, but not that they differ.
     """
 
     matching: str
     models: tuple[Model, Model] | None = None
     difference: str | None = None
-    conclusive: bool = True
+    guess: bool = False
     notes: list[str] = field(default_factory=list)
 
 
 def is_annotated(source: Source) -> bool:
-    """Whether a source lists its own webs. A derived basis is arbitrary, and must not be paired by number."""
+    """Whether a source lists its own detectors, or is a circuit with observables and so can be given some."""
     if isinstance(source, Code):
         raise FtmapsError("a code has no faults to compare until it is a circuit. Foliate it first.")
     if isinstance(source, Spacetime):
-        return not source.open and is_annotated(source.circuit)
-    if isinstance(source, stim.Circuit | stim.DetectorErrorModel):
-        return bool(source.num_detectors or source.num_observables)
+        return not source.open and bool(source.circuit.num_detectors)
+    if isinstance(source, stim.Circuit):
+        return bool(source.num_detectors or source.num_observables and not Header.read(source))
     if isinstance(source, Pattern):
-        return source.declares_detectors and not (source.inputs or source.outputs) and is_annotated(source.complex)
+        closed = not (source.inputs or source.outputs)
+        return closed and source.declares_detectors and bool(source.complex.num_detectors)
     return bool(as_model(source).complex.listed_webs.shape[0])
 
 
@@ -61,20 +64,21 @@ def pair_by_detectors(first: Source, second: Source, with_noise: bool) -> Iterat
 
     def model(source: Source) -> Model:
         if not isinstance(source, stim.Circuit):
-            return as_model(source, derive=False)
-        view = View.of(source, with_noise=with_noise)
+            return as_model(source)
+        view = View.of(with_detectors(source), with_noise=with_noise)
         return Model(view.complex, view=view)
 
     models = model(first), model(second)
-    by_number = "detectors and observables are paired by their numbers"
     sizes = [(each.complex.num_detectors, each.complex.num_observables) for each in models]
+    difference = "the first has {} detectors and {} observables, the second {} and {}".format(*sizes[0], *sizes[1])
+    by_number = "detectors and observables are paired by their numbers"
     if sizes[0] == sizes[1]:
-        yield Pairing(by_number, models)
-    else:
-        difference = "the first has {} detectors and {} observables, the second {} and {}".format(*sizes[0], *sizes[1])
-        yield Pairing(by_number, difference=difference, conclusive=False)
+        derived = any(isinstance(each, stim.Circuit) and not each.num_detectors for each in (first, second))
+        yield Pairing(by_number, models, guess=derived)
+        difference = "the derived detectors are other parities of the records"
     if sizes[0][1] == sizes[1][1] and (rebased := _in_same_basis(*models)):
         yield Pairing("records are paired in order, and observables by their numbers", (models[0], rebased))
+    yield Pairing(by_number, models, difference)
 
 
 def _in_same_basis(first: Model, second: Model) -> Model | None:
@@ -136,6 +140,8 @@ def pair_by_flows(
                 pairing.difference = webs
                 failures.append(pairing)
                 continue
+            if any(each.num_observables for each in circuits):
+                pairing.notes.append("All deterministic parities were compared, whichever are declared as observables.")
             _compare_signs(pairing, a, b, stabilizers, ignore_signs or framed)
             if not pairing.difference:
                 pairing.models = _paired_model(a, webs[0], a), _paired_model(b, webs[1], a)

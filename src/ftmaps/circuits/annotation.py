@@ -18,17 +18,19 @@ from ftmaps.support.memory import collector_paused
 _LONGEST_PERIOD = 6
 
 
-def find_detectors(circuit: stim.Circuit, *, replace: bool = False, unknown_input: bool = False) -> Derivation:
+def find_detectors(
+    circuit: stim.Circuit, *, replace: bool = False, unknown_input: bool = False, all_declared: bool = False
+) -> Derivation:
     """The parities that `annotate` would add, and its doubts, without a warning or a new circuit."""
-    return _derive(View.of(circuit, unknown_input=unknown_input, with_noise=False), replace)
+    return _derive(View.of(circuit, unknown_input=unknown_input, with_noise=False), replace, all_declared)
 
 
-def _derive(view: View, replace: bool) -> Derivation:
+def _derive(view: View, replace: bool, all_declared: bool) -> Derivation:
     webs, count = view.wiring.declared_webs(), len(view.wiring.program.detectors)
     for index, problem in view.random_parities(webs).items():
         if index >= count or not replace:
             raise FtmapsError(problem)
-    return derive(view, webs[: 0 if replace else count], webs[count:])
+    return derive(view, webs[: 0 if replace else count], webs[count:], all_declared)
 
 
 def annotate(
@@ -37,21 +39,25 @@ def annotate(
     replace: bool = False,
     unknown_input: bool = False,
     add_observables: bool = False,
+    all_declared: bool = False,
 ) -> stim.Circuit:
     """The circuit with the detectors that it lacks, each right after its last measurement.
 
     `replace` discards the declared detectors first. Parities that look like undeclared logical
-    observables are never made detectors: they draw a warning, or are added with `add_observables`.
+    observables are left out with a warning, or are added with `add_observables`. With `all_declared`, the
+    circuit has no other observables than its own, and such parities are detectors.
     """
-    return annotate_and_report(circuit, replace, unknown_input, add_observables)[0]
+    return annotate_and_report(circuit, replace, unknown_input, add_observables, all_declared)[0]
 
 
 @collector_paused()
 def annotate_and_report(
-    circuit: stim.Circuit, replace: bool, unknown_input: bool, add_observables: bool
+    circuit: stim.Circuit, replace: bool, unknown_input: bool, add_observables: bool, all_declared: bool = False
 ) -> tuple[stim.Circuit, Derivation]:
+    if add_observables and all_declared:
+        raise FtmapsError("if all observables are declared, there are none to add")
     view = View.of(circuit, unknown_input=unknown_input, with_noise=False)
-    found, program = _derive(view, replace), view.wiring.program
+    found, program = _derive(view, replace, all_declared), view.wiring.program
     _warn_of_doubts(found, add_observables)
     statements = split_statements(circuit_text(circuit))
     lines = _Writer(program, found.detectors, replace, statements).block(statements, "")
@@ -61,7 +67,10 @@ def annotate_and_report(
 
 
 def with_detectors(circuit: stim.Circuit, *, unknown_input: bool = False) -> stim.Circuit:
-    """The circuit itself if it declares a detector; else annotated, with a warning that says so."""
+    """The circuit itself if it declares a detector; else annotated, with a warning that says so.
+
+    The new lines come last, so that a fault is still named by its line in the user's file.
+    """
     split_statements(circuit_text(circuit))
     if circuit.num_detectors or not circuit.num_measurements:
         return circuit
@@ -71,7 +80,18 @@ def with_detectors(circuit: stim.Circuit, *, unknown_input: bool = False) -> sti
         f"the circuit declares no detectors, so they were derived: {len(found.detectors)} detectors"
         + (f" and {observables} observables" if observables else "")
     )
-    return annotated
+    lines = [circuit_text(circuit)]
+    places = list(annotated.get_detector_coordinates().values())
+    origin = stim.Circuit(f"DETECTOR{numbers_text([0] * max(map(len, places), default=0))}")
+    shift = (circuit + origin).get_detector_coordinates()[0]
+    lines += [f"SHIFT_COORDS{numbers_text([-each for each in shift])}"] * any(shift)
+    heads = [f"DETECTOR{numbers_text(place)}" for place in places]
+    heads += [f"OBSERVABLE_INCLUDE({index})" for index in range(observables)]
+    count = circuit.num_measurements
+    lines += [
+        f"{head} {lookbacks(row, count)}" for head, row in zip(heads, found.detectors + found.logicals, strict=False)
+    ]
+    return circuit_from_text("\n".join(lines) + "\n")
 
 
 def lookbacks(records: list[int], count: int) -> str:
@@ -87,7 +107,8 @@ def _warn_of_doubts(found: Derivation, add_observables: bool) -> None:
     if found.logicals and not add_observables:
         warn(
             f"{len(found.logicals)} deterministic parities look like logical observables that are not "
-            f"declared, and were left out. --add-observables adds them. Records: {parities_text(found.logicals)}"
+            f"declared, and were left out. --add-observables adds them as observables, and --all-declared as "
+            f"detectors. Records: {parities_text(found.logicals)}"
         )
     if found.unsettled:
         warn(

@@ -35,7 +35,9 @@ class Derivation:
 
 
 @collector_paused()
-def derive(view: View, declared_detectors: Matrix, declared_observables: Matrix) -> Derivation:
+def derive(
+    view: View, declared_detectors: Matrix, declared_observables: Matrix, all_declared: bool = False
+) -> Derivation:
     """The arguments are deterministic webs of the view's wiring."""
     wiring = view.wiring
     lives = lifetimes(wiring.program)
@@ -59,6 +61,8 @@ def derive(view: View, declared_detectors: Matrix, declared_observables: Matrix)
     found.sort(key=lambda row: (timing.spans[row], timing.weights[row]))
     basis = pool.independent(found, given)
     separation = separate(timing, given, basis, range(len(given), declared.shape[0]))
+    if all_declared:
+        separation.undeclared = []
     unsettled = [pool.keys[row] for row in separation.unsettled]
 
     logicals = {*separation.declared, *separation.undeclared}

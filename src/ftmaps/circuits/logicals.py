@@ -10,11 +10,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import Span
+from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.timing import LONGER, Timing
 
 _MUCH_LONGER = 2.5
 _HEAVIER = 1.4
+_WATCHED = 0.4
 _MOST_LOGICAL = 0.15  # The largest share of the checks that their weight alone may mark as logical.
 
 
@@ -85,7 +88,8 @@ def _longest(timing: Timing, rows: Sequence[int], others: Sequence[int]) -> set[
     whole &= np.bincount(own, outlasted & (spreads[near] < spreads[own]), size) == 0
     whole &= np.bincount(own, spans[own] >= LONGER * spans[near], size) > 0
     beaten = (spreads[own] >= LONGER * spreads[near]) & (whole[own] | (spans[own] >= _MUCH_LONGER * spans[near]))
-    candidates = np.bincount(own, beaten, size) > 0
+    # A detector outlasts a flag too, but the flag watches only a small part of it.
+    candidates = _watched_share(timing, own[beaten], near[beaten]) >= _WATCHED
     # Rows that fail to beat a neighbour stay candidates only for as long as that neighbour is one.
     while True:
         failing = np.bincount(own, ~beaten & ~candidates[near], size) > 0
@@ -93,6 +97,14 @@ def _longest(timing: Timing, rows: Sequence[int], others: Sequence[int]) -> set[
         if not (candidates & failing).any():
             return set(np.flatnonzero(candidates & supported).tolist())
         candidates &= ~failing
+
+
+def _watched_share(timing: Timing, own: Array, near: Array) -> Array:
+    """How much of each row's volume in spacetime lies within the rows that it is paired with."""
+    size = len(timing.spans)
+    webs = timing.pool.matrix(range(size)).astype(bool)
+    pairs = gf2.from_entries(own, near, (size, size)).astype(bool)
+    return np.asarray(webs.multiply(pairs @ webs) @ timing.volumes / np.maximum(webs @ timing.volumes, 1))
 
 
 def _most_logical(

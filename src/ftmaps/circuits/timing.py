@@ -60,6 +60,7 @@ class Timing:
         self._moments = np.stack(
             [np.bincount(classes, events[seen] * times**power, pool.width) for power in range(3)], axis=1
         )
+        self.volumes: Array = np.bincount(classes, (wiring.ends - wiring.layers + 1)[seen], pool.width)
         nudges, records = _TIE_BREAK * lives[seen], is_record[seen]
         self._first, self._root = np.full((2, pool.width), np.inf)
         self._last = np.zeros(pool.width)

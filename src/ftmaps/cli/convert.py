@@ -6,7 +6,7 @@ import click
 
 from ftmaps.cli import options as shared
 from ftmaps.cli.options import command, emit, emit_file, emit_result, load_source
-from ftmaps.support.errors import FtmapsError
+from ftmaps.support.errors import FtmapsError, warn
 
 _SCHEDULE_SECONDS = 10.0
 
@@ -65,6 +65,9 @@ def dem_command(out: str, as_json: bool, **options: Any) -> None:
     shared.as_json,
     click.option("--replace", is_flag=True, help="Discard the declared detectors first."),
     click.option("--add-observables", is_flag=True, help="Also declare the logical observables that are found."),
+    click.option(
+        "--all-declared", is_flag=True, help="All observables are declared: every other parity is a detector."
+    ),
     click.option("--check", is_flag=True, help="Only audit the declared detectors and observables."),
 )
 def annotate_command(file: str, out: str, as_json: bool, check: bool, **options: bool) -> bool:
@@ -75,8 +78,10 @@ def annotate_command(file: str, out: str, as_json: bool, check: bool, **options:
     if check:
         from ftmaps.analysis.audits import audit
 
-        if options["replace"] or options["add_observables"] or out != "-":
-            raise FtmapsError("--check changes nothing, so it takes no -o, --replace or --add-observables")
+        if options["replace"] or options["add_observables"] or options["all_declared"] or out != "-":
+            raise FtmapsError(
+                "--check changes nothing, so it takes no -o, --replace, --add-observables or --all-declared"
+            )
         emit_result(result := audit(read_circuit(file), unknown_input=options["unknown_input"]), as_json)
         return not result
     circuit, found = annotate_and_report(read_circuit(file), **options)
@@ -127,7 +132,10 @@ def compile_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     from ftmaps.circuits.text import read_circuit
     from ftmaps.mbqc.compiler import compile_circuit
 
-    _emit_cluster(compile_circuit(read_circuit(file), **shared.end_options(options)), out, as_json, **options)
+    circuit, ends = read_circuit(file), shared.end_options(options)
+    if circuit.num_observables and not circuit.num_detectors and not ends["open"]:
+        warn("the circuit declares no detectors, so its cluster state has none. To decode it, annotate it first.")
+    _emit_cluster(compile_circuit(circuit, **ends), out, as_json, **options)
 
 
 @command(

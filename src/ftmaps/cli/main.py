@@ -35,8 +35,10 @@ def execute(arguments: list[str]) -> int:
 
     def show(message: Any, *_: Any) -> None:
         if str(message) not in said:
+            from tqdm import tqdm
+
             said.add(str(message))
-            click.echo(f"ftmaps: note: {message}", err=True)
+            tqdm.write(f"ftmaps: note: {message}", sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", FtmapsWarning)

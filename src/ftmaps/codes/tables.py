@@ -1,6 +1,7 @@
 """Codes as people type them: blocks of Pauli strings, or tables of zeros and ones."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ftmaps.algebra.paulis import is_pauli_text
@@ -39,7 +40,7 @@ def read_entries(text: str) -> list[Entry]:
         raise FtmapsError("the array was printed with '...' for some of its entries. Save it with numpy.save.")
     entries, block = [Entry()], None
     side, after_row = "", False
-    for number, line in _logical_lines(text):
+    for number, line in _without_row_names(_logical_lines(text)):
         if not line:
             block, after_row = None, False
             continue
@@ -94,6 +95,19 @@ def _logical_lines(text: str) -> list[tuple[int, str]]:
         parts = [line] if wrapping else re.split(r"(?<=\])[\s,]*(?=\[|\"\w+\"\s*:)", line)
         lines += [(number, part if part.strip(",;\t ") else "") for part in parts]
     return lines
+
+
+def _without_row_names(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """A header whose first cell alone is empty, as pandas writes one, stands over a column of row names."""
+    width = 0
+    for number, line in lines:
+        cells = re.split("[,;]", line)
+        if len(cells) == width and cells[0]:
+            yield number, line[len(cells[0]) + 1 :]
+            continue
+        names = [cell.strip() for cell in cells[1:]]
+        width = len(cells) if not cells[0] and len(set(names)) == len(names) > 2 and all(names) else 0
+        yield number, line
 
 
 def _side(heading: str) -> str:

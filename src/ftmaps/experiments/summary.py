@@ -111,7 +111,7 @@ class Summary:
         return lines
 
     def __str__(self) -> str:
-        fits = [f"Threshold, {curve}: {fit}" for curve, fit in self.thresholds.items()]
+        fits = [f"Fit, {curve}: {'threshold ' * (fit.p is not None)}{fit}" for curve, fit in self.thresholds.items()]
         decoders = ", ".join(dict.fromkeys(each.decoder for each in self.points))
         footer = f"Rates and fits are for {UNIT_TEXT[self.unit]}. Decoded by {decoders}."
         footer += " The ratios' intervals hold together at 99.9%."

@@ -44,7 +44,7 @@ class Compilation:
             carried = self.noise if noise is None else self.maps.forward.carry(Noise.uniform(source, noise))
         ports = Ports(view.ends.inputs, view.ends.outputs, view.wiring.program.qubits) if view.ends.open else None
         lines = cluster_lines(self.pattern, noise_model, carried, noise, ports)
-        if noise_model != "circuit" and (ports or not source.listed_webs.shape[0]):
+        if noise_model != "circuit" and (ports or not source.num_detectors):
             unknown_input = not (ports or view.ends.starts_in_zeros)
             lines.insert(0, Header.of(self.pattern, ports[:2] if ports else None, unknown_input).line())
         return circuit_from_text("\n".join(lines) + "\n")
