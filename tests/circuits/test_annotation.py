@@ -129,9 +129,16 @@ def test_a_foliated_surface_code_gets_its_cells_back(size, rounds):
 @pytest.mark.parametrize("tick", ["TICK\n", ""])
 @pytest.mark.parametrize("declared", [True, False])
 def test_a_detector_that_outlasts_a_flag_is_no_observable(gadget, tick, declared):
-    circuit = steane_circuits.memory(getattr(steane_circuits, gadget), 6 if gadget == "knill" else 3, tick)
+    circuit = steane_circuits.memory(getattr(steane_circuits, gadget), 3, tick)
     ours = ftmaps.annotate(circuit if declared else without(circuit, "OBSERVABLE"), add_observables=True)
     assert ours.num_observables == 1 and not ours.missing_detectors() and ftmaps.distance(ours).summary == "exactly 3"
+
+
+@pytest.mark.parametrize("rounds", [2, 3])
+def test_ancillas_that_run_in_turn_need_no_ticks(rounds):
+    checks = "".join(f"R {5 + i}\nCX {i} {5 + i} {i + 1} {5 + i}\nM {5 + i}\n" for i in range(4))
+    bare = stim.Circuit(f"R 0 1 2 3 4\n{checks * rounds}M 0 1 2 3 4\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    assert graphlike_distance(with_noise(ftmaps.annotate(bare))) == 5
 
 
 def test_all_observables_can_be_said_to_be_declared():

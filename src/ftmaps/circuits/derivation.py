@@ -13,8 +13,9 @@ from ftmaps.circuits.checks import sweep_forward
 from ftmaps.circuits.locality import best_basis
 from ftmaps.circuits.logicals import separate
 from ftmaps.circuits.orders import is_timeless, orders
-from ftmaps.circuits.timing import Timing, lifetimes
+from ftmaps.circuits.timing import Timing, lifetimes, with_implied_ticks
 from ftmaps.circuits.view import View
+from ftmaps.circuits.wiring import Wiring
 from ftmaps.complexes.basis import Key, WebPool
 from ftmaps.support.memory import collector_paused
 
@@ -39,9 +40,10 @@ def derive(
     view: View, declared_detectors: Matrix, declared_observables: Matrix, all_declared: bool = False
 ) -> Derivation:
     """The arguments are deterministic webs of the view's wiring."""
-    wiring = view.wiring
+    wiring, timeless = view.wiring, is_timeless(view.wiring.program)
+    if not timeless and len({op.tick for op in wiring.program.ops}) <= 2:
+        wiring = Wiring(with_implied_ticks(wiring.program))
     lives = lifetimes(wiring.program)
-    timeless = is_timeless(wiring.program)
     zeros = wiring.program.qubits if view.ends.starts_in_zeros else []
     sweeps = (
         sweep_forward(stages, age_of, [([2 * qubit + 1], initial[qubit]) for qubit in zeros]).checks

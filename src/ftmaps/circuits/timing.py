@@ -1,5 +1,8 @@
 """When things happen in a circuit, finely enough to tell data qubits from ancillas that share a layer."""
 
+from dataclasses import replace
+from itertools import groupby
+
 import numpy as np
 
 from ftmaps.algebra.gf2 import Array
@@ -29,6 +32,23 @@ def lifetimes(program: Program) -> Array:
     for wire, layer in born.values():
         lives[wire : wire + 2] = program.depth - layer
     return lives / (program.depth + 1)
+
+
+def with_implied_ticks(program: Program) -> Program:
+    """The program as if a TICK parted each run of resets, of gates and of measurements from the next.
+
+    Without TICKs, the first ancillas would all start at once, and data would be read out rounds early.
+    """
+    ops, depth = [], 0
+    runs = groupby(program.ops, lambda op: (op.gadget.measured is None, not op.gadget.prepared))
+    for tick, (_, run) in enumerate(runs):
+        start, free_from = depth, dict[int, int]()
+        for op in run:
+            layer = max([start, *(free_from.get(qubit, 0) for qubit in op.qubits)])
+            free_from.update(dict.fromkeys(op.qubits, layer + 1))
+            depth = max(depth, layer + 1)
+            ops.append(op._replace(layer=layer, tick=tick))
+    return replace(program, ops=ops, depth=depth)
 
 
 def _clock(program: Program) -> Array:
