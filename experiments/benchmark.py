@@ -14,6 +14,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import sinter
 import stim
 
@@ -104,16 +105,24 @@ def peer_seconds(python, name, circuit):
     return float(subprocess.check_output([python, "-W", "ignore", "-c", script]))
 
 
-def sampling_speeds():
-    """Shots a second of the whole of `run`, and of `sinter.collect`, on one circuit."""
-    circuit, shots = generated("surface_code:rotated_memory_z", 7, 7, 0.004), 4_000_000
+def sampling_speeds(shots=4_000_000):
+    """For `run` and `sinter.collect` on one circuit: the shots a second, and the seconds that any run takes."""
+    circuit = generated("surface_code:rotated_memory_z", 7, 7, 0.004)
     circuit.to_file("d=7,p=0.004.stim")
-    config = f'variants = ["circuit"]\n[source]\ncircuits = "d=*.stim"\n[limits]\nshots = {shots}'
-    Path("study.toml").write_text(config)
-    ours, _ = measure("run", "study.toml", "--out", "results", "--workers", 2, repeats=1)
-    start = time.perf_counter()
-    sinter.collect(num_workers=2, tasks=[sinter.Task(circuit=circuit)], decoders=["pymatching"], max_shots=shots)
-    return shots / ours, shots / (time.perf_counter() - start)
+
+    def ours(count):
+        config = f'variants = ["circuit"]\n[source]\ncircuits = "d=*.stim"\n[limits]\nshots = {count}'
+        Path("study.toml").write_text(config)
+        return measure("run", "study.toml", "--out", tempfile.mkdtemp(dir="."), "--workers", 2, repeats=1)[0]
+
+    def sinters(count):
+        start = time.perf_counter()
+        sinter.collect(num_workers=2, tasks=[sinter.Task(circuit=circuit)], decoders=["pymatching"], max_shots=count)
+        return time.perf_counter() - start
+
+    # Taking turns spreads the machine's drift over both.
+    times = np.min([[[run(count) for count in (100, shots)] for run in (ours, sinters)] for _ in range(5)], axis=0)
+    return [(shots / (long - short), short) for short, long in times]
 
 
 def main():
@@ -143,7 +152,8 @@ def main():
             surface(distance).to_file("full.stim")
             print(f"distance, d = {distance}: {measure('distance', 'full.stim', repeats=1)[0]:.2f} s")
         print(f"--help: {measure('--help')[0]:.2f} s")
-        print("shots a second: {:,.0f} for run, {:,.0f} for Sinter".format(*sampling_speeds()), flush=True)
+        for name, (speed, fixed) in zip(("run", "Sinter"), sampling_speeds(), strict=True):
+            print(f"{name}: {speed:,.0f} shots a second, after a fixed {fixed:.1f} s", flush=True)
         if peers:
             bare = for_tqecd(without(surface(25), "DETECTOR"))
             print(f"tqecd, d = 25: {peer_seconds(peers, 'tqecd', bare):.2f} s")
