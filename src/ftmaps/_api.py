@@ -19,14 +19,7 @@ from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.maps import ChainMap, Equivalence
 from ftmaps.complexes.nodes import Node
 from ftmaps.complexes.noise import Noise
-from ftmaps.complexes.reduction import (
-    apply_rules,
-    inverse_rule_a,
-    inverse_rule_b,
-    reduce_complex,
-    rule_a,
-    rule_b,
-)
+from ftmaps.complexes.reduction import apply_rules, inverse_rule_a, inverse_rule_b, reduce_complex, rule_a, rule_b
 from ftmaps.complexes.verification import Verification, is_chain_map, verify
 from ftmaps.decoding.decoders import sinter_decoders
 from ftmaps.decoding.dems import complex_from_dem, complex_to_dem

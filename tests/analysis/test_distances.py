@@ -42,11 +42,7 @@ def test_a_model_whose_graphlike_distance_is_too_high():
 
 @pytest.mark.parametrize(
     "task, size, expected",
-    [
-        ("surface_code:rotated_memory_z", 11, 11),
-        ("color_code:memory_xyz", 3, 2),
-        ("color_code:memory_xyz", 5, 3),
-    ],
+    [("surface_code:rotated_memory_z", 11, 11), ("color_code:memory_xyz", 3, 2), ("color_code:memory_xyz", 5, 3)],
 )
 def test_generated_circuits(task, size, expected):
     circuit = generated(task, size)

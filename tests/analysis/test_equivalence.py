@@ -3,7 +3,7 @@ import random
 import pytest
 import stim
 from oracles import generated, without
-from random_circuits import random_circuit
+from random_circuits import random_circuit, random_experiment
 
 import ftmaps
 from ftmaps import FtmapsError
@@ -46,10 +46,7 @@ def test_a_bad_cx_order_is_caught_and_the_hook_is_named():
     lines = str(good.flattened()).splitlines()
     gates = [index for index, line in enumerate(lines) if line.startswith("CX")]
     for second, third in zip(gates[1::4], gates[2::4], strict=True):
-        lines[second : second + 2], lines[third : third + 2] = (
-            lines[third : third + 2],
-            lines[second : second + 2],
-        )
+        lines[second : second + 2], lines[third : third + 2] = (lines[third : third + 2], lines[second : second + 2])
     bad = stim.Circuit("\n".join(lines))
     ancillas = {target.value for item in good if item.name == "H" for target in item.targets_copy()}
     verdict = ftmaps.equiv(good, bad)
@@ -166,3 +163,13 @@ def test_an_observable_alone_does_not_make_circuits_equivalent():
     compiled = ftmaps.compile_circuit(small)
     assert ftmaps.equiv(small, compiled.to_circuit()) and ftmaps.equiv(small, compiled.pattern)
     assert not ftmaps.equiv(large, compiled.to_circuit())
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_circuit_with_observables_alone_is_equivalent_to_its_cluster_file(seed):
+    circuit = without(random_experiment(seed), "DETECTOR")
+    assert ftmaps.equiv(circuit, ftmaps.compile_circuit(circuit).to_circuit())
+
+
+def test_a_verdict_without_observables_says_so():
+    assert "No observable" in str(equiv("M 0\nDETECTOR rec[-1]\nH 1", "M 0\nDETECTOR rec[-1]"))

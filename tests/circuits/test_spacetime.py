@@ -77,13 +77,7 @@ def test_an_open_circuit_has_as_many_webs_as_stim_finds_flows(seed):
 def test_spackles_and_backles_follow_the_gates():
     spacetime = Spacetime(stim.Circuit(MEASURED), open=True, input_stabilizers=["Z3"])
     assert [str(pauli) for pauli in spacetime.spackle("X1*Z2", 1)] == ["+____", "+_XZ_", *["+XXZ_"] * 3]
-    assert [str(pauli) for pauli in spacetime.backle("Z3", 2)] == [
-        "+__ZZ",
-        "+__ZZ",
-        "+___Z",
-        "+____",
-        "+____",
-    ]
+    assert [str(pauli) for pauli in spacetime.backle("Z3", 2)] == ["+__ZZ", "+__ZZ", "+___Z", "+____", "+____"]
     assert len(spacetime.complete_detectors) == 2
 
 

@@ -29,13 +29,7 @@ def cli(tmp_path, monkeypatch, capsys):
 
 
 def test_json_keys(cli):
-    assert cli("info a.stim --json").keys() >= {
-        "gauges",
-        "errors",
-        "detectors",
-        "observables",
-        "reduced_errors",
-    }
+    assert cli("info a.stim --json").keys() >= {"gauges", "errors", "detectors", "observables", "reduced_errors"}
     assert (
         cli("info --hx h.txt --hz h.txt --json")
         == cli("info steane --json")
@@ -78,16 +72,7 @@ def test_init_writes_a_config_once(cli):
 
 @pytest.mark.parametrize(
     "command",
-    [
-        "info",
-        "dem",
-        "annotate",
-        "annotate --check",
-        "compile",
-        "distance",
-        "equiv empty.stim",
-        "compare --shots 10",
-    ],
+    ["info", "dem", "annotate", "annotate --check", "compile", "distance", "equiv empty.stim", "compare --shots 10"],
 )
 def test_an_empty_circuit(command, cli):
     assert "Traceback" not in cli(f"{command} empty.stim")
@@ -149,10 +134,7 @@ def test_standard_input_a_closed_pipe_and_a_full_disk():
         b"ftmaps: error: cannot write to standard output: Broken pipe\n",
     )
     full = subprocess.run([FTMAPS, "dem", "-", "-o", "/dev/full"], input=text, text=True, capture_output=True)
-    assert (full.returncode, full.stderr) == (
-        2,
-        "ftmaps: error: cannot write /dev/full: No space left on device\n",
-    )
+    assert (full.returncode, full.stderr) == (2, "ftmaps: error: cannot write /dev/full: No space left on device\n")
 
 
 def test_the_help_and_the_import_load_nothing_heavy():

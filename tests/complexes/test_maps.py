@@ -20,11 +20,7 @@ def random_complex(seed):
 
 def invariants(complex_):
     weights = sorted(brute_force_weights(complex_.detectors).values())
-    return (
-        complex_.homology_dimension,
-        brute_force_distance(complex_.detectors, complex_.observables),
-        weights,
-    )
+    return (complex_.homology_dimension, brute_force_distance(complex_.detectors, complex_.observables), weights)
 
 
 @pytest.mark.parametrize("seed", range(25))

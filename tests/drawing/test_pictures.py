@@ -32,10 +32,7 @@ def test_overlays_on_a_circuit():
     circuit = generated("repetition_code:memory")
     assert counts(ftmaps.draw(circuit, witness=True)) == {"X fault": 3}
     for overlay in {"detector": 2}, {"observable": 0}:
-        assert {text.get_text() for text in ftmaps.draw(circuit, **overlay).legends[0].texts} == {
-            "Z",
-            "result",
-        }
+        assert {text.get_text() for text in ftmaps.draw(circuit, **overlay).legends[0].texts} == {"Z", "result"}
     with pytest.raises(FtmapsError, match="no detector 99"):
         ftmaps.draw(circuit, detector=99)
 

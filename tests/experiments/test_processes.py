@@ -93,15 +93,7 @@ def test_a_file_cut_anywhere_keeps_its_whole_rows(tmp_path):
 
 def test_a_cluster_that_loses_a_worker_counts_each_batch_once_and_adds_to_a_local_run(start, tmp_path):
     config, out, contact = tmp_path / "study.toml", tmp_path / "out", tmp_path / "scheduler.json"
-    local = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        contact,
-    ]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", contact]
     start("dask", "scheduler", "--port", "0", *local)
     wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
     workers = [start("dask", "worker", "--nthreads", "1", "--no-nanny", *local) for _ in range(2)]

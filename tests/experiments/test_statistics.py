@@ -33,10 +33,7 @@ def test_the_interval_covers_the_threshold_in_about_95_percent_of_trials(model, 
 
 def test_curves_that_do_not_cross_give_no_number_but_a_suppression_factor():
     points = synthetic(
-        lambda d, p: 0.1 * (p / 0.01) ** ((d + 1) / 2),
-        np.random.default_rng(0),
-        [0.001, 0.004, 0.005],
-        shots=10**7,
+        lambda d, p: 0.1 * (p / 0.01) ** ((d + 1) / 2), np.random.default_rng(0), [0.001, 0.004, 0.005], shots=10**7
     )
     fit = fit_threshold(points)
     assert fit.p is None and "not seen to cross" in fit.reason
@@ -92,12 +89,7 @@ def test_ten_failures_do_not_read_as_equal():
         ((2000, 10**5), (2000, 10**5)),
         ((300, 10**4), (100, 10**4)),
     ]
-    assert [each.verdict for each in rate_verdicts(pairs)] == [
-        "inconclusive",
-        "inconclusive",
-        "agree",
-        "different",
-    ]
+    assert [each.verdict for each in rate_verdicts(pairs)] == ["inconclusive", "inconclusive", "agree", "different"]
 
 
 def test_a_poor_fit_on_a_coarse_grid_still_covers_the_threshold():

@@ -42,10 +42,7 @@ def test_stims_model_of_the_cluster_is_that_of_a_corpus_circuit(path):
 
 @pytest.mark.parametrize(
     "circuit",
-    [
-        *(stim.Circuit(f"{name} 0 1") for name in TWO_QUBIT),
-        *(random_circuit(s, unitary=True) for s in range(40)),
-    ],
+    [*(stim.Circuit(f"{name} 0 1") for name in TWO_QUBIT), *(random_circuit(s, unitary=True) for s in range(40))],
     ids=range(len(TWO_QUBIT) + 40),
 )
 def test_stim_confirms_each_signed_flow_of_a_unitary(circuit):
@@ -101,10 +98,7 @@ def test_the_clusters_own_noise_models():
     assert scheduled.num_qubits < compiled.pattern.num_vertices / 2
     for item in scheduled:
         assert item.name != "CZ" or len(set(item.targets_copy())) == len(item.targets_copy())
-    search = {
-        "dont_explore_edges_increasing_symptom_degree": False,
-        "dont_explore_edges_with_degree_above": 9,
-    }
+    search = {"dont_explore_edges_increasing_symptom_degree": False, "dont_explore_edges_with_degree_above": 9}
     error = scheduled.search_for_undetectable_logical_errors(
         dont_explore_detection_event_sets_with_size_above=6, **search
     )

@@ -10,11 +10,7 @@ import ftmaps
 from ftmaps import FtmapsError, Noise, Pattern
 
 SEVEN = Pattern(
-    7,
-    [(2, 4), (3, 5), (0, 2), (1, 3), (1, 6), (0, 6)],
-    inputs=[4, 5],
-    outputs=[0, 1],
-    input_stabilizers=["ZZ"],
+    7, [(2, 4), (3, 5), (0, 2), (1, 3), (1, 6), (0, 6)], inputs=[4, 5], outputs=[0, 1], input_stabilizers=["ZZ"]
 )
 FIVE = Pattern(5, [(1, 3), (0, 1), (2, 4), (0, 4)], inputs=[2, 3], outputs=[0, 2], input_stabilizers=["ZZ"])
 VERSION_1 = """{"format": "ftmaps-pattern", "version": 1, "num_vertices": 2, "edges": [[0, 1]], "y_measured": [0],

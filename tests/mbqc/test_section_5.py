@@ -19,18 +19,10 @@ CASES = {
     "H by teleportation": ("H 0", "RX 1\nCZ 0 1\nMX 0", [1]),
     "HS by teleportation": ("S 0\nH 0", "RX 1\nCZ 0 1\nMY 0", [1]),
     "H after a network": (f"{NETWORK}\nH 0", f"RX 3\n{NETWORK} 0 3\nMX 0", [3, 1, 2]),
-    "H and HS after a network": (
-        f"{NETWORK}\nH 0\nS 0\nH 0",
-        f"RX 3 4\n{NETWORK} 0 3 3 4\nMX 0\nMY 3",
-        [4, 1, 2],
-    ),
+    "H and HS after a network": (f"{NETWORK}\nH 0\nS 0\nH 0", f"RX 3 4\n{NETWORK} 0 3 3 4\nMX 0\nMY 3", [4, 1, 2]),
     "H before a network": (f"H 0\n{NETWORK}", "RX 3\nCZ[box] 0 3 3 1 1 2\nMX 0", [3, 1, 2]),
     "HS before a network": (f"S 0\nH 0\n{NETWORK}", "RX 3\nCZ[box] 0 3 3 1 1 2\nMY 0", [3, 1, 2]),
-    "two networks": (
-        "RX 3\nCZ[box] 0 1 0 3\nMX 0\nTICK\nCZ[box] 3 2",
-        "RX 3\nCZ[box] 0 1 0 3 3 2\nMX 0",
-        [3, 1, 2],
-    ),
+    "two networks": ("RX 3\nCZ[box] 0 1 0 3\nMX 0\nTICK\nCZ[box] 3 2", "RX 3\nCZ[box] 0 1 0 3 3 2\nMX 0", [3, 1, 2]),
 }
 
 

@@ -165,10 +165,8 @@ def crosscheck(
     ):
         start = time.perf_counter()
         guesses[name], corrections = _decode(decoder, problem, events, name)
-        seconds, failures = (
-            (time.perf_counter() - start) / shots,
-            int((guesses[name] != truth).any(axis=1).sum()),
-        )
+        seconds = (time.perf_counter() - start) / shots
+        failures = int((guesses[name] != truth).any(axis=1).sum())
         if name == "pymatching" and name not in (custom_decoders or {}) and exported.natural:
             corrections = _corrections(_edges_as_mechanisms(decoder.matcher, problem), problem, events)
         judged = (None, None, None) if corrections is None else _judge(corrections, problem, events, lightest)
@@ -180,10 +178,8 @@ def crosscheck(
     level = _FALSE_ALARM / max(len(fails) * (len(fails) - 1) // 2, 1)
     pairs, disputed = [], np.zeros(shots, bool)
     for a, b in combinations(guesses, 2):
-        differ, alone = (
-            (guesses[a] != guesses[b]).any(axis=1),
-            (int((fails[a] > fails[b]).sum()), int((fails[b] > fails[a]).sum())),
-        )
+        differ = (guesses[a] != guesses[b]).any(axis=1)
+        alone = int((fails[a] > fails[b]).sum()), int((fails[b] > fails[a]).sum())
         pairs.append(DecoderPair(a, b, int(differ.sum()), *alone, sign_test(*alone), sign_test(*alone) < level))
         disputed |= differ
         worse, better = (a, b) if alone[0] > alone[1] else (b, a)
@@ -209,10 +205,8 @@ def _suitable(model: Export) -> list[str]:
 
 
 def _exact_weights(problem: Problem, events: Array, seconds: float) -> Array:
-    decoder, deadline = (
-        MinimumWeightDecoder(problem.complex, weights=problem.weights),
-        time.monotonic() + seconds,
-    )
+    decoder = MinimumWeightDecoder(problem.complex, weights=problem.weights)
+    deadline = time.monotonic() + seconds
     weights = []
     for syndrome in events:
         try:

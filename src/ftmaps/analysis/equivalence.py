@@ -13,7 +13,8 @@ from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.algebra.paulis import PauliLike, as_pauli
 from ftmaps.analysis.distances import Distance, model_distance
 from ftmaps.analysis.models import Fault, Model
-from ftmaps.analysis.pairing import Pairing, is_annotated, pair_by_detectors, pair_by_flows
+from ftmaps.analysis.pairing import Pairing, is_annotated, pair_by_detectors
+from ftmaps.analysis.ports import pair_by_flows
 from ftmaps.analysis.sources import Source
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.maps import Equivalence

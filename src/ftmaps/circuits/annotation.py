@@ -131,11 +131,7 @@ class _Writer:
     """
 
     def __init__(
-        self,
-        program: Program,
-        detectors: list[list[int]],
-        replace: bool,
-        statements: list[Statement | Repeat],
+        self, program: Program, detectors: list[list[int]], replace: bool, statements: list[Statement | Repeat]
     ) -> None:
         self.waiting, self.replace = deque(detectors), replace
         self.has_detectors = bool(detectors)
@@ -220,11 +216,7 @@ class _Writer:
         lines = []
         for times, body in _fold(rounds):
             if times > 1 or keep_block:
-                lines += [
-                    f"{indent}REPEAT{f'[{item.tag}]' * bool(item.tag)} {times} {{",
-                    *body,
-                    f"{indent}}}",
-                ]
+                lines += [f"{indent}REPEAT{f'[{item.tag}]' * bool(item.tag)} {times} {{", *body, f"{indent}}}"]
             else:
                 lines += [line.removeprefix("    ") for line in body]
         return lines

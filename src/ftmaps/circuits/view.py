@@ -180,11 +180,7 @@ class View:
         label, op = self.nodes[node], self.wiring.op_before(self.origins[node])
         line = op.line if op else 0
         if label.kind == "record":
-            return {
-                "text": f"flip of record {label.number} on line {line}",
-                "line": line,
-                "record": label.number,
-            }
+            return {"text": f"flip of record {label.number} on line {line}", "line": line, "record": label.number}
         where = f"after line {line}" if op else "at the input"
         if op:
             gate = op.gadget.text.split()[0]

@@ -26,8 +26,7 @@ def info_command(as_json: bool, **options: Any) -> None:
 
     sizes = info(load_source(options, derive=False), **options)
     emit_result(
-        sizes if as_json else "\n".join(f"{name.replace('_', ' ')}: {size}" for name, size in sizes.items()),
-        as_json,
+        sizes if as_json else "\n".join(f"{name.replace('_', ' ')}: {size}" for name, size in sizes.items()), as_json
     )
 
 
@@ -49,11 +48,7 @@ def dem_command(out: str, as_json: bool, **options: Any) -> None:
     from ftmaps.analysis.models import dem
 
     model = dem(load_source(options), **options)
-    facts = {
-        "errors": model.num_errors,
-        "detectors": model.num_detectors,
-        "observables": model.num_observables,
-    }
+    facts = {"errors": model.num_errors, "detectors": model.num_detectors, "observables": model.num_observables}
     emit_file(f"{model}\n", out, as_json, facts, ", ".join(f"{count} {name}" for name, count in facts.items()))
 
 
@@ -119,13 +114,7 @@ def _emit_cluster(result: Any, out: str, as_json: bool, **options: Any) -> None:
 
 
 @command(
-    "compile",
-    click.argument("file"),
-    shared.output,
-    shared.noise,
-    shared.noise_model,
-    shared.ends,
-    shared.as_json,
+    "compile", click.argument("file"), shared.output, shared.noise, shared.noise_model, shared.ends, shared.as_json
 )
 def compile_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     """Compile a circuit to a cluster state: a Stim circuit, or a pattern if OUT ends in .json."""

@@ -135,11 +135,7 @@ def crosscheck_command(
 
     custom = _custom_decoders(custom_decoders) if custom_decoders else None
     result = crosscheck(
-        load_source(options),
-        decoders=shared.name_list(decoders),
-        custom_decoders=custom,
-        progress=True,
-        **options,
+        load_source(options), decoders=shared.name_list(decoders), custom_decoders=custom, progress=True, **options
     )
     emit_result(result, as_json)
     if save_disagreements:

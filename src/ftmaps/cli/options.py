@@ -28,12 +28,7 @@ def choice(*values: str) -> Any:
 
 def time_limit(default: float, what: str) -> Decorator:
     return click.option(
-        "--time-limit",
-        type=SECONDS,
-        default=default,
-        show_default=True,
-        metavar="SECONDS",
-        help=f"For {what}.",
+        "--time-limit", type=SECONDS, default=default, show_default=True, metavar="SECONDS", help=f"For {what}."
     )
 
 
@@ -119,11 +114,9 @@ def pauli_list(values: tuple[str, ...]) -> list[str]:
 
 def end_options(options: dict[str, Any]) -> dict[str, Any]:
     """Take the flags of `ends` out of the options, as arguments for `Spacetime`."""
-    is_open, inputs, outputs = (
-        options.pop("is_open", False),
-        options.pop("inputs", ()),
-        options.pop("outputs", None),
-    )
+    is_open = options.pop("is_open", False)
+    inputs = options.pop("inputs", ())
+    outputs = options.pop("outputs", None)
     return {
         "open": is_open or bool(inputs) or outputs is not None,
         "input_stabilizers": pauli_list(inputs),
@@ -151,10 +144,7 @@ def load_source(options: dict[str, Any], *, derive: bool = True) -> Any:
         else load(file, layout=layout, gauge=gauge, entry=entry)
     )
     ends = end_options(options)
-    shape = {
-        "layered": options.pop("layered", False),
-        "record_nodes": not options.pop("no_record_nodes", False),
-    }
+    shape = {"layered": options.pop("layered", False), "record_nodes": not options.pop("no_record_nodes", False)}
     if not (ends["open"] or ends["unknown_input"] or shape["layered"] or not shape["record_nodes"]):
         return found
     if not isinstance(found, stim.Circuit):
@@ -171,7 +161,9 @@ def emit(text: str, path: str = "-") -> None:
         write_whole(path, text)
         return
     try:
-        sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
+        rest = memoryview(text.encode(errors="backslashreplace"))
+        while rest:  # An unbuffered stream may take only a part.
+            rest = rest[sys.stdout.buffer.write(rest) :]
         sys.stdout.flush()
     except OSError as error:
         # Python would try to flush again on exit, and print a second error.

@@ -143,7 +143,8 @@ def read_alist(lines: list[list[str]]) -> Labelled:
         if min(degrees) < 0 or sum(numbers[3]) != total or len(stream) not in (2 * total, 4 * total):
             raise FtmapsError(f"the alist file has {len(stream)} entries, which its weights do not account for")
         blocks = np.array(stream, np.int64).reshape(2 if len(stream) == 2 * total else 4, total)
-        by_column, by_row = np.repeat(np.arange(width), numbers[2]), np.repeat(np.arange(height), numbers[3])
+        by_column = np.repeat(np.arange(width), numbers[2])
+        by_row = np.repeat(np.arange(height), numbers[3])
         readings = []
         # Writers differ on whether the lists of the columns or of the rows come first.
         for of_columns, of_rows in blocks[:2], blocks[1::-1]:

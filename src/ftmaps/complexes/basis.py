@@ -115,13 +115,7 @@ class _Descent:
 
     def _lighten(self, row: int) -> dict[int, int]:
         """Take the best step each time. Returns how much the result overlaps each helper."""
-        webs, keys, weights, users, costs = (
-            self.pool.webs,
-            self.pool.keys,
-            self.weights,
-            self.users,
-            self.costs,
-        )
+        webs, keys, weights, users, costs = self.pool.webs, self.pool.keys, self.weights, self.users, self.costs
         web, key, weight = set(webs[row]), set(keys[row]), weights[row]
         shared: dict[int, int] = defaultdict(int)
         for fault in web:

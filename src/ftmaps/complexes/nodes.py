@@ -57,12 +57,7 @@ class Nodes:
         return len(self.kinds)
 
     def __getitem__(self, index: int) -> Node:
-        return Node(
-            KINDS[self.kinds[index]],
-            int(self.numbers[index]),
-            int(self.layers[index]),
-            int(self.spans[index]),
-        )
+        return Node(KINDS[self.kinds[index]], int(self.numbers[index]), int(self.layers[index]), int(self.spans[index]))
 
     def take(self, indices: Array) -> "Nodes":
         """The labels of some nodes, each now standing for a single fault."""

@@ -102,10 +102,7 @@ def _carries_observables(map_: ChainMap) -> bool:
 
 
 def _unmet_condition(maps: Equivalence) -> str | None:
-    for name, there, back in (
-        ("forward", maps.forward, maps.backward),
-        ("backward", maps.backward, maps.forward),
-    ):
+    for name, there, back in (("forward", maps.forward, maps.backward), ("backward", maps.backward, maps.forward)):
         source = there.source
         if not _weak_chain_map(there):
             return f"the {name} map is not a weak chain map"

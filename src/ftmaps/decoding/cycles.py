@@ -42,7 +42,8 @@ def shortest_odd_cycle(faults: Matrix, odd: Array, deadline: float) -> list[int]
     for start in range(0, len(sources), _SOURCES_AT_ONCE):
         if start and time.monotonic() > deadline:
             raise TimeoutError
-        chunk, limit = sources[start : start + _SOURCES_AT_ONCE], np.inf if best is None else len(best) - 2
+        chunk = sources[start : start + _SOURCES_AT_ONCE]
+        limit = np.inf if best is None else len(best) - 2
         lengths, before = dijkstra(cover, False, chunk, return_predecessors=True, unweighted=True, limit=limit)
         index = int(np.argmin(around := lengths[np.arange(len(chunk)), chunk + size]))
         if np.isfinite(around[index]):

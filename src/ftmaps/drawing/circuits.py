@@ -67,28 +67,14 @@ def circuit_figure(view: View, nodes: Sequence[int], *, as_web: bool, title: str
         _draw_op(panel, op, x, row, any(op is other for other in measuring))
     for (qubit, layer, span), pauli in wires.items():
         if qubit in row and layer < layers.stop and layer + span > first:
-            start, end = where.get((qubit, layer - 1), 0), where.get((qubit, layer + span - 1), edges[-1])
+            start = where.get((qubit, layer - 1), 0)
+            end = where.get((qubit, layer + span - 1), edges[-1])
             (letter, colour), x = _PAULIS[pauli], edges[max(layer - first, 0)] + 0.3
             if as_web:
-                panel.plot(
-                    [start, end],
-                    [row[qubit]] * 2,
-                    color=colour,
-                    linewidth=5,
-                    alpha=0.6,
-                    label=letter,
-                    zorder=2,
-                )
+                panel.plot([start, end], [row[qubit]] * 2, color=colour, linewidth=5, alpha=0.6, label=letter, zorder=2)
             else:
                 panel.scatter(
-                    x,
-                    row[qubit],
-                    260,
-                    colour,
-                    marker="*",
-                    edgecolors="black",
-                    label=f"{letter} fault",
-                    zorder=5,
+                    x, row[qubit], 260, colour, marker="*", edgecolors="black", label=f"{letter} fault", zorder=5
                 )
             panel.annotate(
                 letter,
@@ -121,11 +107,7 @@ def _draw_op(panel: Any, op: Op, x: float, row: dict[int, int], marked: bool) ->
     panel.vlines(x, min(rows), max(rows), "black", linewidth=0.9, zorder=3)
     for qubit, name in zip(op.qubits, _names(op), strict=True):
         if qubit in row and name:
-            box = {
-                "facecolor": "#F0E442" if marked else "white",
-                "linewidth": 1.8 if marked else 0.7,
-                "pad": 1.5,
-            }
+            box = {"facecolor": "#F0E442" if marked else "white", "linewidth": 1.8 if marked else 0.7, "pad": 1.5}
             panel.text(x, row[qubit], name, ha="center", va="center", size=7, bbox=box, zorder=4)
         elif qubit in row:
             panel.plot(x, row[qubit], "ko", markersize=4, zorder=4)

@@ -100,9 +100,7 @@ def _draw_vertices(panel: Any, pattern: Pattern, places: dict[int, Array]) -> No
     special = {*pattern.y_measured, *pattern.outputs, *pattern.discarded}
     draw_nodes(panel, at(set(places) - special), Style("measured in X", "o", SKY, _SIZE))
     draw_nodes(
-        panel,
-        at(set(pattern.y_measured) - set(pattern.discarded)),
-        Style("measured in Y", "D", PURPLE, 0.8 * _SIZE),
+        panel, at(set(pattern.y_measured) - set(pattern.discarded)), Style("measured in Y", "D", PURPLE, 0.8 * _SIZE)
     )
     draw_nodes(panel, at(pattern.discarded), Style("discarded", "X", GREY, _SIZE))
     draw_nodes(panel, at(pattern.outputs), Style("output", "o", "white", _SIZE))
@@ -123,10 +121,7 @@ def _panel(places: list[Array], title: str) -> tuple[Any, Any]:
 def cluster_figure(pattern: Pattern, window: int) -> Any:
     places = _layout(pattern, window)
     note = window_note(len(places), pattern.num_vertices, "vertices")
-    figure, panel = _panel(
-        list(places.values()),
-        f"cluster state of {pattern.num_vertices} vertices\n{note}".strip(),
-    )
+    figure, panel = _panel(list(places.values()), f"cluster state of {pattern.num_vertices} vertices\n{note}".strip())
     for first, second in pattern.edges[np.isin(pattern.edges, list(places)).all(axis=1)].tolist():
         _arc(panel, places, first, second, GREY)
     _draw_vertices(panel, pattern, places)

@@ -13,11 +13,7 @@ from ftmaps.support.figures import BLUE, GREY, ORANGE, SKY, VERMILION, new_figur
 
 _GAUGE = Style("gauge", "o", GREY)
 _DETECTOR = Style("detector", "^", VERMILION)
-_ERRORS = {
-    "X": Style("X error", "s", ORANGE),
-    "Z": Style("Z error", "s", SKY),
-    "": Style("other error", "s", "white"),
-}
+_ERRORS = {"X": Style("X error", "s", ORANGE), "Z": Style("Z error", "s", SKY), "": Style("other error", "s", "white")}
 _KINDS = {"X": "X", "input": "X", "output": "X", "Z": "Z", "vertex": "Z"}
 
 
@@ -65,10 +61,7 @@ def _draw(panel: Any, title: str, complex_: ChainComplex, window: int, rows: int
     links = gf2.take_columns(gf2.stack(complex_.gauges, complex_.detectors), errors).astype(bool)
     errors = errors[np.argsort(connected_components(links.T @ links)[1], kind="stable")] if len(errors) else errors
     places = np.column_stack([np.zeros(len(errors)), -np.linspace(0, rows - 1, len(errors))])
-    for matrix, x, style, colour in (
-        (complex_.gauges, -1, _GAUGE, GREY),
-        (complex_.detectors, 1, _DETECTOR, BLUE),
-    ):
+    for matrix, x, style, colour in ((complex_.gauges, -1, _GAUGE, GREY), (complex_.detectors, 1, _DETECTOR, BLUE)):
         seen = gf2.take_columns(matrix, errors)
         seen = seen[gf2.weights(seen) > 0][: 2 * window]
         heights = np.empty(seen.shape[0])

@@ -49,10 +49,8 @@ def _scale(panel: Any, axis: str, values: list[float]) -> None:
 
 def _draw_curves(panel: Any, summary: Summary, points: list[PointResult]) -> None:
     """Colour gives the size, and the marker the variant. An arrow down is an upper limit."""
-    sizes, variants = (
-        sorted({each.d for each in summary.points}),
-        list(_by(points, lambda each: each.variant)),
-    )
+    sizes = sorted({each.d for each in summary.points})
+    variants = list(_by(points, lambda each: each.variant))
     for (variant, d), curve in _by(points, lambda each: (each.variant, each.d)).items():
         kind, colour = variants.index(variant), COLOURS[sizes.index(d) % len(COLOURS)]
         marker = _MARKERS[(kind if len(variants) > 1 else sizes.index(d)) % len(_MARKERS)]
@@ -65,12 +63,7 @@ def _draw_curves(panel: Any, summary: Summary, points: list[PointResult]) -> Non
         if not kind:
             panel.plot([], [], label=f"d = {d:g}", **(style if len(variants) == 1 else {"color": colour}))
     for kind, variant in enumerate(variants if len(variants) > 1 else ()):
-        style = {
-            "color": "black",
-            "marker": _MARKERS[kind % len(_MARKERS)],
-            "fillstyle": "none",
-            "linewidth": 1,
-        }
+        style = {"color": "black", "marker": _MARKERS[kind % len(_MARKERS)], "fillstyle": "none", "linewidth": 1}
         panel.plot([], [], linestyle=_LINES[kind % 4], label=literal(f" {variant[:30]}"), **style)
     _scale(panel, "x", [each.p for each in points])
     _scale(panel, "y", [each.rate or each.high for each in points])
@@ -109,21 +102,17 @@ def ratios_figure(summary: Summary) -> Any | None:
     figure, panels = _panels(
         [f"{name} / {points[0].baseline}" for name, points in curves.items()], "ratio of failure rates", 3.2
     )
-    sizes, rates = sorted({each.d for each in summary.points}), sorted({each.p for each in summary.points})
+    sizes = sorted({each.d for each in summary.points})
+    rates = sorted({each.p for each in summary.points})
     step = min((b / a for a, b in zip(rates, rates[1:], strict=False) if a), default=1.2) ** (0.5 / len(sizes))
     for panel, points in zip(panels, curves.values(), strict=True):
         limits = []
         for d, curve in _by(points, lambda each: each.d).items():
             index, verdicts = sizes.index(d), [(each.p, each.against_baseline) for each in curve]
             p, ratio, low, high = np.array([(p, v.ratio, v.low, v.high) for p, v in verdicts if v], float).T
-            style = {
-                "color": COLOURS[index % len(COLOURS)],
-                "marker": _MARKERS[index % len(_MARKERS)],
-                "markersize": 4,
-            }
-            shifted = p * step ** (
-                index - (len(sizes) - 1) / 2
-            )  # Side by side, so that the bars do not hide each other.
+            style = {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
+            # Side by side, so that the bars do not hide each other.
+            shifted = p * step ** (index - (len(sizes) - 1) / 2)
             panel.errorbar(shifted, ratio, [ratio - low, high - ratio], linestyle="none", label=f"d = {d:g}", **style)
             limits += [*low, *high]
         panel.axhline(1, color=GREY, linewidth=1)

@@ -75,15 +75,13 @@ def sample_remotely(
 
 
 def _next_batch(
-    tasks: Sequence[sinter.Task],
-    budget: Budget,
-    totals: Mapping[str, sinter.TaskStats],
-    running: list[tuple[int, int]],
+    tasks: Sequence[sinter.Task], budget: Budget, totals: Mapping[str, sinter.TaskStats], running: list[tuple[int, int]]
 ) -> tuple[int, int] | None:
     """The task with the fewest batches in flight and the least done, and how many shots to give it."""
     options = []
     for index, task in enumerate(tasks):
-        stats, flying = totals.get(task.strong_id()), [shots for other, shots in running if other == index]
+        stats = totals.get(task.strong_id())
+        flying = [shots for other, shots in running if other == index]
         share, done = budget.share_done(stats), stats.shots if stats else 0
         needed = min(budget.shots, math.ceil(done / share) if share else budget.shots) - done - sum(flying)
         size = min(4 * done, int(_BATCH_SECONDS * done / max(stats.seconds, 1e-6))) if stats else _FIRST_BATCH

@@ -25,12 +25,7 @@ Details = dict[str, tuple[DecodingComparison | None, dict[str, Any] | None]]
 
 
 def run(
-    config: PathLike,
-    out: PathLike,
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: bool = False,
+    config: PathLike, out: PathLike, *, workers: int | None = None, scheduler: str | None = None, progress: bool = False
 ) -> Summary:
     """Sample a study, and write `stats.csv`, `summary.json`, the plots and `report.html` into `out`.
 
@@ -90,9 +85,7 @@ def report(csv: PathLike, out: PathLike, *, unit: Unit | None = None) -> Summary
             return order.index(variant) if variant in order else len(order)
 
         summary = summarize(
-            sorted(totals.values(), key=baseline_first),
-            unit or saved.get("unit", "shot"),
-            saved.get("title", ""),
+            sorted(totals.values(), key=baseline_first), unit or saved.get("unit", "shot"), saved.get("title", "")
         )
     return _finish(replace(summary, config=saved.get("config")), details, make_folder(out))
 

@@ -98,10 +98,8 @@ class Summary:
                 counts = ", ".join(f"{verdicts.count(word)} {word}" for word in ("agree", "different", "inconclusive"))
                 lines.append(f"Rates, {curve} against {baseline}: {counts}.")
             if checks := [each.mwd for each in own if each.mwd]:
-                mismatches, syndromes = (
-                    sum(c.weight_mismatches for c in checks),
-                    sum(c.syndromes for c in checks),
-                )
+                mismatches = sum(c.weight_mismatches for c in checks)
+                syndromes = sum(c.syndromes for c in checks)
                 lines.append(f"Minimum weights, {curve}: {mismatches} mismatches in {syndromes} syndromes.")
         if self.unit == "round" and any(fit.p is not None for fit in self.thresholds.values()):
             lines.append(

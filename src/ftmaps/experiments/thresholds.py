@@ -189,10 +189,8 @@ class _Scaling:
         """The threshold, refitted to counts drawn afresh from the observed rates."""
         data = self.data
         counts = rng.binomial(data.shots.astype(np.int64), data.failures / data.shots, (_RESAMPLES, len(data.d)))
-        values, theta = (
-            self.scale(data.convert(np.maximum(counts, 0.5) / data.shots)),
-            np.tile(self.theta, (_RESAMPLES, 1)),
-        )
+        values = self.scale(data.convert(np.maximum(counts, 0.5) / data.shots))
+        theta = np.tile(self.theta, (_RESAMPLES, 1))
         for _ in range(5):
             model, jacobian = self.evaluate(theta)
             jacobian = jacobian / self.errors[:, None]
@@ -222,8 +220,7 @@ def _fit(data: _Data, rng: np.random.Generator) -> dict[str, Any]:
         return {"reason": f"the curves cross, but a fit takes at least {_PARAMETERS + 2} usable points"}
     while True:
         fit = min(
-            (_Scaling(data, logarithmic, guess) for logarithmic in (False, True)),
-            key=lambda each: each.chi_squared,
+            (_Scaling(data, logarithmic, guess) for logarithmic in (False, True)), key=lambda each: each.chi_squared
         )
         spare = np.array([(data.d == d).sum() > 3 for d in data.d])
         if fit.p_value >= _GOOD_FIT or fit.freedom <= 4 or not spare.any():

@@ -56,13 +56,7 @@ class Experiment:
 
     def default_variants(self) -> list[str]:
         model = self.model
-        possible = [
-            model.circuit is not None,
-            True,
-            True,
-            bool(model.view or model.pattern),
-            bool(model.memory),
-        ]
+        possible = [model.circuit is not None, True, True, bool(model.view or model.pattern), bool(model.memory)]
         return [name for name, applies in zip(CARRIED, possible, strict=True) if applies]
 
     @cached_property
@@ -93,7 +87,9 @@ class Experiment:
         if base == "reduced":
             pattern, maps = None, self._reduction
         elif base == "foliated" and model.memory:
-            pattern, maps, before = self._foliation.pattern, self._foliation.maps, model.memory.view.noise
+            pattern = self._foliation.pattern
+            maps = self._foliation.maps
+            before = model.memory.view.noise
         elif pattern is None:
             pattern, maps = self._compilation.pattern, self._compilation.maps
         if own == "circuit" and pattern:

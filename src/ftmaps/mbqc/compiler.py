@@ -63,13 +63,7 @@ def compile_circuit(
 ) -> Compilation:
     """Every fault of the cluster state is one of the circuit, and the reverse. Options are as in `Spacetime`."""
     return compile_view(
-        View.of(
-            circuit,
-            open=open,
-            unknown_input=unknown_input,
-            input_stabilizers=input_stabilizers,
-            outputs=outputs,
-        )
+        View.of(circuit, open=open, unknown_input=unknown_input, input_stabilizers=input_stabilizers, outputs=outputs)
     )
 
 
@@ -102,10 +96,7 @@ def compile_view(view: View) -> Compilation:
     )
 
     degrees = [len(neighbours) for neighbours in cluster.neighbours]
-    ends = (
-        np.repeat(number, degrees),
-        number[[other for neighbours in cluster.neighbours for other in neighbours]],
-    )
+    ends = (np.repeat(number, degrees), number[[other for neighbours in cluster.neighbours for other in neighbours]])
     pull = gf2.unit_rows(backward, source.num_errors).T
     loops, signs = number[list(cluster.loops)], np.array(cluster.signs, np.int64)
     pattern: Pattern = Pattern(

@@ -30,10 +30,7 @@ def augmented_complex(pattern: Pattern) -> ChainComplex:
     """
     complex_, size = pattern.complex, pattern.num_vertices
     width, extra = complex_.num_errors, len(pattern.input_stabilizers)
-    owners = [
-        *np.setdiff1d(np.arange(size), pattern.probed),
-        *range(width, width + extra + len(pattern.discarded)),
-    ]
+    owners = [*np.setdiff1d(np.arange(size), pattern.probed), *range(width, width + extra + len(pattern.discarded))]
     extra += len(pattern.discarded)
     widen = gf2.unit_rows(range(width), width + extra)
     return ChainComplex(

@@ -156,12 +156,7 @@ class Pattern:
 
     def entangling_lines(self, qubits: Array) -> list[str]:
         fresh = np.setdiff1d(np.arange(self.num_vertices), self.inputs)
-        return [
-            *instruction("RX", qubits[fresh]),
-            "TICK",
-            *instruction("CZ[box]", qubits[self.edges.ravel()]),
-            "TICK",
-        ]
+        return [*instruction("RX", qubits[fresh]), "TICK", *instruction("CZ[box]", qubits[self.edges.ravel()]), "TICK"]
 
     @cached_property
     def realization(self) -> tuple[View, Array]:
@@ -173,11 +168,7 @@ class Pattern:
         spread = gf2.unit_rows([*self.inputs, *(v + len(qubits) for v in self.inputs)], 2 * len(qubits))
         stabilizers = to_paulis(gf2.product(self._stabilizers, spread))
         view = View.of(
-            stim.Circuit(text),
-            open=True,
-            input_stabilizers=stabilizers,
-            outputs=self.outputs,
-            qubits=qubits.tolist(),
+            stim.Circuit(text), open=True, input_stabilizers=stabilizers, outputs=self.outputs, qubits=qubits.tolist()
         )
         entangled = view.wiring.last_nodes(qubits.tolist())
         for op in view.wiring.program.ops:

@@ -20,8 +20,7 @@ def find_readout(view: View, pattern: Pattern, faults: Array, signs: Array) -> R
     outcomes = gf2.product(
         webs,
         gf2.unit_rows(
-            np.where(measured & ~np.isin(np.arange(len(faults)), pattern.discarded), faults, -1),
-            webs.shape[1],
+            np.where(measured & ~np.isin(np.arange(len(faults)), pattern.discarded), faults, -1), webs.shape[1]
         ).T,
     )
     # A loop's phase of i is the outcome 1 of a Y measurement.

@@ -59,10 +59,8 @@ def scheduled_lines(pattern: Pattern, rate: float) -> list[str]:
     for gates, born, dying in zip(layers, starting, ending, strict=True):
         for vertex in born:
             qubit[vertex] = heapq.heappop(free) if free else len(qubit)
-        fresh, paired = (
-            [qubit[vertex] for vertex in born],
-            [qubit[vertex] for edge in gates for vertex in edge],
-        )
+        fresh = [qubit[vertex] for vertex in born]
+        paired = [qubit[vertex] for edge in gates for vertex in edge]
         lines += [*instruction("RX", fresh), *instruction(f"Z_ERROR{p}", fresh), "TICK"]
         lines += instruction("CZ", paired) + instruction(f"DEPOLARIZE2{p}", paired)
         lines += [*instruction(f"DEPOLARIZE1{p}", sorted(set(qubit.values()) - set(paired))), "TICK"]

@@ -23,11 +23,7 @@ def limits(
     `max_size` bounds the targets of an unrolled circuit or model and the entries of a matrix,
     `max_nesting` the depth of `REPEAT` blocks, and `max_dimension` a matrix's rows and columns.
     """
-    given: dict[Limit, int | None] = {
-        "max_size": max_size,
-        "max_nesting": max_nesting,
-        "max_dimension": max_dimension,
-    }
+    given: dict[Limit, int | None] = {"max_size": max_size, "max_nesting": max_nesting, "max_dimension": max_dimension}
     token = _current.set(_current.get() | {name: value for name, value in given.items() if value is not None})
     try:
         yield
