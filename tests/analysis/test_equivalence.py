@@ -173,3 +173,11 @@ def test_a_circuit_with_observables_alone_is_equivalent_to_its_cluster_file(seed
 
 def test_a_verdict_without_observables_says_so():
     assert "No observable" in str(equiv("M 0\nDETECTOR rec[-1]\nH 1", "M 0\nDETECTOR rec[-1]"))
+
+
+def test_measurements_may_come_in_another_order():
+    circuit = without(generated(), "DETECTOR")
+    lines = [line.split() for line in str(circuit).splitlines()]
+    other = "\n".join(" ".join([words[0], *words[:0:-1]] if words[0] == "MR" else words) for words in lines)
+    verdict = ftmaps.equiv(circuit, stim.Circuit(other))
+    assert verdict and "by their qubits" in verdict.matching

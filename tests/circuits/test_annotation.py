@@ -1,3 +1,4 @@
+import random
 import warnings
 
 import pytest
@@ -139,6 +140,24 @@ def test_ancillas_that_run_in_turn_need_no_ticks(rounds):
     checks = "".join(f"R {5 + i}\nCX {i} {5 + i} {i + 1} {5 + i}\nM {5 + i}\n" for i in range(4))
     bare = stim.Circuit(f"R 0 1 2 3 4\n{checks * rounds}M 0 1 2 3 4\nOBSERVABLE_INCLUDE(0) rec[-1]")
     assert graphlike_distance(with_noise(ftmaps.annotate(bare))) == 5
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_ticks_and_any_readout_of_a_repetition_code_keep_its_distance(seed):
+    rng = random.Random(seed)
+    size, rounds = rng.choice([3, 5, 7]), rng.choice([2, 3, 5])
+    data, pairs = " ".join(map(str, range(size))), [(q, q + 1) for q in range(size - 1)]
+    check = rng.choice(["MZZ {0} {1}\n", "R 9\nCX {0} 9 {1} 9\nM 9\n"])
+    body = "".join(rng.choice(["", "TICK\n"]) + "".join(check.format(*pair) for pair in pairs) for _ in range(rounds))
+    bare = stim.Circuit(f"R {data}\n{body}M {data}\nOBSERVABLE_INCLUDE(0) rec[-{rng.randint(1, size)}]")
+    assert graphlike_distance(with_noise(ftmaps.annotate(bare))) == size
+
+
+def test_a_check_that_waits_out_a_merge_stays_a_detector():
+    """The check on qubits 2 and 3 is skipped for some rounds, and so outlasts the checks around it."""
+    body = "".join(f"MZZ 0 1 1 2 {'2 3' * (not 3 < r < 8)} 3 4\nTICK\n" for r in range(12))
+    bare = stim.Circuit(f"R 0 1 2 3 4\nTICK\n{body}M 0 1 2 3 4\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    assert not ftmaps.annotate(bare).missing_detectors()
 
 
 def test_all_observables_can_be_said_to_be_declared():

@@ -192,6 +192,8 @@ def crosscheck(
 
 def _suitable(model: Export) -> list[str]:
     names = [name for name in MATCHERS if model.natural and not refusal(name, model)]
+    if not model.natural:
+        warn("left out: pymatching, for the faults do not split into edges")
     names += ["bposd", "bplsd"] * bool(importlib.util.find_spec("ldpc"))
     names += ["tesseract"] * bool(importlib.util.find_spec("tesseract_decoder"))
     places = model.dem.get_detector_coordinates().values()

@@ -76,6 +76,8 @@ class Verdict:
             lines.append(
                 "The distance is {} for the first and {} for the second.".format(*(d.summary for d in self.distances))
             )
+            if self.faults == "nodes" and any(each.upper == 1 for each in self.distances):
+                lines.append("That counts faults in noiseless steps too, such as ideal ends. --faults noise does not.")
         for side, count, witnesses in zip(_SIDES, self.unmatched, (self.only_first, self.only_second), strict=True):
             lines += [f"Only in the {side} ({count} distinct):"] * bool(count)
             for each in witnesses[:5]:

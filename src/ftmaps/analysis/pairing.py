@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import express
+from ftmaps.algebra.gf2 import Array
 from ftmaps.analysis.models import Model, as_model
 from ftmaps.analysis.sources import Source
 from ftmaps.circuits.annotation import with_detectors
@@ -66,20 +68,32 @@ def pair_by_detectors(first: Source, second: Source, with_noise: bool) -> Iterat
         derived = any(isinstance(each, stim.Circuit) and not each.num_detectors for each in (first, second))
         yield Pairing(by_number, models, guess=derived, notes=notes)
         difference = "the derived detectors are other parities of the records"
-    if sizes[0][1] == sizes[1][1] and (rebased := _in_same_basis(*models)):
-        yield Pairing(
-            "records are paired in order, and observables by their numbers", (models[0], rebased), notes=notes
-        )
+    if sizes[0][1] == sizes[1][1] and models[0].view and models[1].view:
+        for order, how in _record_orders(models[0].view, models[1].view):
+            if rebased := _in_same_basis(models[0].view, models[1].view, order):
+                matching = f"records are paired {how}, and observables by their numbers"
+                yield Pairing(matching, (models[0], rebased), notes=notes)
     yield Pairing(by_number, models, difference)
 
 
-def _in_same_basis(first: Model, second: Model) -> Model | None:
-    """The second circuit with the first's detectors, if both have the same records and span the same parities."""
-    if not (first.view and second.view) or len(first.view.wiring.records) != len(second.view.wiring.records):
-        return None
-    (wanted, wanted_logicals), (own, own_logicals) = (
-        map(view.wiring.written_records, view.webs[:2]) for view in (first.view, second.view)
-    )
+def _record_orders(first: View, second: View) -> Iterator[tuple[Array, str]]:
+    """Ways to give the second circuit's record for each of the first's."""
+    measured = [
+        [sorted(op.qubits) for op in view.wiring.program.ops if op.gadget.measured is not None]
+        for view in (first, second)
+    ]
+    if len(measured[0]) != len(measured[1]):
+        return
+    yield np.arange(len(measured[0])), "in order"
+    if measured[0] != measured[1] and sorted(measured[0]) == sorted(measured[1]):
+        own, other = (sorted(range(len(qubits)), key=qubits.__getitem__) for qubits in measured)
+        yield np.array(other)[np.argsort(own)], "by their qubits"
+
+
+def _in_same_basis(first: View, second: View, order: Array) -> Model | None:
+    """The second circuit with the first's detectors, if the two span the same parities of the paired records."""
+    wanted, wanted_logicals = map(first.wiring.written_records, first.webs[:2])
+    own, own_logicals = (gf2.take_columns(second.wiring.written_records(webs), order) for webs in second.webs[:2])
     sums, shifts = express(wanted, own), express(gf2.add(wanted_logicals, own_logicals), own)
     if None in sums or None in express(own, wanted):
         return None
@@ -88,4 +102,4 @@ def _in_same_basis(first: Model, second: Model) -> Model | None:
         for rows in (sums, shifts)
     )
     observables = gf2.add(second.complex.observables, shifted)
-    return Model(ChainComplex(None, detectors, observables, nodes=second.complex.nodes), view=second.view)
+    return Model(ChainComplex(None, detectors, observables, nodes=second.nodes), view=second)

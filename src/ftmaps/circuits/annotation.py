@@ -107,8 +107,8 @@ def _warn_of_doubts(found: Derivation, add_observables: bool) -> None:
     if found.logicals and not add_observables:
         warn(
             f"{len(found.logicals)} deterministic parities look like logical observables that are not "
-            f"declared, and were left out. --add-observables adds them as observables, and --all-declared as "
-            f"detectors. Records: {parities_text(found.logicals)}"
+            "declared, and were left out, which lowers the distance if they are detectors. --add-observables adds "
+            f"them as observables, and --all-declared as detectors. Records: {parities_text(found.logicals)}"
         )
     if found.unsettled:
         warn(

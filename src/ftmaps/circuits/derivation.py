@@ -13,7 +13,7 @@ from ftmaps.circuits.checks import sweep_forward
 from ftmaps.circuits.locality import best_basis
 from ftmaps.circuits.logicals import separate
 from ftmaps.circuits.orders import is_timeless, orders
-from ftmaps.circuits.timing import Timing, lifetimes, with_implied_ticks
+from ftmaps.circuits.timing import Timing, lacks_ticks, lifetimes, with_implied_ticks
 from ftmaps.circuits.view import View
 from ftmaps.circuits.wiring import Wiring
 from ftmaps.complexes.basis import Key, WebPool
@@ -41,7 +41,7 @@ def derive(
 ) -> Derivation:
     """The arguments are deterministic webs of the view's wiring."""
     wiring, timeless = view.wiring, is_timeless(view.wiring.program)
-    if not timeless and len({op.tick for op in wiring.program.ops}) <= 2:
+    if not timeless and lacks_ticks(wiring.program):
         wiring = Wiring(with_implied_ticks(wiring.program))
     lives = lifetimes(wiring.program)
     zeros = wiring.program.qubits if view.ends.starts_in_zeros else []

@@ -58,7 +58,10 @@ def separate(timing: Timing, given: Sequence[int], basis: Sequence[int], observa
         pivots[pivot] = terms
         result.unsettled += [pivot, *rivals] if rivals else []
     result.declared = list(pivots)
-    result.undeclared = [row for row in basis if row in outliers and row not in pivots]
+    spare = [row for row in basis if row in outliers and row not in pivots]
+    # Where observables are declared, a spare row that ends early is more often a long detector, as in a merge.
+    result.undeclared = [row for row in spare if timing.crosses[row] or not observables]
+    result.unsettled += [row for row in spare if observables and not timing.crosses[row]]
     if not outliers or timing.timeless and not outliers.issuperset(pivots):
         result.unsettled += [row for row in basis if timing.crosses[row]]
         if not observables:

@@ -1,12 +1,13 @@
 """When things happen in a circuit, finely enough to tell data qubits from ancillas that share a layer."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
+from itertools import accumulate, groupby
 
 import numpy as np
 
 from ftmaps.algebra.gf2 import Array
-from ftmaps.circuits.program import Program
+from ftmaps.circuits.program import Op, Program
 from ftmaps.circuits.wiring import Wiring
 from ftmaps.complexes.basis import WebPool
 
@@ -34,14 +35,38 @@ def lifetimes(program: Program) -> Array:
     return lives / (program.depth + 1)
 
 
+def lacks_ticks(program: Program) -> bool:
+    """Whether there are next to none, or so few that a reset or a measurement overtakes what is written before it."""
+    latest = accumulate((op.layer for op in program.ops), max)
+    overtakes = (op.layer < layer and op.gadget.stabilizer for op, layer in zip(program.ops, latest, strict=True))
+    return len({op.tick for op in program.ops}) <= 2 or any(overtakes)
+
+
+def _runs(ops: list[Op]) -> Iterator[list[Op]]:
+    """Stretches of like operations. A round of product measurements ends where one of them is repeated."""
+
+    def kind(op: Op) -> tuple[int, bool, bool, bool]:
+        measures = op.gadget.measured is not None
+        return op.tick, measures, bool(op.gadget.prepared), measures and op.gadget.size > 1
+
+    for (*_, products), alike in groupby(ops, kind):
+        run: dict[object, Op] = {}
+        for op in alike:
+            key = (op.gadget.measured, op.qubits) if products else len(run)
+            if key in run:
+                yield list(run.values())
+                run = {}
+            run[key] = op
+        yield list(run.values())
+
+
 def with_implied_ticks(program: Program) -> Program:
     """The program as if a TICK parted each run of resets, of gates and of measurements from the next.
 
     Without TICKs, the first ancillas would all start at once, and data would be read out rounds early.
     """
     ops, depth = [], 0
-    runs = groupby(program.ops, lambda op: (op.gadget.measured is None, not op.gadget.prepared))
-    for tick, (_, run) in enumerate(runs):
+    for tick, run in enumerate(_runs(program.ops)):
         start, free_from = depth, dict[int, int]()
         for op in run:
             layer = max([start, *(free_from.get(qubit, 0) for qubit in op.qubits)])
