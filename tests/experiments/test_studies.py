@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -75,7 +76,8 @@ def test_a_run_writes_its_files_and_report_rebuilds_them(config, tmp_path):
     )
     saved = json.loads((tmp_path / "out/summary.json").read_text())
     assert saved["thresholds"]["foliated"]["p"] is None and saved["version"] == 1
-    page = (tmp_path / "out/report.html").read_text()
+    # The images' base64 spells "http" by chance in about one page in 75.
+    page = re.sub(r"base64,[A-Za-z0-9+/=]+", "", (tmp_path / "out/report.html").read_text())
     assert (
         "<script>" not in page and "&lt;script&gt;" in page and page.count("data:image/png") == 3 and "http" not in page
     )
