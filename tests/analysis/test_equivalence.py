@@ -171,6 +171,11 @@ def test_a_circuit_with_observables_alone_is_equivalent_to_its_cluster_file(seed
     assert ftmaps.equiv(circuit, ftmaps.compile_circuit(circuit).to_circuit())
 
 
+def test_the_first_line_of_a_cluster_file_grows_about_linearly_with_the_rounds():
+    short, long = (ftmaps.compile_circuit(without(generated(rounds=r), "DETECTOR")).to_circuit() for r in (10, 100))
+    assert long[0].tag.count(",") < 12 * short[0].tag.count(",")
+
+
 def test_a_verdict_without_observables_says_so():
     assert "No observable" in str(equiv("M 0\nDETECTOR rec[-1]\nH 1", "M 0\nDETECTOR rec[-1]"))
 

@@ -118,7 +118,10 @@ def _as_circuits(first: Source, second: Source) -> tuple[list[stim.Circuit], lis
             inputs = theirs[0] if len(theirs[0]) == len(inputs) else inputs
             outputs = theirs[1] if len(theirs[1]) == len(outputs) else outputs
         lines = cluster_lines(source, "carried", None, None, Ports(inputs, outputs, sorted({*inputs, *outputs})))
-        header = Header.of(source, (inputs, outputs) if inputs or outputs else None)
+        parities = source.readout.records if source.readout else []
+        header = Header.of(
+            source, [(None, each) for each in parities], (inputs, outputs) if inputs or outputs else None
+        )
         circuits.append(circuit_from_text("\n".join([header.line(), *lines]) + "\n"))
         framed |= source.readout is None
         paulis = source.input_stabilizers

@@ -16,7 +16,7 @@ from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.gluing import Cluster, virtual
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
-from ftmaps.mbqc.readout import find_readout
+from ftmaps.mbqc.readout import Outcomes
 from ftmaps.mbqc.writing import NoiseModel, Ports, cluster_lines
 from ftmaps.support.memory import collector_paused
 
@@ -24,8 +24,8 @@ from ftmaps.support.memory import collector_paused
 class Compilation:
     """A `pattern`, the `maps` from the circuit's complex to the pattern's, and the circuit's `noise` on it."""
 
-    def __init__(self, view: View, pattern: Pattern, maps: Equivalence) -> None:
-        self._view, self.pattern, self.maps = view, pattern, maps
+    def __init__(self, outcomes: Outcomes, pattern: Pattern, maps: Equivalence) -> None:
+        self._outcomes, self._view, self.pattern, self.maps = outcomes, outcomes.view, pattern, maps
 
     @cached_property
     def noise(self) -> Noise:
@@ -46,7 +46,8 @@ class Compilation:
         lines = cluster_lines(self.pattern, noise_model, carried, noise, ports)
         if noise_model != "circuit" and (ports or not source.num_detectors):
             unknown_input = not (ports or view.ends.starts_in_zeros)
-            lines.insert(0, Header.of(self.pattern, ports[:2] if ports else None, unknown_input).line())
+            changes = self._outcomes.changes(self.pattern)
+            lines.insert(0, Header.of(self.pattern, changes, ports[:2] if ports else None, unknown_input).line())
         return circuit_from_text("\n".join(lines) + "\n")
 
     def __repr__(self) -> str:
@@ -99,6 +100,7 @@ def compile_view(view: View) -> Compilation:
     ends = (np.repeat(number, degrees), number[[other for neighbours in cluster.neighbours for other in neighbours]])
     pull = gf2.unit_rows(backward, source.num_errors).T
     loops, signs = number[list(cluster.loops)], np.array(cluster.signs, np.int64)
+    outcomes = Outcomes(view, faults[kept], signs[signs >= 0])
     pattern: Pattern = Pattern(
         len(kept),
         np.stack(ends, axis=1)[ends[0] < ends[1]],
@@ -112,9 +114,10 @@ def compile_view(view: View) -> Compilation:
         detectors=gf2.product(source.detectors, pull),
         observables=gf2.product(source.observables, pull),
         detector_coordinates=source.detector_coordinates,
-        readout=lambda: find_readout(view, pattern, faults[kept], signs[signs >= 0]),
+        readout=lambda: outcomes.readout(pattern),
     )
-    return Compilation(view, pattern, Equivalence.from_images(source, pattern.complex, forward[view.origins], backward))
+    maps = Equivalence.from_images(source, pattern.complex, forward[view.origins], backward)
+    return Compilation(outcomes, pattern, maps)
 
 
 def _input_stabilizers(view: View) -> list[stim.PauliString]:

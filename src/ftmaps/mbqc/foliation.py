@@ -18,7 +18,7 @@ from ftmaps.codes.memory import Memory
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.pattern import Pattern
-from ftmaps.mbqc.readout import find_readout
+from ftmaps.mbqc.readout import Outcomes
 from ftmaps.mbqc.realization import pattern_to_circuit
 from ftmaps.mbqc.writing import NoiseModel, check_noise_model
 from ftmaps.support.errors import FtmapsError
@@ -114,7 +114,7 @@ def foliate_memory(memory: Memory) -> Foliation:
         detectors=gf2.product(source.detectors, pull),
         observables=gf2.product(source.observables, pull),
         detector_coordinates=memory.detector_coordinates,
-        readout=lambda: find_readout(view, pattern, faults, faults[signs]),
+        readout=lambda: Outcomes(view, faults, faults[signs]).readout(pattern),
     )
     maps = Equivalence.from_images(source, pattern.complex, forward, backward)
     return Foliation(memory, pattern, maps, [kind for kind, _, _ in labels])

@@ -1,5 +1,7 @@
 """Which outcomes of a pattern stand for a circuit's records, and which corrections its outputs need."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ftmaps.algebra import gf2
@@ -8,23 +10,43 @@ from ftmaps.circuits.view import View
 from ftmaps.mbqc.pattern import Parity, Pattern, Readout
 
 
-def find_readout(view: View, pattern: Pattern, faults: Array, signs: Array) -> Readout:
-    """An unexpected outcome is a known fault of the circuit. Follow each to the records and outputs.
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """An unexpected outcome is a known fault of the circuit, and can be followed to the records and outputs.
 
     Z on vertex v is the wiring's node `faults[v]`. With all outcomes 0, the graph is off by the `signs`.
     """
-    wiring = view.wiring
-    targets = np.concatenate([wiring.records, wiring.last_nodes(view.ends.outputs)])
-    webs = wiring.webs(targets[:, None].tolist(), as_written=True)
-    measured = np.isin(np.arange(len(faults)), pattern.outputs, invert=True)
-    outcomes = gf2.product(
-        webs,
-        gf2.unit_rows(
-            np.where(measured & ~np.isin(np.arange(len(faults)), pattern.discarded), faults, -1), webs.shape[1]
-        ).T,
-    )
-    # A loop's phase of i is the outcome 1 of a Y measurement.
-    flipped = gf2.weights(gf2.take_columns(webs, signs)) + gf2.weights(gf2.take_columns(outcomes, pattern.y_measured))
-    parities = [Parity(tuple(row), bool(flip % 2)) for row, flip in zip(gf2.to_rows(outcomes), flipped, strict=True)]
-    records, middle = len(wiring.records), len(wiring.records) + len(pattern.outputs)
-    return Readout(parities[:records], parities[records:middle], parities[middle:])
+
+    view: View
+    faults: Array
+    signs: Array
+
+    def readout(self, pattern: Pattern) -> Readout:
+        wiring = self.view.wiring
+        targets = np.concatenate([wiring.records, wiring.last_nodes(self.view.ends.outputs)])
+        parities = self._parities(pattern, targets[:, None].tolist())
+        records, middle = len(wiring.records), len(wiring.records) + len(pattern.outputs)
+        return Readout(parities[:records], parities[records:middle], parities[middle:])
+
+    def changes(self, pattern: Pattern) -> list[tuple[int | None, Parity]]:
+        """For each record, the last one of the same measurement, if any, and the parity by which they differ.
+
+        A record's own parity grows with every round before it. Its change does not, if a check is repeated.
+        """
+        program = self.view.wiring.program
+        latest: dict[object, int] = {}
+        earlier, seeds = [], []
+        for record, op in enumerate(op for op in program.ops if op.gadget.measured is not None):
+            earlier.append(latest.get(key := (op.gadget.measured, op.qubits)))
+            latest[key] = record
+            seeds.append([program.record_nodes[each] for each in (earlier[-1], record) if each is not None])
+        return list(zip(earlier, self._parities(pattern, seeds), strict=True))
+
+    def _parities(self, pattern: Pattern, seeds: list[list[int]]) -> list[Parity]:
+        webs = self.view.wiring.webs(seeds, as_written=True)
+        unread = np.isin(np.arange(len(self.faults)), [*pattern.outputs, *pattern.discarded])
+        outcomes = gf2.product(webs, gf2.unit_rows(np.where(unread, -1, self.faults), webs.shape[1]).T)
+        # A loop's phase of i is the outcome 1 of a Y measurement.
+        loops = gf2.weights(gf2.take_columns(outcomes, pattern.y_measured))
+        flipped = gf2.weights(gf2.take_columns(webs, self.signs)) + loops
+        return [Parity(tuple(row), bool(flip % 2)) for row, flip in zip(gf2.to_rows(outcomes), flipped, strict=True)]
