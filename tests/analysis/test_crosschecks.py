@@ -76,3 +76,11 @@ def test_correlated_matching_is_refused_a_likely_error():
     assert "pymatching-correlated" not in ftmaps.crosscheck(model, shots=10).decoders
     with pytest.raises(ftmaps.FtmapsError, match=r"above 0\.5"):
         ftmaps.crosscheck(model, shots=10, decoders=["pymatching-correlated"])
+
+
+def test_matching_is_left_out_where_an_error_is_certain():
+    model = stim.DetectorErrorModel("error(1) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1")
+    with pytest.warns(ftmaps.FtmapsWarning, match="probability 1"):
+        results = ftmaps.crosscheck(model, shots=10).decoders
+    assert "pymatching" not in results and results["bposd"].excess_weight is None
+    assert list(ftmaps.crosscheck(model, shots=10, decoders=["auto"]).decoders) == ["minimum-weight"]

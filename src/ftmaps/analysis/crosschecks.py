@@ -25,7 +25,7 @@ from ftmaps.decoding.decoders import (
     Problem,
     choose_decoder,
     compile_decoder,
-    refusal,
+    matching_obstacle,
 )
 from ftmaps.decoding.dems import Export, export
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
@@ -117,7 +117,8 @@ class Crosscheck:
                 f"{self.shots} shots; the exact minimum weight is known on {self.exact_shots} of them.",
                 table(["decoder", "failures", "rate, 95%", "s/shot", "invalid", "mean excess weight"], rows),
                 *[table(["pair", "disagree", "fails alone", "p-value", "failure rates"], pairs)] * bool(pairs),
-                *["A pair differs if its p-value is below 0.001 divided by the number of pairs."] * bool(pairs),
+                *[f"A pair differs if its p-value is below {_FALSE_ALARM} divided by the number of pairs."]
+                * bool(pairs),
                 *(f"{name} is broken: {reason}" for name, reason in self.broken.items()),
             ]
         )
@@ -159,14 +160,15 @@ def crosscheck(
 
     problem = Problem(exported.dem)
     lightest = _exact_weights(problem, events[:exact_shots], time_limit)
-    results, guesses, broken = {}, {}, {}
+    results, guesses, fails, broken = {}, {}, {}, {}
     for name, decoder in tqdm(
         compiled.items(), "decoding", unit="decoder", disable=None if progress else True, leave=False
     ):
         start = time.perf_counter()
         guesses[name], corrections = _decode(decoder, problem, events, name)
         seconds = (time.perf_counter() - start) / shots
-        failures = int((guesses[name] != truth).any(axis=1).sum())
+        fails[name] = (guesses[name] != truth).any(axis=1)
+        failures = int(fails[name].sum())
         if name == "pymatching" and name not in (custom_decoders or {}) and exported.natural:
             corrections = _corrections(_edges_as_mechanisms(decoder.matcher, problem), problem, events)
         judged = (None, None, None) if corrections is None else _judge(corrections, problem, events, lightest)
@@ -174,16 +176,16 @@ def crosscheck(
         if judged[0]:
             broken[name] = f"{judged[0]} of its corrections do not explain their syndrome"
 
-    fails = {name: (guess != truth).any(axis=1) for name, guess in guesses.items()}
+    undecoded = int(truth.any(axis=1).sum())
     level = _FALSE_ALARM / max(len(fails) * (len(fails) - 1) // 2, 1)
     pairs, disputed = [], np.zeros(shots, bool)
     for a, b in combinations(guesses, 2):
         differ = (guesses[a] != guesses[b]).any(axis=1)
         alone = int((fails[a] > fails[b]).sum()), int((fails[b] > fails[a]).sum())
-        pairs.append(DecoderPair(a, b, int(differ.sum()), *alone, sign_test(*alone), sign_test(*alone) < level))
+        p_value = sign_test(*alone)
+        pairs.append(DecoderPair(a, b, int(differ.sum()), *alone, p_value, p_value < level))
         disputed |= differ
         worse, better = (a, b) if alone[0] > alone[1] else (b, a)
-        undecoded = int(truth.any(axis=1).sum())
         # Where decoding gains little, as above threshold, a sound decoder can do as badly as none.
         if pairs[-1].significant and results[worse].failures >= 0.9 * undecoded >= 1.8 * results[better].failures:
             broken.setdefault(worse, "it fails about as often as no decoding at all, where another fails half as often")
@@ -191,9 +193,12 @@ def crosscheck(
 
 
 def _suitable(model: Export) -> list[str]:
-    names = [name for name in MATCHERS if model.natural and not refusal(name, model)]
-    if not model.natural:
-        warn("left out: pymatching, for the faults do not split into edges")
+    names = []
+    for name in MATCHERS:
+        if reason := matching_obstacle(name, model):
+            warn(f"left out: {name}, for {reason}")
+        else:
+            names.append(name)
     names += ["bposd", "bplsd"] * bool(importlib.util.find_spec("ldpc"))
     names += ["tesseract"] * bool(importlib.util.find_spec("tesseract_decoder"))
     places = model.dem.get_detector_coordinates().values()
@@ -247,6 +252,8 @@ def _judge(
     corrections: Matrix, problem: Problem, events: Array, lightest: Array
 ) -> tuple[int, float | None, int | None]:
     valid = (gf2.product(corrections, problem.complex.detectors.T).toarray() == events).all(axis=1)
+    if not np.isfinite(lightest).all():  # A certain error has no finite weight.
+        return int((~valid).sum()), None, None
     excess = ((corrections @ problem.weights)[: len(lightest)] - lightest)[valid[: len(lightest)]]
     if not excess.size:
         return int((~valid).sum()), None, None

@@ -122,7 +122,8 @@ def equiv(
         raise unknown_name("fault model", faults, ("nodes", "noise"))
     stabilizers = [as_pauli(pauli) for pauli in input_stabilizers]
     pairings: Iterable[Pairing]
-    if all([is_annotated(first), is_annotated(second)]) and not stabilizers and outputs is None:
+    annotated = [is_annotated(source) for source in (first, second)]  # Both are asked, for either may be refused.
+    if all(annotated) and not stabilizers and outputs is None:
         pairings = pair_by_detectors(first, second, with_noise=faults == "noise")
     else:
         pairings = [pair_by_flows(first, second, stabilizers, outputs, ignore_signs)]

@@ -50,9 +50,12 @@ def _runs(ops: list[Op]) -> Iterator[list[Op]]:
         return op.tick, measures, bool(op.gadget.prepared), measures and op.gadget.size > 1
 
     for (*_, products), alike in groupby(ops, kind):
+        if not products:
+            yield list(alike)
+            continue
         run: dict[object, Op] = {}
         for op in alike:
-            key = (op.gadget.measured, op.qubits) if products else len(run)
+            key = op.gadget.measured, op.qubits
             if key in run:
                 yield list(run.values())
                 run = {}

@@ -120,11 +120,16 @@ def refusal(matcher: str, model: Export) -> str | None:
     """Why a matcher cannot take a model."""
     if not model.matchable:
         return model.matching_notes[0]
-    if matcher == "pymatching-correlated" and any(
-        each.type == "error" and each.args_copy()[0] > 0.5 for each in model.dem
-    ):
+    if model.highest_probability == 1:
+        return "PyMatching cannot decode an error of probability 1"
+    if matcher == "pymatching-correlated" and model.highest_probability > 0.5:
         return "an error has a probability above 0.5"
     return None
+
+
+def matching_obstacle(matcher: str, model: Export) -> str | None:
+    """Why a matcher is not chosen unless it is asked for."""
+    return refusal(matcher, model) if model.natural else "the faults do not split into edges"
 
 
 def choose_decoder(name: str, model: Export) -> str:
@@ -132,11 +137,11 @@ def choose_decoder(name: str, model: Export) -> str:
     check_decoder_name(name)
     if name == "auto":
         name = "pymatching"
-        if not model.natural:
+        if reason := matching_obstacle(name, model):
             small = model.dem.num_detectors <= 16
             name = "bposd" if not small and importlib.util.find_spec("ldpc") else "minimum-weight"
             slow = "" if small or name == "bposd" else ". It is slow; the 'decoders' extra has faster ones"
-            warn(f"the faults do not split into edges, so the decoder is {name}{slow}")
+            warn(f"{reason}, so the decoder is {name}{slow}")
     if name in MATCHERS:
         if reason := refusal(name, model):
             raise FtmapsError(f"{reason}. Use another decoder than {name}, or auto.")

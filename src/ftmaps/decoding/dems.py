@@ -28,6 +28,7 @@ class Export:
     natural: bool
     notes: list[str]
     matching_notes: list[str]
+    highest_probability: float
 
 
 def complex_to_dem(complex_: ChainComplex, noise: Noise, *, decompose: bool | None = None) -> stim.DetectorErrorModel:
@@ -61,7 +62,10 @@ def export(complex_: ChainComplex, noise: Noise, for_matching: bool = True) -> E
     lines += [f"detector{numbers_text(at)} D{index}" for index, at in enumerate(complex_.detector_coordinates)]
     lines += [f"logical_observable L{index}" for index in range(complex_.num_observables)]
     dem = stim.DetectorErrorModel("\n".join(lines))
-    return Export(dem, split is not None, split is not None and not split.invented, notes, matching_notes)
+    natural = split is not None and not split.invented
+    return Export(
+        dem, split is not None, natural, notes, matching_notes, float(mechanisms.probabilities.max(initial=0))
+    )
 
 
 def _symptom_texts(mechanisms: Mechanisms, rows: Array) -> list[str]:

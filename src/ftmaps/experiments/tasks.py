@@ -17,7 +17,7 @@ from ftmaps.circuits.text import read_circuit, write_circuit
 from ftmaps.codes.catalogue import catalogue, family_name, named_code
 from ftmaps.codes.code import Code
 from ftmaps.codes.files import read_code, read_matrix
-from ftmaps.decoding.decoders import MATCHERS, choose_decoder, compile_decoder
+from ftmaps.decoding.decoders import choose_decoder, compile_decoder
 from ftmaps.decoding.preservation import DecodingComparison, compare_decoding
 from ftmaps.experiments.config import Config, SourceConfig, read_config
 from ftmaps.experiments.variants import Experiment, Variant
@@ -163,8 +163,6 @@ def prepare(
 
 def _task(variant: Variant, decoder: str, metadata: dict[str, Any]) -> sinter.Task:
     dem = variant.model.dem
-    if decoder in MATCHERS and "error(1)" in str(dem):
-        raise FtmapsError("PyMatching cannot decode an error of probability 1. Use the minimum-weight decoder.")
     # Built once here, where an error can be shown, and not first in a worker.
     try:
         compile_decoder(decoder, dem)
