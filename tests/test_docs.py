@@ -11,7 +11,7 @@ import pytest
 
 import ftmaps
 from ftmaps.cli.main import cli, execute
-from ftmaps.experiments import config
+from ftmaps.studies import config
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

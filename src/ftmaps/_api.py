@@ -1,15 +1,7 @@
 """The public names. Everything else is private, and may change."""
 
-from ftmaps.analysis.audits import Audit, audit
-from ftmaps.analysis.crosschecks import Crosscheck, crosscheck
-from ftmaps.analysis.distances import Distance, distance
-from ftmaps.analysis.equivalence import Verdict, equiv
-from ftmaps.analysis.models import dem, info
-from ftmaps.analysis.sources import load
-from ftmaps.circuits.annotation import annotate, find_detectors
-from ftmaps.circuits.derivation import Derivation
+from ftmaps.audits.audit import Audit, audit
 from ftmaps.circuits.flips import complex_to_circuit
-from ftmaps.circuits.spacetime import Spacetime
 from ftmaps.circuits.text import read_circuit, write_circuit
 from ftmaps.codes.catalogue import bivariate_bicycle, catalogue, hypergraph_product, named_code
 from ftmaps.codes.code import Code
@@ -21,22 +13,31 @@ from ftmaps.complexes.nodes import Node
 from ftmaps.complexes.noise import Noise
 from ftmaps.complexes.reduction import apply_rules, inverse_rule_a, inverse_rule_b, reduce_complex, rule_a, rule_b
 from ftmaps.complexes.verification import Verification, is_chain_map, verify
+from ftmaps.crosschecks.crosscheck import Crosscheck, crosscheck
 from ftmaps.decoding.decoders import sinter_decoders
 from ftmaps.decoding.dems import complex_from_dem, complex_to_dem
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder, decode_through
 from ftmaps.decoding.preservation import DecodingComparison, compare_decoding
+from ftmaps.detectors.annotation import annotate, find_detectors
+from ftmaps.detectors.derivation import Derivation
+from ftmaps.distances.distance import Distance, distance
 from ftmaps.drawing.pictures import draw
-from ftmaps.experiments.comparison import Comparison, compare
-from ftmaps.experiments.study import init, report, run
-from ftmaps.experiments.summary import Summary
-from ftmaps.experiments.tasks import export_study, study_tasks
-from ftmaps.experiments.thresholds import RatePoint, Threshold, fit_threshold
+from ftmaps.equivalence.verdict import Verdict, equiv
 from ftmaps.mbqc.compiler import Compilation, compile_circuit
 from ftmaps.mbqc.files import read_pattern, write_pattern
 from ftmaps.mbqc.foliation import Foliation, foliate
 from ftmaps.mbqc.graphs import augmented_complex, compressed_graph, pattern_to_networkx
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.realization import pattern_maps, pattern_to_circuit
+from ftmaps.reports.summary import Summary
+from ftmaps.reports.thresholds import RatePoint, Threshold, fit_threshold
+from ftmaps.sources.loading import load
+from ftmaps.sources.queries import dem, info
+from ftmaps.spacetime.spacetime import Spacetime
+from ftmaps.studies.comparison import Comparison, compare
+from ftmaps.studies.reporting import report
+from ftmaps.studies.study import init, run
+from ftmaps.studies.tasks import export_study, study_tasks
 from ftmaps.support.errors import FtmapsError, FtmapsWarning
 from ftmaps.support.limits import limits
 

@@ -19,10 +19,10 @@ from random_circuits import random_experiment
 from scipy import sparse
 
 import ftmaps
-from ftmaps.experiments.store import read_rows
-from ftmaps.experiments.summary import summarize
-from ftmaps.experiments.tasks import list_tasks
 from ftmaps.mbqc.files import pattern_text
+from ftmaps.reports.summary import summarize
+from ftmaps.studies.store import read_rows
+from ftmaps.studies.tasks import list_tasks
 
 EXAMPLES = int(os.environ.get("FTMAPS_FUZZ", "60"))
 CHECKS = np.array([[1, 1, 1, 1, 0, 0, 0, 0], [0, 0, 0, 0, 1, 1, 1, 1]])

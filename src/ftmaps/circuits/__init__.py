@@ -1,1 +1,1 @@
-"""From a Stim circuit to its spacetime complex and its detectors."""
+"""From Stim's text to a program on numbered wires, and back."""

@@ -57,7 +57,7 @@ def _unitary(size: int, text: str) -> Gadget:
 
 
 def _product_text(letters: str, inverted: bool) -> str:
-    return "!" * inverted + "*".join(f"{letter}{qubit}" for qubit, letter in enumerate(letters))
+    return ("!" if inverted else "") + "*".join(f"{letter}{qubit}" for qubit, letter in enumerate(letters))
 
 
 @lru_cache(maxsize=1024)
@@ -88,7 +88,9 @@ def reset(letter: str) -> Gadget:
 @lru_cache
 def measure_reset(letter: str, inverted: bool) -> Gadget:
     successors = tuple(outputs[1:] for outputs in measurement(letter, inverted).successors)
-    return Gadget(1, f"MR{letter} {'!' * inverted}0", successors, measured=letter, inverted=inverted, prepared=letter)
+    return Gadget(
+        1, f"MR{letter} {'!' if inverted else ''}0", successors, measured=letter, inverted=inverted, prepared=letter
+    )
 
 
 @lru_cache

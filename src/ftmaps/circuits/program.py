@@ -10,7 +10,7 @@ import stim
 from ftmaps.circuits import gadgets
 from ftmaps.circuits.channels import ChannelLog
 from ftmaps.circuits.gadgets import Gadget
-from ftmaps.circuits.statements import split_statements
+from ftmaps.circuits.statements import Repeat, Statement, split_statements
 from ftmaps.circuits.steps import Call, Decoder, Step
 from ftmaps.circuits.text import circuit_text
 from ftmaps.complexes.complex import Coordinates
@@ -50,8 +50,14 @@ class Program:
     feedback: list[tuple[int, int]] = field(default_factory=list)  # A record's node, and a node it flips.
     detectors: list[Detector] = field(default_factory=list)
     observables: list[list[int]] = field(default_factory=list)  # The nodes that each reads.
+    record_times: list[int] = field(default_factory=list)  # The stretches of measurements before each record's.
     positions: dict[int, Coordinates] = field(default_factory=dict)
+    final_shift: Coordinates = ()
     channels: ChannelLog = field(default_factory=ChannelLog)
+
+    @property
+    def measurements(self) -> list[Op]:
+        return [op for op in self.ops if op.gadget.measured is not None]
 
     def by_layer(self) -> list[list[Op]]:
         layers: list[list[Op]] = [[] for _ in range(self.depth + 1)]
@@ -60,15 +66,31 @@ class Program:
         return layers
 
 
+class Parsed(NamedTuple):
+    """A circuit with its text decoded. `qubits` get wires even if the circuit leaves them alone."""
+
+    circuit: stim.Circuit
+    statements: list[Statement | Repeat]
+    steps: list[Step]
+    qubits: frozenset[int]
+
+    def including(self, qubits: Iterable[int]) -> "Parsed":
+        return self._replace(qubits=self.qubits.union(qubits))
+
+
 @collector_paused()
-def unroll(circuit: stim.Circuit, *, qubits: Iterable[int] = (), with_noise: bool = True) -> Program:
-    """`qubits` get wires even if the circuit leaves them alone."""
+def parse(circuit: stim.Circuit, *, with_noise: bool = True) -> Parsed:
     if not isinstance(circuit, stim.Circuit):
         raise FtmapsError(f"expected a stim.Circuit, not {type(circuit).__name__}")
-    decoder = Decoder(with_noise)
-    steps = decoder.block(split_statements(circuit_text(circuit), with_noise=with_noise))
-    unroller = _Unroller(sorted(decoder.qubits.union(qubits)))
-    unroller.run(steps)
+    decoder, statements = Decoder(with_noise), split_statements(circuit_text(circuit), with_noise=with_noise)
+    return Parsed(circuit, statements, decoder.block(statements), frozenset(decoder.qubits))
+
+
+@collector_paused()
+def unroll(parsed: Parsed) -> Program:
+    unroller = _Unroller(sorted(parsed.qubits))
+    unroller.run(parsed.steps)
+    unroller.program.final_shift = unroller.shift
     return unroller.program
 
 
@@ -80,7 +102,7 @@ class _Unroller:
         self.program = Program(qubits, 2 * len(qubits), self.wires)
         self.free_from = dict.fromkeys(qubits, 0)
         self.earliest = self.ticks = 0
-        self.in_box = False
+        self.in_box = self.measuring = False
         self.shift: Coordinates = ()
 
     def run(self, steps: list[Step]) -> None:
@@ -89,7 +111,9 @@ class _Unroller:
 
     def repeat(self, line: int, content: tuple[int, list[Step]]) -> None:
         for _ in range(content[0]):
+            self.measuring = False
             self.run(content[1])
+        self.measuring = False
 
     def box(self, line: int, content: tuple[list[Step], set[int]]) -> None:
         steps, qubits = content
@@ -120,10 +144,16 @@ class _Unroller:
                 node += 1
             program.ops.append(Op(gadget, qubits, inputs, first, layer, self.ticks, line))
         program.num_nodes, program.depth = node, depth
+        times, new = program.record_times, len(program.record_nodes) - len(program.record_times)
+        if new:
+            last = times[-1] if times else -1
+            times += [last if self.measuring else last + 1] * new
+        self.measuring = new > 0
 
     def tick(self, line: int, _: object) -> None:
         self.earliest = self.program.depth
         self.ticks += 1
+        self.measuring = False
 
     def _records(self, line: int, lookbacks: list[int]) -> list[int]:
         count = len(self.program.record_nodes)
@@ -154,12 +184,13 @@ class _Unroller:
 
     def observable(self, line: int, content: tuple[int, list[int], list[tuple[int, int]]]) -> None:
         index, lookbacks, paulis = content
-        observables = self.program.observables
+        observables, measuring = self.program.observables, self.measuring
         observables += [[] for _ in range(index + 1 - len(observables))]
         observables[index] += [self.program.record_nodes[record] for record in self._records(line, lookbacks)]
         for qubit, part in paulis:
             observables[index].append(self.wires[qubit] + 1 - part)
             self.calls(line, [(gadgets.probe("XZ"[part]), (qubit,))])
+        self.measuring = measuring
 
     def channel(self, line: int, content: tuple[str, tuple[float, ...], list[int]]) -> None:
         name, rates, qubits = content

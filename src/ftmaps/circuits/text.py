@@ -56,6 +56,15 @@ def numbers_text(values: Iterable[float]) -> str:
     return f"({text})" if text else ""
 
 
+def lookbacks(records: Iterable[int], count: int) -> str:
+    """Targets for the given records, at a point where there are `count` of them."""
+    return " ".join([f"rec[{record - count}]" for record in records])
+
+
+def tag_text(tag: str) -> str:
+    return f"[{tag}]" if tag else ""
+
+
 def _exact_lines(circuit: stim.Circuit) -> Iterable[str]:
     for item in circuit:
         if isinstance(item, stim.CircuitRepeatBlock):

@@ -22,7 +22,7 @@ _SCHEDULE_SECONDS = 10.0
 )
 def info_command(as_json: bool, **options: Any) -> None:
     """Print the sizes of a complex, before and after reduction."""
-    from ftmaps.analysis.models import info
+    from ftmaps.sources.queries import info
 
     sizes = info(load_source(options, derive=False), **options)
     emit_result(
@@ -45,7 +45,7 @@ def info_command(as_json: bool, **options: Any) -> None:
 )
 def dem_command(out: str, as_json: bool, **options: Any) -> None:
     """Write the detector error model, computed from the complex."""
-    from ftmaps.analysis.models import dem
+    from ftmaps.sources.queries import dem
 
     model = dem(load_source(options), **options)
     facts = {"errors": model.num_errors, "detectors": model.num_detectors, "observables": model.num_observables}
@@ -67,11 +67,11 @@ def dem_command(out: str, as_json: bool, **options: Any) -> None:
 )
 def annotate_command(file: str, out: str, as_json: bool, check: bool, **options: bool) -> bool:
     """Add the detectors that a circuit lacks."""
-    from ftmaps.circuits.annotation import annotate_and_report
     from ftmaps.circuits.text import circuit_text, read_circuit
+    from ftmaps.detectors.annotation import annotate_and_report
 
     if check:
-        from ftmaps.analysis.audits import audit
+        from ftmaps.audits.audit import audit
 
         if options["replace"] or options["add_observables"] or options["all_declared"] or out != "-":
             raise FtmapsError(
@@ -87,15 +87,15 @@ def annotate_command(file: str, out: str, as_json: bool, check: bool, **options:
         "undeclared_observables": found.logicals,
         "unsettled": found.unsettled,
     }
-    added = f" and {len(found.logicals)} observables" * options["add_observables"]
+    added = f" and {len(found.logicals)} observables" if options["add_observables"] else ""
     emit_file(circuit_text(circuit), out, as_json, facts, f"added {len(found.detectors)} detectors{added}")
     return False
 
 
 def _emit_cluster(result: Any, out: str, as_json: bool, **options: Any) -> None:
     """A name that ends in .json gets the pattern, and any other the circuit."""
-    from ftmaps.analysis.distances import distance
     from ftmaps.circuits.text import circuit_text
+    from ftmaps.distances.distance import distance
     from ftmaps.mbqc.files import pattern_text
 
     facts = {"vertices": result.pattern.num_vertices, "edges": len(result.pattern.edges)}
@@ -171,4 +171,4 @@ def codes_command() -> None:
     """List the catalogue of codes."""
     from ftmaps.codes.catalogue import catalogue
 
-    emit("".join(f"{name}{f':SIZE  ({size})' * bool(size)}\n" for name, size in catalogue().items()))
+    emit("".join(f"{name}:SIZE  ({size})\n" if size else f"{name}\n" for name, size in catalogue().items()))

@@ -36,8 +36,8 @@ def equiv_command(
     first: str, second: str, inputs: tuple[str, ...], outputs: tuple[str, ...], as_json: bool, **options: Any
 ) -> bool:
     """Say whether two circuits are equally fault tolerant."""
-    from ftmaps.analysis.equivalence import equiv
-    from ftmaps.analysis.sources import load
+    from ftmaps.equivalence.verdict import equiv
+    from ftmaps.sources.loading import load
     from ftmaps.support.results import plain
 
     if len(outputs) > 2:
@@ -63,7 +63,7 @@ def equiv_command(
 )
 def distance_command(as_json: bool, **options: Any) -> None:
     """Bound the distance, with a witness."""
-    from ftmaps.analysis.distances import distance
+    from ftmaps.distances.distance import distance
 
     emit_result(distance(load_source(options), **options), as_json)
 
@@ -92,7 +92,7 @@ def distance_command(as_json: bool, **options: Any) -> None:
 )
 def compare_command(variants: tuple[str, ...], as_json: bool, **options: Any) -> bool:
     """Sample one experiment before and after the maps."""
-    from ftmaps.experiments.comparison import compare
+    from ftmaps.studies.comparison import compare
 
     result = compare(load_source(options), variants=shared.name_list(variants), progress=True, **options)
     emit_result(result, as_json)
@@ -131,7 +131,7 @@ def crosscheck_command(
     **options: Any,
 ) -> bool:
     """Run several decoders on the same shots."""
-    from ftmaps.analysis.crosschecks import crosscheck
+    from ftmaps.crosschecks.crosscheck import crosscheck
 
     custom = _custom_decoders(custom_decoders) if custom_decoders else None
     result = crosscheck(

@@ -129,11 +129,11 @@ def load_source(options: dict[str, Any], *, derive: bool = True) -> Any:
     """Take the flags of `source` and `ends` out of the options, and read what they name."""
     import stim
 
-    from ftmaps.analysis.sources import load
-    from ftmaps.circuits.annotation import with_detectors
-    from ftmaps.circuits.spacetime import Spacetime
     from ftmaps.codes.code import Code
     from ftmaps.codes.files import read_matrix
+    from ftmaps.detectors.annotation import with_detectors
+    from ftmaps.sources.loading import load
+    from ftmaps.spacetime.spacetime import Spacetime
 
     file, hx, hz, layout, gauge, entry = map(options.pop, ("file", "hx", "hz", "layout", "gauge", "entry"))
     if (file is None) != (hx is not None) or (hx is None) != (hz is None) or hx and (layout or entry):
@@ -151,9 +151,8 @@ def load_source(options: dict[str, Any], *, derive: bool = True) -> Any:
         raise FtmapsError(
             "--open, --input, --outputs, --unknown-input, --layered and --no-record-nodes are for circuits"
         )
-    if derive and not ends["open"]:
-        found = with_detectors(found, unknown_input=ends["unknown_input"])
-    return Spacetime(found, **ends, **shape)
+    spacetime = Spacetime(found, **ends, **shape)
+    return with_detectors(spacetime) if derive else spacetime
 
 
 def emit(text: str, path: str = "-") -> None:

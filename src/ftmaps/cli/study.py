@@ -23,8 +23,8 @@ def run_command(config: str, out: str | None, dry_run: bool, export: bool, as_js
     """Run the study in a config, or continue it."""
     from pathlib import Path
 
-    from ftmaps.experiments.study import run
-    from ftmaps.experiments.tasks import export_study, list_tasks
+    from ftmaps.studies.study import run
+    from ftmaps.studies.tasks import export_study, list_tasks
     from ftmaps.support.results import table
 
     out = out or str(Path("results", Path(config).stem))
@@ -56,7 +56,7 @@ def run_command(config: str, out: str | None, dry_run: bool, export: bool, as_js
 )
 def report_command(csv: str, out: str, unit: Any, as_json: bool) -> bool:
     """Make plots and fits from saved statistics."""
-    from ftmaps.experiments.study import report
+    from ftmaps.studies.reporting import report
 
     emit_result(summary := report(csv, out, unit=unit), as_json)
     return not summary
@@ -66,6 +66,6 @@ def report_command(csv: str, out: str, unit: Any, as_json: bool) -> bool:
 @click.argument("path", default="study.toml")
 def init_command(path: str) -> None:
     """Write a starter config."""
-    from ftmaps.experiments.study import init
+    from ftmaps.studies.study import init
 
     emit(f"{init(path)}\n")

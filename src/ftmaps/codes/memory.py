@@ -10,11 +10,11 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Matrix
 from ftmaps.algebra.paulis import factors, product_texts, swap_parts, to_paulis
-from ftmaps.circuits.annotation import lookbacks
 from ftmaps.circuits.flips import instruction
-from ftmaps.circuits.text import circuit_from_text, numbers_text
-from ftmaps.circuits.view import View
+from ftmaps.circuits.program import parse
+from ftmaps.circuits.text import circuit_from_text, lookbacks, numbers_text
 from ftmaps.codes.code import Code
+from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, check_probability
 from ftmaps.support.limits import check_limit
 
@@ -53,26 +53,26 @@ class Memory:
         return lines
 
     @cached_property
-    def view(self) -> View:
+    def spacetime(self) -> Spacetime:
         """The open circuit, which starts in the code space."""
         circuit = circuit_from_text("\n".join(self._lines) + "\n")
         stabilizers = to_paulis(self.code.stabilizers)
-        view = View.of(circuit, open=True, input_stabilizers=stabilizers, qubits=range(self.code.n))
+        spacetime = Spacetime(parse(circuit).including(range(self.code.n)), open=True, input_stabilizers=stabilizers)
         known = _WEBS.setdefault(self.code, {})
-        view.webs = known[self.rounds] = known.get(self.rounds) or view.webs
-        return view
+        spacetime.webs = known[self.rounds] = known.get(self.rounds) or spacetime.webs
+        return spacetime
 
     @cached_property
     def detector_coordinates(self) -> list[tuple[float, ...]]:
         """The round in which each detector ends."""
-        complex_ = self.view.complex
+        complex_ = self.spacetime.complex
         return [(float(complex_.nodes.layers[row].max(initial=0)),) for row in gf2.to_rows(complex_.detectors)]
 
     def closed_circuit(self) -> stim.Circuit:
         """The same between two perfect looks at the stabilizers and at all logical operators."""
-        complex_, wiring, qubits = self.view.complex, self.view.wiring, range(self.code.n)
+        complex_, wiring, qubits = self.spacetime.complex, self.spacetime.wiring, range(self.code.n)
         first, last, records = (
-            gf2.take_columns(complex_.listed_webs, self.view.node_of(nodes))
+            gf2.take_columns(complex_.listed_webs, self.spacetime.node_of(nodes))
             for nodes in (wiring.first_nodes(qubits), wiring.last_nodes(qubits), wiring.records)
         )
         count, looks, texts = complex_.num_detectors, [], []

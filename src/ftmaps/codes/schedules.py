@@ -9,9 +9,9 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Matrix
 from ftmaps.algebra.paulis import commutators, product_texts
-from ftmaps.circuits.checks import sweep_forward
-from ftmaps.circuits.program import unroll
-from ftmaps.complexes.basis import WebPool
+from ftmaps.circuits.program import parse, unroll
+from ftmaps.webs.basis import WebPool
+from ftmaps.webs.checks import sweep_forward
 
 
 def commuting_rounds(checks: Matrix) -> tuple[Matrix, ...]:
@@ -35,7 +35,7 @@ def steady_stabilizers(rounds: Sequence[Matrix]) -> Matrix:
     """The stabilizers at the end of a period, once further periods add none."""
     size = rounds[0].shape[1] // 2
     period = stim.Circuit("\nTICK\n".join(f"MPP[box] {' '.join(product_texts(checks))}" for checks in rounds))
-    layers = unroll(period).by_layer()
+    layers = unroll(parse(period)).by_layer()
     live: list[set[int]] = []
     while True:
         found = sweep_forward(layers, lambda op, _: op.layer, [(pauli, -1) for pauli in live])

@@ -1,1 +1,1 @@
-"""Detector error models, decoders and distances."""
+"""Detector error models and decoders."""

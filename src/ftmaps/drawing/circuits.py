@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from ftmaps.circuits.program import Op
-from ftmaps.circuits.view import View
 from ftmaps.complexes.nodes import RECORD
 from ftmaps.drawing.common import finish, window_note
+from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.figures import BLUE, GREEN, GREY, VERMILION, new_figure
 
 _PAULIS = {1: ("X", VERMILION), 2: ("Z", BLUE), 3: ("Y", GREEN)}
 
 
-def circuit_figure(view: View, nodes: Sequence[int], *, as_web: bool, title: str, window: int) -> Any:
+def circuit_figure(spacetime: Spacetime, nodes: Sequence[int], *, as_web: bool, title: str, window: int) -> Any:
     """A web is shown as the Pauli that its faults anticommute with, along the wires. Faults are stars."""
-    labels, program = [view.nodes[node] for node in nodes], view.wiring.program
-    records = {view.origins[node] for node in nodes if view.nodes.kinds[node] == RECORD}
+    labels, program = [spacetime.nodes[node] for node in nodes], spacetime.wiring.program
+    records = {spacetime.origins[node] for node in nodes if spacetime.nodes.kinds[node] == RECORD}
     wires: dict[tuple[int, int, int], int] = {}
     for label in labels:
         if label.kind != "record":
@@ -27,8 +27,8 @@ def circuit_figure(view: View, nodes: Sequence[int], *, as_web: bool, title: str
         op for op in program.ops if op.gadget.measured is not None and op.first + 2 * op.gadget.size in records
     ]
     marked = list(dict.fromkeys([*(qubit for qubit, _, _ in wires), *(q for op in measuring for q in op.qubits)]))
-    first = max(min((label.layer for label in labels), default=0) - 1, 0) if view.num_layers > window else 0
-    layers = range(first, min(first + window, view.num_layers))
+    first = max(min((label.layer for label in labels), default=0) - 1, 0) if spacetime.num_layers > window else 0
+    layers = range(first, min(first + window, spacetime.num_layers))
     partners = [
         q
         for op in program.ops
@@ -45,7 +45,8 @@ def circuit_figure(view: View, nodes: Sequence[int], *, as_web: bool, title: str
         for op in ops:
             if rows := [row[qubit] for qubit in op.qubits if qubit in row]:
                 reach = set(range(min(rows), max(rows) + 1))
-                lanes += [set()] * all(lane & reach for lane in lanes)
+                if all(lane & reach for lane in lanes):
+                    lanes.append(set())
                 lane = next(index for index, each in enumerate(lanes) if not each & reach)
                 lanes[lane] |= reach
                 placed.append((op, edges[-1] + 1 + 0.6 * lane))
@@ -54,7 +55,7 @@ def circuit_figure(view: View, nodes: Sequence[int], *, as_web: bool, title: str
 
     notes = [
         window_note(len(qubits), len(program.qubits), "qubits"),
-        window_note(len(layers), view.num_layers, "layers"),
+        window_note(len(layers), spacetime.num_layers, "layers"),
     ]
     figure = new_figure(max(0.36 * edges[-1] + 1, 5), 0.36 * len(qubits) + 1.9)
     panel = figure.add_subplot(xlim=(-0.3, edges[-1]), ylim=(-len(qubits), 1), xlabel="layer", ylabel="qubit")

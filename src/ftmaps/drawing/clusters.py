@@ -162,7 +162,7 @@ def compressed_figure(pattern: Pattern, window: int, co: bool) -> Any:
         window_note(len(whole), pattern.complex.num_detectors, "detectors"),
     ]
     figure, panel = _panel(
-        list(places.values()), "\n".join(filter(None, [f"compressed {'co-' * co}representation", *notes]))
+        list(places.values()), "\n".join(filter(None, [f"compressed {'co-' if co else ''}representation", *notes]))
     )
     for tail, head in graph.subgraph(places).edges:
         if kinds[tail] == "detector":

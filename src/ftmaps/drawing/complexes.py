@@ -48,9 +48,8 @@ def _label(complex_: ChainComplex, error: int) -> str:
     node = complex_.nodes[error]
     name = {"record": "m", "error": "e"}.get(node.kind) or _KINDS[node.kind]
     suffix = {"input": " in", "output": " out"}.get(node.kind, "")
-    return f"{name}{node.number}{suffix}" + f" t{node.layer}" * (
-        node.kind in "XZ" and bool(complex_.nodes.layers.any())
-    )
+    time = f" t{node.layer}" if node.kind in "XZ" and complex_.nodes.layers.any() else ""
+    return f"{name}{node.number}{suffix}{time}"
 
 
 def _draw(panel: Any, title: str, complex_: ChainComplex, window: int, rows: int) -> None:

@@ -3,19 +3,19 @@
 from typing import Any, Literal, get_args
 
 from ftmaps.algebra import gf2
-from ftmaps.analysis.distances import model_distance
-from ftmaps.analysis.models import Model, as_model
-from ftmaps.analysis.sources import Source
 from ftmaps.codes.code import Code
 from ftmaps.complexes.complex import checked_indices
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.reduction import reduce_complex
+from ftmaps.distances.distance import model_distance
 from ftmaps.drawing.circuits import circuit_figure
 from ftmaps.drawing.clusters import cluster_figure, compressed_figure
 from ftmaps.drawing.complexes import complex_figure, map_figure
-from ftmaps.mbqc.compiler import compile_view
-from ftmaps.mbqc.foliation import foliate
+from ftmaps.mbqc.compiler import Compilation
+from ftmaps.mbqc.foliation import Foliation, foliate
 from ftmaps.mbqc.pattern import Pattern
+from ftmaps.sources.model import Model
+from ftmaps.sources.models import Source, as_model
 from ftmaps.support.errors import FtmapsError, unknown_name
 from ftmaps.support.figures import figure_format, save_figure
 from ftmaps.support.files import PathLike
@@ -44,7 +44,9 @@ def draw(
     `window` is the most errors, vertices or layers to show.
     """
     overlays = (detector is not None) + (observable is not None) + witness
-    kind = kind or ("circuit" if overlays else "cluster" if isinstance(source, Pattern) else "complex")
+    kind = kind or (
+        "circuit" if overlays else "cluster" if isinstance(source, Pattern | Foliation | Compilation) else "complex"
+    )
     if kind not in get_args(Kind):
         raise unknown_name("kind of picture", kind, get_args(Kind))
     if overlays > (kind == "circuit"):
@@ -80,17 +82,10 @@ def draw(
 def _pattern(source: Source, rounds: int | None) -> Pattern:
     if isinstance(source, Code):
         return foliate(source, rounds=1 if rounds is None else rounds).pattern
-    model = as_model(source, None, rounds, derive=False)
-    if model.view:
-        return compile_view(model.view).pattern
-    if model.pattern is None:
-        raise FtmapsError("only a circuit, a code or a pattern has a cluster state")
-    return model.pattern
+    return as_model(source, None, rounds, derive=False).pattern
 
 
 def _overlaid(model: Model, detector: int | None, observable: int | None, witness: bool, window: int) -> Any:
-    if model.view is None:
-        raise FtmapsError("this picture needs a circuit, or a code with --rounds")
     title, nodes = "circuit", []
     for name, index, webs in (
         ("detector", detector, model.complex.detectors),
@@ -105,4 +100,4 @@ def _overlaid(model: Model, detector: int | None, observable: int | None, witnes
             raise FtmapsError("there is no witness: no undetected error flips an observable")
         title = f"a logical error of {found.upper} faults; the distance is {found.summary}"
         nodes = [node for fault in found.witness for node in fault["nodes"]]
-    return circuit_figure(model.view, nodes, as_web=not witness, title=title, window=window)
+    return circuit_figure(model.spacetime, nodes, as_web=not witness, title=title, window=window)

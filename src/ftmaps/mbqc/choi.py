@@ -26,12 +26,12 @@ class Graph(NamedTuple):
 
 def state(letter: str) -> Graph:
     """The +1 eigenstate of a Pauli."""
-    return Graph((int(letter != "Z"),), (), (0,) * (letter == "Y"))
+    return Graph((int(letter != "Z"),), (), (0,) if letter == "Y" else ())
 
 
 def effect(letter: str, inverted: bool) -> Graph:
     """The result 0 of a measurement that destroys its qubit. As a tensor it is the state's conjugate."""
-    return state(letter)._replace(signs=(0,) * (inverted != (letter == "Y")))
+    return state(letter)._replace(signs=(0,) if inverted != (letter == "Y") else ())
 
 
 def network(gadget: Gadget) -> Graph:
@@ -58,7 +58,8 @@ def box_graph(size: int, calls: tuple[LocalCall, ...]) -> Graph:
                 getattr(simulator, f"c{letter.lower()}")(record, target)
                 letters.setdefault(target, set()).add(letter)
             simulator.h(record)
-            simulator.x(*[record] * gadget.inverted)
+            if gadget.inverted:
+                simulator.x(record)
             record += 1
         if gadget.prepared:
             simulator.swap(targets[0], thrown)

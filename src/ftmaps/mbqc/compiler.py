@@ -10,7 +10,6 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 from ftmaps.algebra.paulis import PauliLike, to_paulis
 from ftmaps.circuits.text import circuit_from_text
-from ftmaps.circuits.view import View
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.gluing import Cluster, virtual
@@ -18,6 +17,7 @@ from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.readout import Outcomes
 from ftmaps.mbqc.writing import NoiseModel, Ports, cluster_lines
+from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.memory import collector_paused
 
 
@@ -25,11 +25,11 @@ class Compilation:
     """A `pattern`, the `maps` from the circuit's complex to the pattern's, and the circuit's `noise` on it."""
 
     def __init__(self, outcomes: Outcomes, pattern: Pattern, maps: Equivalence) -> None:
-        self._outcomes, self._view, self.pattern, self.maps = outcomes, outcomes.view, pattern, maps
+        self._outcomes, self._spacetime, self.pattern, self.maps = outcomes, outcomes.spacetime, pattern, maps
 
     @cached_property
     def noise(self) -> Noise:
-        return self.maps.forward.carry(self._view.noise)
+        return self.maps.forward.carry(self._spacetime.noise)
 
     def to_circuit(self, *, noise: float | None = None, noise_model: NoiseModel = "carried") -> stim.Circuit:
         """The cluster state as a Stim circuit. An open one ends with its outputs on the original qubits.
@@ -38,14 +38,18 @@ class Compilation:
         error node of the circuit. `vertex` flips each vertex at that rate. `circuit` schedules the CZ
         gates and makes every operation noisy. Those two are different experiments from the circuit's.
         """
-        view, source = self._view, self.maps.source
+        spacetime, source = self._spacetime, self.maps.source
         carried = None
         if noise_model == "carried":
             carried = self.noise if noise is None else self.maps.forward.carry(Noise.uniform(source, noise))
-        ports = Ports(view.ends.inputs, view.ends.outputs, view.wiring.program.qubits) if view.ends.open else None
+        ports = (
+            Ports(spacetime.ends.inputs, spacetime.ends.outputs, spacetime.wiring.program.qubits)
+            if spacetime.open
+            else None
+        )
         lines = cluster_lines(self.pattern, noise_model, carried, noise, ports)
         if noise_model != "circuit" and (ports or not source.num_detectors):
-            unknown_input = not (ports or view.ends.starts_in_zeros)
+            unknown_input = not (ports or spacetime.ends.starts_in_zeros)
             changes = self._outcomes.changes(self.pattern)
             lines.insert(0, Header.of(self.pattern, changes, ports[:2] if ports else None, unknown_input).line())
         return circuit_from_text("\n".join(lines) + "\n")
@@ -63,15 +67,15 @@ def compile_circuit(
     outputs: Iterable[int] | None = None,
 ) -> Compilation:
     """Every fault of the cluster state is one of the circuit, and the reverse. Options are as in `Spacetime`."""
-    return compile_view(
-        View.of(circuit, open=open, unknown_input=unknown_input, input_stabilizers=input_stabilizers, outputs=outputs)
+    return compile_spacetime(
+        Spacetime(circuit, open=open, unknown_input=unknown_input, input_stabilizers=input_stabilizers, outputs=outputs)
     )
 
 
 @collector_paused()
-def compile_view(view: View) -> Compilation:
-    source, wiring = view.complex, view.wiring
-    cluster = Cluster(view)
+def compile_spacetime(spacetime: Spacetime) -> Compilation:
+    source, wiring = spacetime.complex, spacetime.wiring
+    cluster = Cluster(spacetime)
     cluster.shrink()
     faults = np.array(cluster.faults, np.int64)
     kept = np.setdiff1d(np.arange(len(faults)), list(cluster.merged))
@@ -81,13 +85,13 @@ def compile_view(view: View) -> Compilation:
     number = np.full(len(faults), -1)
     number[kept] = np.arange(len(kept))
 
-    inputs = view.ends.inputs
+    inputs = spacetime.ends.inputs
     port_nodes = [
         wiring.first_nodes(inputs)[: len(inputs)],
-        wiring.last_nodes(view.ends.outputs)[: len(view.ends.outputs)],
+        wiring.last_nodes(spacetime.ends.outputs)[: len(spacetime.ends.outputs)],
     ]
     origins = np.concatenate([faults[kept], *port_nodes])
-    backward = np.where(origins >= 0, view.node_of(origins), -1)
+    backward = np.where(origins >= 0, spacetime.node_of(origins), -1)
     heirs = number.tolist()
     for vertex, heir in reversed(cluster.merged.items()):
         heirs[vertex] = heirs[heir] if heir >= 0 else -1 if heir == -1 else len(kept) + virtual(heir)
@@ -100,38 +104,38 @@ def compile_view(view: View) -> Compilation:
     ends = (np.repeat(number, degrees), number[[other for neighbours in cluster.neighbours for other in neighbours]])
     pull = gf2.unit_rows(backward, source.num_errors).T
     loops, signs = number[list(cluster.loops)], np.array(cluster.signs, np.int64)
-    outcomes = Outcomes(view, faults[kept], signs[signs >= 0])
+    outcomes = Outcomes(spacetime, faults[kept], signs[signs >= 0])
     pattern: Pattern = Pattern(
         len(kept),
         np.stack(ends, axis=1)[ends[0] < ends[1]],
         y_measured=loops,
         inputs=number[cluster.inputs],
         outputs=number[cluster.outputs],
-        input_stabilizers=_input_stabilizers(view),
+        input_stabilizers=_input_stabilizers(spacetime),
         discarded=number[list(cluster.discarded)],
         probed=number[list(cluster.probed)],
-        coordinates=_coordinates(view, anchors[kept]),
+        coordinates=_coordinates(spacetime, anchors[kept]),
         detectors=gf2.product(source.detectors, pull),
         observables=gf2.product(source.observables, pull),
         detector_coordinates=source.detector_coordinates,
         readout=lambda: outcomes.readout(pattern),
     )
-    maps = Equivalence.from_images(source, pattern.complex, forward[view.origins], backward)
+    maps = Equivalence.from_images(source, pattern.complex, forward[spacetime.origins], backward)
     return Compilation(outcomes, pattern, maps)
 
 
-def _input_stabilizers(view: View) -> list[stim.PauliString]:
-    if not view.ends.open:
+def _input_stabilizers(spacetime: Spacetime) -> list[stim.PauliString]:
+    if not spacetime.open:
         return []
-    paulis = to_paulis(view.input_gauges[:, view.wiring.first_nodes(view.ends.inputs)])
-    return [pauli * sign for pauli, sign in zip(paulis, view.ends.signs, strict=True)]
+    paulis = to_paulis(spacetime.input_gauges[:, spacetime.wiring.first_nodes(spacetime.ends.inputs)])
+    return [pauli * sign for pauli, sign in zip(paulis, spacetime.ends.signs, strict=True)]
 
 
-def _coordinates(view: View, nodes: Array) -> Array:
+def _coordinates(spacetime: Spacetime, nodes: Array) -> Array:
     """The position of the vertex's qubit, or else its number, and then a time that parts it from others."""
-    wiring, program = view.wiring, view.wiring.program
+    wiring, program = spacetime.wiring, spacetime.wiring.program
     qubits = wiring.numbers.copy()
-    qubits[wiring.records] = [op.qubits[0] if op.qubits else -1 for op in program.ops if op.gadget.measured is not None]
+    qubits[wiring.records] = [op.qubits[0] if op.qubits else -1 for op in program.measurements]
     used, which = np.unique(qubits[nodes], return_inverse=True)
     axes = max(map(len, program.positions.values()), default=1)
     places = [(*program.positions.get(qubit, (qubit,)), *[0] * axes)[:axes] for qubit in used.tolist()]

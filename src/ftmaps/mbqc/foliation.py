@@ -33,7 +33,7 @@ class Foliation:
 
     @cached_property
     def noise(self) -> Noise:
-        return self.maps.forward.carry(self._memory.view.noise)
+        return self.maps.forward.carry(self._memory.spacetime.noise)
 
     def to_circuit(self, *, noise_model: NoiseModel = "carried") -> stim.Circuit:
         """The cluster state with ideal ends and 2k observables. The models are as in `Compilation`."""
@@ -74,7 +74,7 @@ def label_rounds(schedule: Sequence[Matrix]) -> list[tuple[str, int, int]]:
 
 
 def foliate_memory(memory: Memory) -> Foliation:
-    code, view, size = memory.code, memory.view, memory.code.n
+    code, spacetime, size = memory.code, memory.spacetime, memory.code.n
     labels = label_rounds(memory.schedule)
     # Layer 0 and the layer after the last, which is odd, are the X nodes of the ports.
     used = [{"X": x_layer, "Z": z_layer}.get(kind, max(x_layer, z_layer)) for kind, x_layer, z_layer in labels]
@@ -101,8 +101,8 @@ def foliate_memory(memory: Memory) -> Foliation:
 
     layers = np.vstack([count + qubits, data.reshape(depth, size), count + size + qubits])
     forward, backward = _images(memory, layers, used, count)
-    source, pull = view.complex, gf2.unit_rows(backward, view.complex.num_errors).T
-    faults = view.origins[backward[:count]]
+    source, pull = spacetime.complex, gf2.unit_rows(backward, spacetime.complex.num_errors).T
+    faults = spacetime.origins[backward[:count]]
     pattern: Pattern = Pattern(
         count,
         np.vstack(edges),
@@ -114,7 +114,7 @@ def foliate_memory(memory: Memory) -> Foliation:
         detectors=gf2.product(source.detectors, pull),
         observables=gf2.product(source.observables, pull),
         detector_coordinates=memory.detector_coordinates,
-        readout=lambda: Outcomes(view, faults, faults[signs]).readout(pattern),
+        readout=lambda: Outcomes(spacetime, faults, faults[signs]).readout(pattern),
     )
     maps = Equivalence.from_images(source, pattern.complex, forward, backward)
     return Foliation(memory, pattern, maps, [kind for kind, _, _ in labels])
@@ -122,11 +122,11 @@ def foliate_memory(memory: Memory) -> Foliation:
 
 def _images(memory: Memory, layers: Array, used: list[int], num_vertices: int) -> tuple[Array, Array]:
     """The cluster's node for each of the memory experiment's, and the reverse."""
-    view, size = memory.view, memory.code.n
-    program = view.wiring.program
+    spacetime, size = memory.spacetime, memory.code.n
+    program = spacetime.wiring.program
     forward, backward = np.full(program.num_nodes, -1), np.full(num_vertices + 2 * size, -1)
-    forward[view.wiring.records] = np.arange(num_vertices - len(view.wiring.records), num_vertices)
-    backward[forward[view.wiring.records]] = view.wiring.records
+    forward[spacetime.wiring.records] = np.arange(num_vertices - len(spacetime.wiring.records), num_vertices)
+    backward[forward[spacetime.wiring.records]] = spacetime.wiring.records
     wires = 2 * np.arange(size)
     # Between two rounds, the faults are those of the last layer used so far, and of the next.
     for box, last, upto in zip([range(0), *program.boxes], [0, *used], [*used, len(layers)], strict=True):
@@ -136,4 +136,4 @@ def _images(memory: Memory, layers: Array, used: list[int], num_vertices: int) -
             forward[wires + layer % 2] = layers[layer]
         for layer in range(last, upto):
             backward[layers[layer]] = wires + layer % 2
-    return forward[view.origins], view.node_of(backward)
+    return forward[spacetime.origins], spacetime.node_of(backward)

@@ -7,9 +7,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ftmaps.algebra import gf2
 from ftmaps.circuits.program import Op, Program
-from ftmaps.circuits.view import View
 from ftmaps.mbqc import choi
 from ftmaps.mbqc.choi import Graph
+from ftmaps.spacetime.spacetime import Spacetime
 
 NOTHING = -1
 
@@ -17,8 +17,8 @@ NOTHING = -1
 class Cluster:
     """A graph under construction. Z on vertex v is the circuit's fault on node `faults[v]`."""
 
-    def __init__(self, view: View) -> None:
-        program = view.wiring.program
+    def __init__(self, spacetime: Spacetime) -> None:
+        program = spacetime.wiring.program
         self.neighbours: list[set[int]] = []
         self.faults: list[int] = []
         self.vertex_of = [NOTHING] * program.num_nodes
@@ -32,16 +32,16 @@ class Cluster:
         self.outputs: list[int] = []
         self._loose: dict[int, int] = {}  # The vertex at the start of each wire that has no end yet.
         self._used = {wire for op in program.ops if op.gadget.measured or not op.gadget.prepared for wire in op.inputs}
-        self._used.update(program.last_wires[qubit] for qubit in view.ends.outputs)
+        self._used.update(program.last_wires[qubit] for qubit in spacetime.ends.outputs)
 
-        self._start(view)
+        self._start(spacetime)
         for ops in _boxes(program):
             self._add_box(ops)
-        for qubit in view.ends.outputs:
+        for qubit in spacetime.ends.outputs:
             self._end_in_port(program.last_wires[qubit])
         self.discarded.update(self._loose.values())
         self._unmeasured = set(self.outputs)
-        if view.ends.open:
+        if spacetime.open:
             self.probed.clear()  # An open circuit's declared observables are ignored.
 
     def _vertex(self, fault: int) -> int:
@@ -83,14 +83,14 @@ class Cluster:
             graph = choi.state(letter)
             self._loose[wire] = self._place(graph, [wire + graph.parts[0]])
 
-    def _start(self, view: View) -> None:
-        qubits = view.wiring.program.qubits
-        inputs = set(view.ends.inputs)
+    def _start(self, spacetime: Spacetime) -> None:
+        qubits = spacetime.wiring.program.qubits
+        inputs = set(spacetime.ends.inputs)
         for qubit, wire in zip(qubits, range(0, 2 * len(qubits), 2), strict=True):
             if qubit in inputs:
                 self._loose[wire] = self._vertex(wire + 1)
                 self.inputs.append(self._loose[wire])
-            elif view.ends.starts_in_zeros:
+            elif spacetime.ends.starts_in_zeros:
                 self._prepare("Z", wire)
             elif wire in self._used:
                 self._loose[wire] = self._vertex(wire + 1)

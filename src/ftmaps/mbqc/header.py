@@ -55,7 +55,7 @@ class Header:
         if self.ports is not None:
             ends = "in={};out={}".format(*map(_commas, self.ports))
         records = " ".join(
-            f"{earlier}+" * (earlier is not None) + "!" * flipped + (_commas(records) or ",")
+            ("" if earlier is None else f"{earlier}+") + ("!" if flipped else "") + (_commas(records) or ",")
             for earlier, records, flipped in self.changes
         )
         return f"TICK[ftmaps-cluster {VERSION};{ends};records={records}]"

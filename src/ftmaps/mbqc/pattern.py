@@ -11,9 +11,10 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.algebra.paulis import PauliLike, as_pauli, check_commuting, from_paulis, split, to_paulis
 from ftmaps.circuits.flips import instruction
-from ftmaps.circuits.view import View
+from ftmaps.circuits.program import parse
 from ftmaps.complexes.complex import ChainComplex, Coordinates, checked_indices
 from ftmaps.complexes.nodes import INPUT, OUTPUT, VERTEX, Nodes
+from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.limits import check_limit
 
@@ -143,8 +144,10 @@ class Pattern:
         if self._declared:
             detectors, observables, places = self._declared
             return ChainComplex(self.gauges, detectors, observables, nodes=nodes, detector_coordinates=places)
-        view, origins = self.realization
-        webs = (gf2.take_columns(rows, origins) for rows in (view.complex.detectors, view.complex.observables))
+        spacetime, origins = self.realization
+        webs = (
+            gf2.take_columns(rows, origins) for rows in (spacetime.complex.detectors, spacetime.complex.observables)
+        )
         return ChainComplex(self.gauges, *webs, nodes=nodes)
 
     def measurement_lines(self, qubits: Array) -> tuple[list[str], Array]:
@@ -159,7 +162,7 @@ class Pattern:
         return [*instruction("RX", qubits[fresh]), "TICK", *instruction("CZ[box]", qubits[self.edges.ravel()]), "TICK"]
 
     @cached_property
-    def realization(self) -> tuple[View, Array]:
+    def realization(self) -> tuple[Spacetime, Array]:
         """The pattern's open circuit, and the error node there that each of the pattern's stands for."""
         if self.probed:
             raise FtmapsError("a pattern with probed vertices has no open circuit")
@@ -167,15 +170,18 @@ class Pattern:
         text = "\n".join(self.entangling_lines(qubits) + self.measurement_lines(qubits)[0])
         spread = gf2.unit_rows([*self.inputs, *(v + len(qubits) for v in self.inputs)], 2 * len(qubits))
         stabilizers = to_paulis(gf2.product(self._stabilizers, spread))
-        view = View.of(
-            stim.Circuit(text), open=True, input_stabilizers=stabilizers, outputs=self.outputs, qubits=qubits.tolist()
+        spacetime = Spacetime(
+            parse(stim.Circuit(text)).including(qubits.tolist()),
+            open=True,
+            input_stabilizers=stabilizers,
+            outputs=self.outputs,
         )
-        entangled = view.wiring.last_nodes(qubits.tolist())
-        for op in view.wiring.program.ops:
+        entangled = spacetime.wiring.last_nodes(qubits.tolist())
+        for op in spacetime.wiring.program.ops:
             if op.gadget.measured:
                 entangled[[op.qubits[0], op.qubits[0] + len(qubits)]] = op.inputs[0], op.inputs[0] + 1
         nodes = [entangled[len(qubits) :], 2 * np.array(self.inputs, int), entangled[list(self.outputs)]]
-        return view, view.node_of(np.concatenate(nodes))
+        return spacetime, spacetime.node_of(np.concatenate(nodes))
 
     def __repr__(self) -> str:
         return (

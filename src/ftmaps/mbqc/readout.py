@@ -6,8 +6,8 @@ import numpy as np
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
-from ftmaps.circuits.view import View
 from ftmaps.mbqc.pattern import Parity, Pattern, Readout
+from ftmaps.spacetime.spacetime import Spacetime
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,13 +17,13 @@ class Outcomes:
     Z on vertex v is the wiring's node `faults[v]`. With all outcomes 0, the graph is off by the `signs`.
     """
 
-    view: View
+    spacetime: Spacetime
     faults: Array
     signs: Array
 
     def readout(self, pattern: Pattern) -> Readout:
-        wiring = self.view.wiring
-        targets = np.concatenate([wiring.records, wiring.last_nodes(self.view.ends.outputs)])
+        wiring = self.spacetime.wiring
+        targets = np.concatenate([wiring.records, wiring.last_nodes(self.spacetime.ends.outputs)])
         parities = self._parities(pattern, targets[:, None].tolist())
         records, middle = len(wiring.records), len(wiring.records) + len(pattern.outputs)
         return Readout(parities[:records], parities[records:middle], parities[middle:])
@@ -33,17 +33,17 @@ class Outcomes:
 
         A record's own parity grows with every round before it. Its change does not, if a check is repeated.
         """
-        program = self.view.wiring.program
+        program = self.spacetime.wiring.program
         latest: dict[object, int] = {}
         earlier, seeds = [], []
-        for record, op in enumerate(op for op in program.ops if op.gadget.measured is not None):
+        for record, op in enumerate(program.measurements):
             earlier.append(latest.get(key := (op.gadget.measured, op.qubits)))
             latest[key] = record
             seeds.append([program.record_nodes[each] for each in (earlier[-1], record) if each is not None])
         return list(zip(earlier, self._parities(pattern, seeds), strict=True))
 
     def _parities(self, pattern: Pattern, seeds: list[list[int]]) -> list[Parity]:
-        webs = self.view.wiring.webs(seeds, as_written=True)
+        webs = self.spacetime.wiring.webs(seeds, as_written=True)
         unread = np.isin(np.arange(len(self.faults)), [*pattern.outputs, *pattern.discarded])
         outcomes = gf2.product(webs, gf2.unit_rows(np.where(unread, -1, self.faults), webs.shape[1]).T)
         # A loop's phase of i is the outcome 1 of a Y measurement.

@@ -17,15 +17,15 @@ from ftmaps.support.errors import FtmapsError
 
 def pattern_maps(pattern: Pattern) -> Equivalence:
     """The maps between the spacetime complex of a pattern's circuit and its cluster state complex."""
-    view, origins = pattern.realization
-    webs, target = view.complex.listed_webs, pattern.complex
+    spacetime, origins = pattern.realization
+    webs, target = spacetime.complex.listed_webs, pattern.complex
     forward, _ = match_signatures(webs, gf2.take_columns(webs, origins))
     pull = gf2.unit_rows(forward, target.num_errors).T
     source = ChainComplex(
-        view.gauges,
+        spacetime.gauges,
         gf2.product(target.detectors, pull),
         gf2.product(target.observables, pull),
-        nodes=view.nodes,
+        nodes=spacetime.nodes,
         detector_coordinates=target.detector_coordinates,
     )
     return Equivalence.from_images(source, target, forward, origins)

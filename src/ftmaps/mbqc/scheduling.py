@@ -29,7 +29,8 @@ def _gate_layers(pattern: Pattern) -> list[list[tuple[int, int]]]:
         busy: dict[int, set[int]] = defaultdict(set)
         for first, second in stages[time]:
             layer = next(each for each in count(start) if each not in busy[first] and each not in busy[second])
-            layers += [[]] * (layer == len(layers))
+            if layer == len(layers):
+                layers.append([])
             layers[layer].append((first, second))
             busy[first].add(layer)
             busy[second].add(layer)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
-from ftmaps.circuits.annotation import lookbacks
 from ftmaps.circuits.flips import instruction, noise_lines, parity_lines
+from ftmaps.circuits.text import lookbacks
 from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.scheduling import probes, scheduled_lines
@@ -88,7 +88,10 @@ def _correction_lines(pattern: Pattern, qubits: Array, order: Array, destination
     for letter, parities in (("X", readout.x_corrections), ("Z", readout.z_corrections)) if readout else ():
         for qubit, (vertices, flipped) in zip(places, parities, strict=True):
             controls = [f"{lookbacks([record_of[vertex]], len(order))} {qubit}" for vertex in vertices]
-            lines += [f"C{letter} {' '.join(controls)}"] * bool(controls) + [f"{letter} {qubit}"] * flipped
+            if controls:
+                lines.append(f"C{letter} {' '.join(controls)}")
+            if flipped:
+                lines.append(f"{letter} {qubit}")
     holder = {qubit: output for output, qubit in enumerate(places)}
     swaps = []
     for output, destination in enumerate(destinations):

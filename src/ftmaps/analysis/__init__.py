@@ -1,1 +1,0 @@
-"""Questions about a user's file: its size, distance, detectors and equivalence to another."""

@@ -1,0 +1,1 @@
+"""What is wrong with a circuit's own detectors and observables."""

@@ -1,0 +1,1 @@
+"""Observables apart from detectors, and the annotation of circuits."""

@@ -1,0 +1,99 @@
+"""The distance of any source, as bounds with a witness."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.complexes.nodes import X, Z
+from ftmaps.complexes.noise import Noise
+from ftmaps.decoding.mechanisms import find_mechanisms
+from ftmaps.distances.bounds import distance_bounds
+from ftmaps.sources.model import Fault, Model
+from ftmaps.sources.models import Source, as_model
+from ftmaps.support.errors import FtmapsError, unknown_name, warn
+
+Faults = Literal["noise", "nodes", "paulis"]
+_COUNTED = {
+    "noise": "cases of the noise",
+    "nodes": "error nodes, so that a Y is two faults",
+    "paulis": "single-qubit Paulis and other error nodes, so that a Y is one fault",
+}
+PERFECT_STEPS = (
+    "faults were counted in every step, even in ends that are meant to be perfect. "
+    "To spare such steps, give the others noise and count its faults."
+)
+
+
+@dataclass(frozen=True)
+class Distance:
+    """`lower` is proved, and `upper` is the weight of `witness`. Both are None if no error is logical."""
+
+    lower: int | None
+    upper: int | None
+    exact: bool
+    faults: Faults
+    witness: list[Fault]
+
+    @property
+    def summary(self) -> str:
+        if self.lower is None:
+            return "none"
+        return f"exactly {self.lower}" if self.exact else f"at least {self.lower} and at most {self.upper}"
+
+    def __str__(self) -> str:
+        if self.lower is None:
+            return f"no distance: no undetected error flips an observable (counting {_COUNTED[self.faults]})"
+        lines = [
+            f"distance: {self.summary} (counting {_COUNTED[self.faults]})",
+            "a logical error, confirmed by replay:",
+        ]
+        return "\n".join(lines + [f"  {fault['text']}" for fault in self.witness])
+
+
+def distance(
+    source: Source, *, faults: Faults | None = None, rounds: int | None = None, time_limit: float = 60.0
+) -> Distance:
+    """The fewest faults that flip a listed observable and no detector.
+
+    `faults` are by default the cases of the source's `noise`, or its error `nodes` if it has none. With
+    `paulis`, a Y is one fault, which gives a code's usual distance. Past `time_limit` seconds the search
+    stops, and the bounds may not meet.
+    """
+    model = as_model(source, None, rounds)
+    found = model_distance(model, faults, time_limit)
+    if found.upper == 1 and found.faults != "noise" and model.may_have_ideal_steps:
+        warn(PERFECT_STEPS)
+    return found
+
+
+def model_distance(model: Model, faults: Faults | None, time_limit: float) -> Distance:
+    if faults not in (None, *get_args(Faults)):
+        raise unknown_name("fault model", str(faults), get_args(Faults))
+    if not time_limit >= 0:
+        raise FtmapsError(f"the time limit cannot be {time_limit}")
+    faults = faults or ("noise" if len(model.noise) else "nodes")
+    if faults == "noise" and not len(model.noise):
+        raise FtmapsError("there is no noise to count faults by. Use --faults nodes.")
+    noise = model.noise if faults == "noise" else _unit_faults(model, with_ys=faults == "paulis")
+    mechanisms = find_mechanisms(model.complex, noise)
+    bounds = distance_bounds(mechanisms.detectors, mechanisms.observables, mechanisms.elementary, time_limit)
+    if bounds is None:
+        return Distance(None, None, True, faults, [])
+    lower, cases = bounds[0], np.sort(mechanisms.cases[bounds[1]]).tolist()
+    return Distance(
+        lower, len(cases), lower == len(cases), faults, [model.describe_case(noise, case) for case in cases]
+    )
+
+
+def _unit_faults(model: Model, with_ys: bool) -> Noise:
+    nodes, size = model.complex.nodes, model.complex.num_errors
+    vectors = gf2.identity(size)
+    if with_ys:
+        # The k-th X and the k-th Z are on the same wire.
+        xs, zs = np.flatnonzero(nodes.kinds == X), np.flatnonzero(nodes.kinds == Z)
+        if len(xs) != len(zs) or not len(xs) or (nodes.numbers[xs] != nodes.numbers[zs]).any():
+            raise FtmapsError("only a circuit or a code has Y faults. Use --faults nodes.")
+        vectors = gf2.stack(vectors, gf2.add(gf2.unit_rows(xs, size), gf2.unit_rows(zs, size)))
+    return Noise.independent(vectors, 0.1)

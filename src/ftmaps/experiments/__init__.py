@@ -1,1 +1,0 @@
-"""Monte Carlo studies: configs, collection, statistics and reports."""

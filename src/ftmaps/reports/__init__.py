@@ -1,0 +1,1 @@
+"""Fits, tables, plots and the page, from Sinter's statistics."""

@@ -1,0 +1,96 @@
+"""A study's files: its summary, its plots, and one self-contained page."""
+
+import base64
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+
+from ftmaps.reports.plots import rates_figure, ratios_figure, thresholds_figure
+from ftmaps.reports.summary import UNIT_TEXT, Summary
+from ftmaps.support.figures import figure_bytes
+from ftmaps.support.files import write_whole
+from ftmaps.support.results import interval_text, json_text
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 74rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
+img { max-width: 100%; max-height: 46rem } table { border-collapse: collapse; margin: 1rem 0 }
+th, td { padding: .15rem .7rem; text-align: left; border-bottom: 1px solid #ddd } th { background: #f3f3f3 }
+pre { background: #f3f3f3; padding: 1rem; overflow-x: auto }
+"""
+
+
+def write_outputs(summary: Summary, folder: Path) -> None:
+    images = {}
+    for name, draw in ("rates", rates_figure), ("thresholds", thresholds_figure), ("ratios", ratios_figure):
+        figure = draw(summary)
+        for kind in "pdf", "png":
+            if figure is None:
+                (folder / f"{name}.{kind}").unlink(missing_ok=True)
+            else:
+                images[name] = figure_bytes(figure, kind)
+                write_whole(folder / f"{name}.{kind}", images[name])
+    write_whole(folder / "summary.json", json_text(summary))
+    write_whole(folder / "report.html", _page(summary, images))
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    lines = [
+        "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row)
+        for tag, row in [("th", header), *(("td", r) for r in rows)]
+    ]
+    return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>" if rows else ""
+
+
+def _page(summary: Summary, images: dict[str, bytes]) -> str:
+    def image(name: str) -> str:
+        return f'<img alt="plot of the {name}" src="data:image/png;base64,{base64.b64encode(images[name]).decode()}">'
+
+    fits, title = summary.thresholds, escape(summary.title or "ftmaps study")
+    crossings = {
+        name: ", ".join(f"{each['smaller']:g} and {each['larger']:g}: {each['p']:.3%}" for each in fit.crossings)
+        for name, fit in fits.items()
+    }
+    lambdas = [
+        [name, f"{each['p']:g}", f"{each['factor']:.3g} {interval_text(each['low'], each['high'])}"]
+        for name, fit in fits.items()
+        for each in fit.suppression
+    ]
+    columns = ["qubits", "gauges", "errors", "detectors", "observables", "distance"]
+    sizes = {
+        (each.curve, f"{each.d:g}"): [each.sizes.get(key, "") for key in columns]
+        for each in summary.points
+        if each.sizes
+    }
+    parts = [
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>',
+        f"<h1>{title}</h1><ul>{''.join(f'<li>{escape(line)}</li>' for line in summary.findings())}</ul>",
+        f"<h2>Failure rates</h2><p>Rates are for {UNIT_TEXT[summary.unit]}, with 95% intervals. An arrow down is the "
+        f"upper limit of a point with no failure.</p>{image('rates')}",
+        "<h2>Thresholds</h2><p>Fits by finite-size scaling. The intervals are statistical only: the drift between "
+        f"crossings shows what small sizes add.</p>{image('thresholds')}",
+        _table(
+            ["variant", "fit", "crossings of successive sizes"],
+            [[name, fit, crossings[name]] for name, fit in fits.items()],
+        ),
+        _table(["variant", "p", "suppression Λ for d + 2, 95%"], lambdas),
+    ]
+    if "ratios" in images:
+        parts.append(
+            f"<h2>Before and after</h2><p>These intervals hold all together with 99.9% confidence.</p>{image('ratios')}"
+        )
+    parts += ["<h2>All points, and minimum-weight decoding</h2>", _table(*summary.point_table())]
+    if sizes:
+        parts += [
+            "<h2>Sizes of the complexes</h2>",
+            _table(["variant", "d", *columns], [[*key, *row] for key, row in sizes.items()]),
+        ]
+    if summary.config:
+        parts.append(f"<h2>Config</h2><pre>{escape(summary.config)}</pre>")
+    decoders = ", ".join(dict.fromkeys(each.decoder for each in summary.points))
+    versions = ", ".join(f"{name} {version}" for name, version in summary.packages.items())
+    return "\n".join(
+        [
+            *parts,
+            f"<h2>Software</h2><p>Decoded by {escape(decoders)}. Report made with {escape(versions)}.</p></html>\n",
+        ]
+    )

@@ -1,0 +1,123 @@
+"""The figures of a study."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ftmaps.reports.summary import UNIT_TEXT, PointResult, Summary
+from ftmaps.support.figures import COLOURS, GREY, literal, new_figure
+
+_MARKERS = "os^DPX*"
+_LINES = ("-", "--", ":", "-.")
+
+
+def _by(points: Iterable[PointResult], key: Callable[[PointResult], Hashable]) -> dict[Any, list[PointResult]]:
+    groups = defaultdict(list)
+    for point in points:
+        groups[key(point)].append(point)
+    return groups
+
+
+def _panels(titles: list[str], ylabel: str, height: float = 3.9) -> tuple[Any, list[Any]]:
+    columns = min(len(titles), 2 if len(titles) == 4 else 3)
+    rows = math.ceil(len(titles) / columns)
+    figure = new_figure(4.4 * columns + 1.8 * (columns == 1), height * rows)
+    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(titles))]
+    for panel, title in zip(panels, titles, strict=True):
+        panel.set(title=literal(title[:60]), xlabel="noise rate p", ylabel=ylabel)
+        panel.grid(which="both", alpha=0.2)
+    return figure, panels
+
+
+def _scale(panel: Any, axis: str, values: list[float]) -> None:
+    """Logarithmic over a wide range, with plain numbers at round places."""
+    from matplotlib import ticker
+
+    if values and min(values) > 0 and (ratio := max(values) / min(values)) >= 4:
+        getattr(panel, f"set_{axis}scale")("log")
+        if ratio < 100:
+            ticks = getattr(panel, f"{axis}axis")
+            ticks.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            ticks.set_major_formatter(ticker.FormatStrFormatter("%g"))
+            ticks.set_minor_formatter(ticker.NullFormatter())
+    else:
+        panel.locator_params(axis=axis, nbins=6)
+
+
+def _draw_curves(panel: Any, summary: Summary, points: list[PointResult]) -> None:
+    """Colour gives the size, and the marker the variant. An arrow down is an upper limit."""
+    sizes = sorted({each.d for each in summary.points})
+    variants = list(_by(points, lambda each: each.variant))
+    for (variant, d), curve in _by(points, lambda each: (each.variant, each.d)).items():
+        kind, colour = variants.index(variant), COLOURS[sizes.index(d) % len(COLOURS)]
+        marker = _MARKERS[(kind if len(variants) > 1 else sizes.index(d)) % len(_MARKERS)]
+        p, rate, low, high = np.array([(each.p, each.rate, each.low, each.high) for each in curve]).T
+        seen, style = rate > 0, {"color": colour, "marker": marker, "markersize": 5, "fillstyle": "none"}
+        errors = np.maximum([rate - low, high - rate], 0)[:, seen]
+        panel.errorbar(p[seen], rate[seen], errors, linestyle=_LINES[kind % 4], linewidth=1, **style)
+        if not seen.all():
+            panel.errorbar(p[~seen], high[~seen], high[~seen] / 2, uplims=True, linestyle="none", **style)
+        if not kind:
+            panel.plot([], [], label=f"d = {d:g}", **(style if len(variants) == 1 else {"color": colour}))
+    for kind, variant in enumerate(variants if len(variants) > 1 else ()):
+        style = {"color": "black", "marker": _MARKERS[kind % len(_MARKERS)], "fillstyle": "none", "linewidth": 1}
+        panel.plot([], [], linestyle=_LINES[kind % 4], label=literal(f" {variant[:30]}"), **style)
+    _scale(panel, "x", [each.p for each in points])
+    _scale(panel, "y", [each.rate or each.high for each in points])
+
+
+def rates_figure(summary: Summary) -> Any:
+    """The variants overlaid."""
+    groups = _by(summary.points, lambda each: each.group)
+    figure, panels = _panels([name or summary.title for name in groups], f"failures in {UNIT_TEXT[summary.unit]}", 4.4)
+    for panel, points in zip(panels, groups.values(), strict=True):
+        _draw_curves(panel, summary, points)
+        panel.legend(fontsize="small", loc="best")
+    return figure
+
+
+def thresholds_figure(summary: Summary) -> Any:
+    curves = _by(summary.points, lambda each: each.curve)
+    figure, panels = _panels(list(curves), f"failures in {UNIT_TEXT[summary.unit]}")
+    for panel, (name, points) in zip(panels, curves.items(), strict=True):
+        _draw_curves(panel, summary, points)
+        if (fit := summary.thresholds[name]).p is not None:
+            panel.axvspan(fit.low, fit.high, color=GREY, alpha=0.3, linewidth=0)
+            panel.axvline(fit.p, color=GREY, linewidth=1, label=f"threshold {fit.p:.2%}")
+        panel.legend(fontsize="small", loc="best")
+    return figure
+
+
+def ratios_figure(summary: Summary) -> Any | None:
+    """Each variant's rate over its baseline's, where both failed at least once."""
+    curves = _by(
+        (each for each in summary.points if each.against_baseline and each.against_baseline.ratio),
+        lambda each: each.curve,
+    )
+    if not curves:
+        return None
+    figure, panels = _panels(
+        [f"{name} / {points[0].baseline}" for name, points in curves.items()], "ratio of failure rates", 3.2
+    )
+    sizes = sorted({each.d for each in summary.points})
+    rates = sorted({each.p for each in summary.points})
+    step = min((b / a for a, b in zip(rates, rates[1:], strict=False) if a), default=1.2) ** (0.5 / len(sizes))
+    for panel, points in zip(panels, curves.values(), strict=True):
+        limits = []
+        for d, curve in _by(points, lambda each: each.d).items():
+            index, verdicts = sizes.index(d), [(each.p, each.against_baseline) for each in curve]
+            p, ratio, low, high = np.array([(p, v.ratio, v.low, v.high) for p, v in verdicts if v], float).T
+            style = {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
+            # Side by side, so that the bars do not hide each other.
+            shifted = p * step ** (index - (len(sizes) - 1) / 2)
+            panel.errorbar(shifted, ratio, [ratio - low, high - ratio], linestyle="none", label=f"d = {d:g}", **style)
+            limits += [*low, *high]
+        panel.axhline(1, color=GREY, linewidth=1)
+        _scale(panel, "x", rates)
+        _scale(panel, "y", limits)
+        panel.margins(y=0.25)
+        panel.legend(fontsize="x-small", ncols=4, loc="upper center", columnspacing=0.8)
+    return figure

@@ -1,0 +1,1 @@
+"""What the commands take, each as a complex with noise."""

@@ -1,0 +1,53 @@
+"""Read any of the things that the commands take."""
+
+import os
+import re
+from pathlib import Path
+
+import stim
+
+from ftmaps.circuits.text import parse_circuit
+from ftmaps.codes.catalogue import catalogue, family_name, named_code
+from ftmaps.codes.files import Layout, parse_code
+from ftmaps.codes.matrix_files import is_numpy
+from ftmaps.decoding.dems import parse_dem
+from ftmaps.mbqc.files import FORMAT, parse_pattern
+from ftmaps.sources.models import Source
+from ftmaps.support.errors import warn
+from ftmaps.support.files import PathLike, decode, naming, read_bytes
+
+_CODE_SUFFIXES = (".mtx", ".alist", ".csv", ".tsv", ".npy", ".npz")
+_INSTRUCTION = re.compile(r"(\w+)(?:[\[(]|\s+(?:[!\d]|[XYZ]\d|rec|sweep)|$)", re.IGNORECASE)
+_PAULI_ROW = re.compile(r"(?:[IXYZ]\d*\s*)+", re.IGNORECASE)
+
+
+def load(name: PathLike, *, layout: Layout | None = None, gauge: bool = False, entry: str | None = None) -> Source:
+    """A circuit, an error model, a pattern or a code, from a file or by its name in the catalogue.
+
+    The suffixes `.stim` and `.dem` settle the kind; otherwise the content does. Options are as in `read_code`.
+    """
+    path = Path(name)
+    if not os.path.exists(path) and (family_name(str(name)) in catalogue() or re.fullmatch(r"[\w-]+:\d+", str(name))):
+        return named_code(str(name))
+    with naming(name):
+        data, suffix = read_bytes(name), path.suffix.lower()
+        kind = "code"
+        if not (layout or gauge or entry or suffix in _CODE_SUFFIXES or is_numpy(data)):
+            text = decode(data)
+            kind = suffix[1:] if suffix in (".stim", ".dem") else _guess(text)
+            if not text.strip() and suffix != ".dem":
+                warn(f"{name} is empty, and is read as an empty circuit")
+        if kind == "code":
+            return parse_code(data, layout, gauge, entry)
+        return {"stim": parse_circuit, "dem": parse_dem, "pattern": parse_pattern}[kind](text)
+
+
+def _guess(text: str) -> str:
+    if FORMAT in text or re.match(r'\s*\{\s*"(format|version|num_vertices|edges)"', text):
+        return "pattern"
+    if re.search(r"(?im)^\s*(error\s*[\[(]|logical_observable|shift_detectors|detector\b.* D\d)", text):
+        return "dem"
+    lines = [line for raw in text[:100_000].split("\n")[:200] if (line := raw.partition("#")[0].strip())]
+    gates = {alias for data in stim.gate_data().values() for alias in data.aliases}
+    starts = filter(None, (_INSTRUCTION.match(line) for line in lines if not _PAULI_ROW.fullmatch(line)))
+    return "stim" if 2 * sum(start[1].upper() in gates for start in starts) >= len(lines) else "code"

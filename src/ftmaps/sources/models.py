@@ -1,0 +1,60 @@
+"""From whatever a user passes to its model."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import stim
+
+from ftmaps.codes.code import Code
+from ftmaps.codes.memory import Memory
+from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.noise import Noise
+from ftmaps.decoding.dems import complex_from_dem
+from ftmaps.detectors.annotation import with_detectors
+from ftmaps.mbqc.compiler import Compilation
+from ftmaps.mbqc.foliation import Foliation
+from ftmaps.mbqc.pattern import Pattern
+from ftmaps.sources.kinds import CircuitModel, MemoryModel, PatternModel
+from ftmaps.sources.model import Model
+from ftmaps.spacetime.spacetime import Spacetime
+from ftmaps.support.errors import FtmapsError
+
+Source: TypeAlias = (
+    stim.Circuit | stim.DetectorErrorModel | Spacetime | Pattern | Code | ChainComplex | Foliation | Compilation
+)
+Rate = float | Mapping[str, float]
+
+
+def as_model(source: Source, noise: Rate | None = None, rounds: int | None = None, *, derive: bool = True) -> Model:
+    """With `rounds`, a code stands for its memory experiment. With `derive`, a bare circuit gets detectors."""
+    if rounds is None:
+        model = _own_model(source, derive)
+        return model if noise is None else model.with_noise(Noise.uniform(model.complex, noise))
+    if not isinstance(source, Code):
+        raise FtmapsError("a number of rounds applies only to a code")
+    if isinstance(noise, Mapping):
+        raise FtmapsError("a memory experiment takes one noise rate, not one for each kind of node")
+    return MemoryModel(Memory(source, rounds, noise or 0.0), closed=noise is not None)
+
+
+def _own_model(source: Source, derive: bool) -> Model:
+    match source:
+        case stim.Circuit():
+            return CircuitModel(with_detectors(Spacetime(source)) if derive else Spacetime(source))
+        case Spacetime():
+            return CircuitModel(source)
+        case stim.DetectorErrorModel():
+            return Model(*complex_from_dem(source))
+        case Code(kind="dynamical") if derive:
+            raise FtmapsError("a dynamical code protects nothing at one instant. Give a number of --rounds.")
+        case Code():
+            return Model(source.complex)
+        case Pattern():
+            return PatternModel(source)
+        case Foliation() | Compilation():
+            return PatternModel(source.pattern, source.noise)
+        case ChainComplex():
+            return Model(source)
+    raise FtmapsError(
+        f"expected a circuit, model, pattern or code, not {type(source).__name__}. ftmaps.load reads files."
+    )

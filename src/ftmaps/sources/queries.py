@@ -1,0 +1,45 @@
+"""The two simplest things to ask of a source: its sizes, and its error model."""
+
+import numpy as np
+import stim
+
+from ftmaps.codes.code import Code
+from ftmaps.complexes.reduction import reduce_complex
+from ftmaps.decoding.dems import complex_to_dem
+from ftmaps.sources.models import Rate, Source, as_model
+from ftmaps.support.errors import warn
+
+
+def info(source: Source, *, rounds: int | None = None) -> dict[str, int]:
+    """The sizes of a complex, before and after the complete reduction; for a code, n and k too."""
+    complex_ = as_model(source, None, rounds, derive=False).complex
+    reduced = reduce_complex(complex_).target
+    return ({"n": source.n, "k": source.k} if isinstance(source, Code) else {}) | {
+        "gauges": complex_.num_gauges,
+        "errors": complex_.num_errors,
+        "detectors": complex_.num_detectors,
+        "observables": complex_.num_observables,
+        "unlisted_webs": int(complex_.webs.shape[0] - complex_.listed_webs.shape[0]),
+        "reduced_gauges": reduced.num_gauges,
+        "reduced_errors": reduced.num_errors,
+    }
+
+
+def dem(
+    source: Source,
+    *,
+    noise: Rate | None = None,
+    rounds: int | None = None,
+    reduce: bool = False,
+    decompose: bool | None = None,
+) -> stim.DetectorErrorModel:
+    """The detector error model of a source, or with `reduce` of its reduced complex, which is the same.
+
+    `noise` replaces the source's own by independent flips of every error node. For `decompose`, see
+    `complex_to_dem`. A circuit that declares no detectors has them derived.
+    """
+    model = as_model(source, noise, rounds)
+    if not np.any(model.noise.probabilities):
+        warn("there is no noise, so the model has no errors. --noise P adds some.")
+    model = model.reduced if reduce else model
+    return complex_to_dem(model.complex, model.noise, decompose=decompose)

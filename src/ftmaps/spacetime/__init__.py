@@ -1,0 +1,1 @@
+"""The spacetime complex of a circuit."""

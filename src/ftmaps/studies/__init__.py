@@ -1,0 +1,1 @@
+"""Configs, variants and sampling."""

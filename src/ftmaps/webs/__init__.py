@@ -1,0 +1,1 @@
+"""The deterministic parities of a circuit, in a light basis."""
