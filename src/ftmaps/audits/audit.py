@@ -62,7 +62,15 @@ class Audit:
 
 
 def audit(circuit: stim.Circuit, *, unknown_input: bool = False, time_limit: float = 5.0) -> Audit:
-    """List what is wrong with a circuit's annotations. `time_limit` is for each of the two distances."""
+    """List what is wrong with a circuit's annotations. `time_limit` is for each of the two distances.
+
+    With `unknown_input`, the qubits of the `circuit` are not taken to start in |0>.
+
+    >>> import ftmaps, stim
+    >>> circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
+    >>> ftmaps.audit(circuit).clean
+    True
+    """
     spacetime = Spacetime(circuit, unknown_input=unknown_input)
     webs, count = spacetime.wiring.declared_webs(), len(spacetime.wiring.program.detectors)
     problems = spacetime.random_parities(webs)

@@ -68,7 +68,13 @@ def instruction(name: str, targets: Sequence[int] | Array) -> list[str]:
 
 @collector_paused()
 def complex_to_circuit(complex_: ChainComplex, noise: Noise) -> stim.Circuit:
-    """A circuit that samples a complex: one qubit for each noisy error node, flipped by the noise."""
+    """A circuit that samples a complex: one qubit for each noisy error node, flipped by the noise.
+
+    >>> import ftmaps
+    >>> complex_ = ftmaps.named_code("bacon-shor:2").complex
+    >>> ftmaps.complex_to_circuit(complex_, ftmaps.Noise.uniform(complex_, 0.1)).num_qubits
+    8
+    """
     check_noise_fits(noise, complex_.num_errors)
     noisy = np.zeros(complex_.num_errors, bool)
     noisy[noise.vectors.indices] = True

@@ -33,6 +33,13 @@ def parse_circuit(text: str) -> stim.Circuit:
 
 
 def read_circuit(path: PathLike) -> stim.Circuit:
+    """The circuit in a file, or on standard input for `-`. It remembers its comments and line numbers.
+
+    >>> import ftmaps, stim
+    >>> stim.Circuit("H 0").to_file("mine.stim")
+    >>> print(ftmaps.read_circuit("mine.stim"))
+    H 0
+    """
     with naming(path):
         return parse_circuit(read_text(path))
 
@@ -46,7 +53,13 @@ def circuit_text(circuit: stim.Circuit) -> str:
 
 
 def write_circuit(circuit: stim.Circuit, path: PathLike) -> None:
-    """Write a circuit whole or not at all. `stim.Circuit.to_file` would round it to 6 digits."""
+    """Write a circuit whole or not at all. `stim.Circuit.to_file` would round it to 6 digits.
+
+    >>> import ftmaps, stim
+    >>> ftmaps.write_circuit(stim.Circuit("X_ERROR(0.123456789) 0"), "mine.stim")
+    >>> ftmaps.read_circuit("mine.stim")[0].gate_args_copy()
+    [0.123456789]
+    """
     write_whole(path, circuit_text(circuit))
 
 

@@ -97,5 +97,11 @@ def memory_circuit(code: Code, *, rounds: int, noise: float = 0.0) -> stim.Circu
 
     Each of `rounds` runs the code's whole schedule. With none, this is the code-capacity experiment.
     The detectors hold for any input state, so audit the circuit with `unknown_input`.
+
+    X and Z flip with probability `noise` before and after each round of checks, and so does each result.
+
+    >>> import ftmaps
+    >>> ftmaps.memory_circuit(ftmaps.named_code("steane"), rounds=2, noise=0.01).num_detectors
+    18
     """
     return Memory(code, rounds, noise).closed_circuit()

@@ -23,6 +23,12 @@ class ChainComplex:
 
     With `observables=None` they are a basis of the cohomology. With `gauges=None` the gauges are all the
     errors that no detector or observable sees, as in a detector error model.
+
+    `nodes` label the error nodes, and `detector_coordinates` give a tuple for each detector.
+
+    >>> import ftmaps
+    >>> ftmaps.ChainComplex(None, [[1, 1, 0], [0, 1, 1]], [[1, 0, 0]]).flips([0])
+    (array([1, 0], dtype=uint8), array([1], dtype=uint8))
     """
 
     def __init__(

@@ -71,7 +71,7 @@ def _same(first: ChainComplex, second: ChainComplex) -> bool:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equivalence:
-    """A map from a source to a target, and one back."""
+    """A `forward` map from a source complex to a target, and a `backward` one. `verify` checks the pair."""
 
     forward: ChainMap
     backward: ChainMap

@@ -15,7 +15,15 @@ from ftmaps.support.errors import FtmapsError
 
 
 def rule_a(complex_: ChainComplex, gauge: int) -> Equivalence:
-    """Remove a gauge of weight 2, and merge its two error nodes."""
+    """Remove a gauge of weight 2, and merge its two error nodes.
+
+    `gauge` is its row in the gauges of the complex.
+
+    >>> import ftmaps
+    >>> complex_ = ftmaps.named_code("bacon-shor:2").complex
+    >>> ftmaps.rule_a(complex_, 0)
+    <Equivalence: 8 errors <-> 7 errors>
+    """
     kept, merged = _support(complex_, gauge, 2, "A")
     labels = np.arange(complex_.num_errors)
     labels[merged] = kept
@@ -23,7 +31,14 @@ def rule_a(complex_: ChainComplex, gauge: int) -> Equivalence:
 
 
 def rule_b(complex_: ChainComplex, gauge: int) -> Equivalence:
-    """Remove a gauge of weight 1, and its error node."""
+    """Remove a gauge of weight 1, and its error node.
+
+    `gauge` is its row in the gauges of the complex.
+
+    >>> import ftmaps
+    >>> ftmaps.rule_b(ftmaps.ChainComplex([[1, 0]], [[0, 1]]), 0)
+    <Equivalence: 2 errors <-> 1 errors>
+    """
     labels = np.arange(complex_.num_errors)
     labels[_support(complex_, gauge, 1, "B")] = -1
     return _quotient(complex_, labels, without_gauge=gauge)
@@ -31,18 +46,36 @@ def rule_b(complex_: ChainComplex, gauge: int) -> Equivalence:
 
 def inverse_rule_a(complex_: ChainComplex, error: int, gauges: Iterable[int] = ()) -> Equivalence:
     """Split an error node in two, joined by a new gauge. The new node is added to `gauges`, and the old
-    one toggled in them. The new node and gauge come last."""
+    one toggled in them. The new node and gauge come last.
+
+    >>> import ftmaps
+    >>> complex_ = ftmaps.named_code("bacon-shor:2").complex
+    >>> ftmaps.inverse_rule_a(complex_, error=0)
+    <Equivalence: 8 errors <-> 9 errors>
+    """
     checked_indices([error], complex_.num_errors, "error node")
     return _extend(complex_, [error], gauges)
 
 
 def inverse_rule_b(complex_: ChainComplex, gauges: Iterable[int] = ()) -> Equivalence:
-    """Add an error node, attached to `gauges` and to a new gauge of weight 1. Both come last."""
+    """Add an error node, attached to `gauges` and to a new gauge of weight 1. Both come last.
+
+    >>> import ftmaps
+    >>> complex_ = ftmaps.named_code("bacon-shor:2").complex
+    >>> ftmaps.inverse_rule_b(complex_, gauges=[0])
+    <Equivalence: 8 errors <-> 9 errors>
+    """
     return _extend(complex_, [], gauges)
 
 
 def apply_rules(complex_: ChainComplex) -> Equivalence:
-    """Apply rules A and B to the given gauge generators until neither applies, in near-linear time."""
+    """Apply rules A and B to the given gauge generators until neither applies, in near-linear time.
+
+    >>> import ftmaps
+    >>> complex_ = ftmaps.named_code("bacon-shor:2").complex
+    >>> ftmaps.apply_rules(complex_)
+    <Equivalence: 8 errors <-> 4 errors>
+    """
     return _quotient(complex_, merge_columns(complex_.gauges))
 
 
@@ -50,6 +83,11 @@ def reduce_complex(complex_: ChainComplex) -> Equivalence:
     """The complete reduction: delete the nodes that no web sees, and merge those that none tells apart.
 
     Unlike `apply_rules`, this also finds the gauges of weight 1 and 2 that are sums of generators.
+
+    >>> import ftmaps
+    >>> complex_ = ftmaps.named_code("bacon-shor:2").complex
+    >>> ftmaps.reduce_complex(complex_).target.num_errors
+    4
     """
     classes, _ = gf2.group_rows(gf2.transpose(complex_.webs))
     return _quotient(complex_, classes)

@@ -51,6 +51,11 @@ def verify(maps: ChainMap | Equivalence, *, exhaustive: bool = False) -> Verific
     The first two properties are decided by linear algebra. Distance and decoding are proved from
     sufficient conditions, which need both maps. With `exhaustive=True` they are decided by going through
     every syndrome, for complexes with at most 22 independent detectors and observables.
+
+    >>> import ftmaps
+    >>> complex_ = ftmaps.named_code("bacon-shor:2").complex
+    >>> bool(ftmaps.verify(ftmaps.reduce_complex(complex_)))
+    True
     """
     if isinstance(maps, ChainMap):
         return _verify_one(maps, exhaustive)
@@ -68,7 +73,13 @@ def verify(maps: ChainMap | Equivalence, *, exhaustive: bool = False) -> Verific
 
 
 def is_chain_map(map_: ChainMap) -> bool:
-    """Whether both squares commute. This is stronger than a fault-tolerant map needs."""
+    """Whether both squares commute. This is stronger than a fault-tolerant map needs.
+
+    >>> import ftmaps
+    >>> complex_ = ftmaps.named_code("bacon-shor:2").complex
+    >>> ftmaps.is_chain_map(ftmaps.rule_a(complex_, 0).forward)
+    True
+    """
     if map_.f2 is None or _syndrome_mismatch(map_):
         return False
     return gf2.equal(gf2.product(map_.source.gauges, map_.f1.T), gf2.product(map_.f2.T, map_.target.gauges))

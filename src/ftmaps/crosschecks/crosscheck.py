@@ -137,6 +137,13 @@ def crosscheck(
 
     `custom_decoders` are `sinter.Decoder`s by name, and are run too. The exact minimum weight is sought
     for the first `exact_shots`, for at most `time_limit` seconds.
+
+    `shots` are drawn from the `source` with the `seed`; `noise` and `rounds` are as in `dem`. `progress` shows a bar.
+
+    >>> import ftmaps
+    >>> circuit = ftmaps.memory_circuit(ftmaps.named_code("repetition:3"), rounds=2, noise=0.1)
+    >>> list(ftmaps.crosscheck(circuit, shots=100, decoders=["pymatching", "minimum-weight"]).decoders)
+    ['pymatching', 'minimum-weight']
     """
     if shots < 1:
         raise FtmapsError(f"the number of shots must be positive, not {shots}")

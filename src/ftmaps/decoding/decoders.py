@@ -102,7 +102,14 @@ class _Decoder(sinter.Decoder):
 
 
 def sinter_decoders() -> dict[str, sinter.Decoder]:
-    """For `sinter collect --custom_decoders_module_function ftmaps:sinter_decoders`."""
+    """Our decoders by name, for `sinter.collect(custom_decoders=...)`.
+
+    On the command line, pass `--custom_decoders_module_function ftmaps:sinter_decoders`.
+
+    >>> import ftmaps
+    >>> "bposd" in ftmaps.sinter_decoders()
+    True
+    """
     return {name: _Decoder(name) for name in (*_CORRECTORS, "chromobius")}
 
 

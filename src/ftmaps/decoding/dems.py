@@ -36,6 +36,11 @@ def complex_to_dem(complex_: ChainComplex, noise: Noise, *, decompose: bool | No
 
     By default errors are decomposed for matching if all of them can be, and there is a warning if not.
     `decompose=True` makes that an error, and `decompose=False` leaves every error whole.
+
+    >>> import ftmaps
+    >>> complex_ = ftmaps.ChainComplex(None, [[1]], [[1]])
+    >>> print(ftmaps.complex_to_dem(complex_, ftmaps.Noise.uniform(complex_, 0.25))[0])
+    error(0.25) D0 L0
     """
     result = export(complex_, noise, decompose is not False)
     if decompose and not result.matchable:
@@ -115,7 +120,12 @@ def parse_dem(text: str) -> stim.DetectorErrorModel:
 
 @collector_paused()
 def complex_from_dem(dem: stim.DetectorErrorModel) -> tuple[ChainComplex, Noise]:
-    """A complex with one error node for each error of the model, and the model's noise on it."""
+    """A complex with one error node for each error of the model, and the model's noise on it.
+
+    >>> import ftmaps, stim
+    >>> ftmaps.complex_from_dem(stim.DetectorErrorModel("error(0.1) D0 L0"))[1]
+    <Noise: 1 cases on 1 error nodes>
+    """
     text = str(dem)
     if "{" in text:
         split_statements(text)

@@ -68,7 +68,15 @@ class MinimumWeightDecoder:
 
 
 def decode_through(maps: Equivalence, syndromes: Any) -> list[Array]:
-    """Decode each syndrome of the source on the target, at unit weights, and lift the solution back."""
+    """Decode each syndrome of the source on the target, at unit weights, and lift the solution back.
+
+    `syndromes` has a row of 0 and 1 for each shot. The result has the source's error nodes for each.
+
+    >>> import ftmaps
+    >>> complex_ = ftmaps.named_code("bacon-shor:2").complex
+    >>> [len(faults) for faults in ftmaps.decode_through(ftmaps.reduce_complex(complex_), [[1, 1], [0, 0]])]
+    [2, 0]
+    """
     if not (verdict := verify(maps)):
         raise FtmapsError(f"these maps are not proved to keep minimum-weight decoding:\n{verdict}")
     decoder = MinimumWeightDecoder(maps.target)

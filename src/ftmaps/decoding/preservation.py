@@ -30,6 +30,13 @@ def compare_decoding(
     """Draw faults on the source, push them through the map, and decode both sides at unit weights.
 
     The cases of the noise are drawn independently. Past `time_limit`, the syndromes done so far count.
+
+    `noise` is on the source of the `maps`, and is drawn `shots` times from the `seed`.
+
+    >>> import ftmaps
+    >>> complex_ = ftmaps.named_code("bacon-shor:2").complex
+    >>> ftmaps.compare_decoding(ftmaps.reduce_complex(complex_), ftmaps.Noise.uniform(complex_, 0.1)).weight_mismatches
+    0
     """
     check_noise_fits(noise, maps.source.num_errors)
     start = time.monotonic()

@@ -14,7 +14,15 @@ from ftmaps.support.memory import collector_paused
 def find_detectors(
     circuit: stim.Circuit, *, replace: bool = False, unknown_input: bool = False, all_declared: bool = False
 ) -> Derivation:
-    """The parities that `annotate` would add, and its doubts, without a warning or a new circuit."""
+    """The parities that `annotate` would add, and its doubts, without a warning or a new circuit.
+
+    The arguments are those of `annotate`.
+
+    >>> import ftmaps, stim
+    >>> circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
+    >>> ftmaps.find_detectors(circuit, replace=True).detectors[:3]
+    [[0], [1], [0, 2]]
+    """
     return _derive(Spacetime(parse(circuit, with_noise=False), unknown_input=unknown_input), replace, all_declared)
 
 
@@ -39,6 +47,13 @@ def annotate(
     `replace` discards the declared detectors first. Parities that look like undeclared logical
     observables are left out with a warning, or are added with `add_observables`. With `all_declared`, the
     circuit has no other observables than its own, and such parities are detectors.
+
+    With `unknown_input`, qubits are not taken to start in |0>.
+
+    >>> import ftmaps, stim
+    >>> circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
+    >>> ftmaps.annotate(circuit, replace=True).num_detectors
+    6
     """
     return annotate_and_report(circuit, replace, unknown_input, add_observables, all_declared)[0]
 

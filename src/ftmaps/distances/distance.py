@@ -60,6 +60,12 @@ def distance(
     `faults` are by default the cases of the source's `noise`, or its error `nodes` if it has none. With
     `paulis`, a Y is one fault, which gives a code's usual distance. Past `time_limit` seconds the search
     stops, and the bounds may not meet.
+
+    With `rounds`, a code stands for its memory experiment.
+
+    >>> import ftmaps
+    >>> ftmaps.distance(ftmaps.named_code("steane")).summary
+    'exactly 3'
     """
     model = as_model(source, None, rounds)
     found = model_distance(model, faults, time_limit)

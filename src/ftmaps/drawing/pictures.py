@@ -42,6 +42,9 @@ def draw(
     A pattern is by default drawn as a `cluster`, an `Equivalence` as its two complexes, and the rest as
     a `complex`. A `detector`, an `observable` or the distance's `witness` is laid over the `circuit`.
     `window` is the most errors, vertices or layers to show.
+
+    >>> import ftmaps
+    >>> figure = ftmaps.draw(ftmaps.named_code("4-2-2"), "cluster.svg", kind="cluster", rounds=1)
     """
     overlays = (detector is not None) + (observable is not None) + witness
     kind = kind or (

@@ -119,6 +119,12 @@ def equiv(
     observables alone has its detectors derived. Otherwise, or if `input_stabilizers` or each side's `outputs`
     are given, the two are open circuits, paired by their ports and the order of their records.
     `time_limit` bounds the explanations; the verdict is always exact.
+
+    `faults` are the error `nodes`, or the cases of each side's `noise`. `ignore_signs` allows Pauli gates.
+
+    >>> import ftmaps, stim
+    >>> ftmaps.equiv(stim.Circuit("SWAP 0 1"), stim.Circuit("CX 0 1 1 0 0 1")).equivalent
+    False
     """
     if faults not in ("nodes", "noise"):
         raise unknown_name("fault model", faults, ("nodes", "noise"))

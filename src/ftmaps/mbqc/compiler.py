@@ -66,7 +66,12 @@ def compile_circuit(
     input_stabilizers: Iterable[PauliLike] = (),
     outputs: Iterable[int] | None = None,
 ) -> Compilation:
-    """Every fault of the cluster state is one of the circuit, and the reverse. Options are as in `Spacetime`."""
+    """A cluster state whose faults are those of the `circuit`. The other arguments are as in `Spacetime`.
+
+    >>> import ftmaps, stim
+    >>> bool(ftmaps.verify(ftmaps.compile_circuit(stim.Circuit("CX 0 1"), open=True).maps))
+    True
+    """
     return compile_spacetime(
         Spacetime(circuit, open=open, unknown_input=unknown_input, input_stabilizers=input_stabilizers, outputs=outputs)
     )

@@ -45,10 +45,24 @@ def pattern_text(pattern: Pattern) -> str:
 
 
 def write_pattern(pattern: Pattern, path: PathLike) -> None:
+    """Write a pattern to `path` as versioned JSON. Noise is not part of it.
+
+    >>> import ftmaps
+    >>> pattern = ftmaps.Pattern(3, [(0, 1), (1, 2)], inputs=[0], outputs=[2])
+    >>> ftmaps.write_pattern(pattern, "wire.json")
+    """
     write_whole(path, pattern_text(pattern))
 
 
 def read_pattern(path: PathLike) -> Pattern:
+    """The pattern in a JSON file of any version so far.
+
+    >>> import ftmaps
+    >>> pattern = ftmaps.Pattern(3, [(0, 1), (1, 2)], inputs=[0], outputs=[2])
+    >>> ftmaps.write_pattern(pattern, "wire.json")
+    >>> ftmaps.read_pattern("wire.json").outputs
+    (2,)
+    """
     with naming(path):
         return parse_pattern(read_text(path))
 

@@ -53,6 +53,10 @@ def foliate(code: Code, *, rounds: int, noise: float = 0.0) -> Foliation:
 
     In the memory experiment, X and Z flip with probability `noise` before and after each round of
     checks, and so does each result.
+
+    >>> import ftmaps
+    >>> ftmaps.foliate(ftmaps.named_code("five-qubit"), rounds=2)
+    <Foliation: 2 rounds, 33 vertices>
     """
     if not isinstance(code, Code):
         raise FtmapsError(

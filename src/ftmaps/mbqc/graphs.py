@@ -10,7 +10,13 @@ from ftmaps.mbqc.pattern import Pattern
 
 
 def pattern_to_networkx(pattern: Pattern) -> Any:
-    """A `networkx.Graph`. Each vertex has a `basis` (X, Y or None), `input`, `output` and `coordinates`."""
+    """A `networkx.Graph`. Each vertex has a `basis` (X, Y or None), `input`, `output` and `coordinates`.
+
+    >>> import ftmaps
+    >>> pattern = ftmaps.Pattern(3, [(0, 1), (1, 2)], inputs=[0], outputs=[2])
+    >>> list(ftmaps.pattern_to_networkx(pattern).edges)
+    [(0, 1), (1, 2)]
+    """
     import networkx
 
     graph = networkx.Graph()
@@ -27,6 +33,11 @@ def augmented_complex(pattern: Pattern) -> ChainComplex:
     """The cluster state complex with a square gauge matrix, so that gauge i and error i can be one node.
 
     Each input stabilizer adds an error node after the pattern's, with a detector of its own.
+
+    >>> import ftmaps
+    >>> pattern = ftmaps.Pattern(3, [(0, 1), (1, 2)], inputs=[0], outputs=[2])
+    >>> ftmaps.augmented_complex(pattern).gauges.shape
+    (5, 5)
     """
     complex_, size = pattern.complex, pattern.num_vertices
     width, extra = complex_.num_errors, len(pattern.input_stabilizers)
@@ -45,6 +56,11 @@ def compressed_graph(pattern: Pattern, *, co: bool = False) -> Any:
 
     Node i is gauge i and error i of the augmented complex, with an arrow to each error of that gauge; the
     co-representation reverses these. Detector j is the node `("detector", j)`. Each node has a `kind`.
+
+    >>> import ftmaps
+    >>> pattern = ftmaps.Pattern(3, [(0, 1), (1, 2)], inputs=[0], outputs=[2])
+    >>> ftmaps.compressed_graph(pattern).nodes[3]["kind"]
+    'input'
     """
     import networkx
 

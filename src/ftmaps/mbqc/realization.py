@@ -16,7 +16,13 @@ from ftmaps.support.errors import FtmapsError
 
 
 def pattern_maps(pattern: Pattern) -> Equivalence:
-    """The maps between the spacetime complex of a pattern's circuit and its cluster state complex."""
+    """The maps between the spacetime complex of a pattern's circuit and its cluster state complex.
+
+    >>> import ftmaps
+    >>> pattern = ftmaps.Pattern(3, [(0, 1), (1, 2)], inputs=[0], outputs=[2])
+    >>> bool(ftmaps.verify(ftmaps.pattern_maps(pattern)))
+    True
+    """
     spacetime, origins = pattern.realization
     webs, target = spacetime.complex.listed_webs, pattern.complex
     forward, _ = match_signatures(webs, gf2.take_columns(webs, origins))
@@ -38,6 +44,13 @@ def pattern_to_circuit(
 
     Inputs and outputs get ideal ends: extra vertices that read their stabilizers and logical operators.
     With a rate `circuit_noise` instead, the gates are scheduled, and every operation is noisy, there too.
+
+    `noise` is on the pattern's complex.
+
+    >>> import ftmaps
+    >>> pattern = ftmaps.Pattern(3, [(0, 1), (1, 2)], inputs=[0], outputs=[2])
+    >>> ftmaps.pattern_to_circuit(pattern).num_observables
+    2
     """
     closed = with_ideal_ends(pattern)
     if noise is not None:

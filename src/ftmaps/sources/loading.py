@@ -25,6 +25,10 @@ def load(name: PathLike, *, layout: Layout | None = None, gauge: bool = False, e
     """A circuit, an error model, a pattern or a code, from a file or by its name in the catalogue.
 
     The suffixes `.stim` and `.dem` settle the kind; otherwise the content does. Options are as in `read_code`.
+
+    >>> import ftmaps
+    >>> ftmaps.load("rotated-surface:3")
+    <Code: stabilizer, n=9, k=1>
     """
     path = Path(name)
     if not os.path.exists(path) and (family_name(str(name)) in catalogue() or re.fullmatch(r"[\w-]+:\d+", str(name))):

@@ -37,6 +37,13 @@ def dem(
 
     `noise` replaces the source's own by independent flips of every error node. For `decompose`, see
     `complex_to_dem`. A circuit that declares no detectors has them derived.
+
+    With `rounds`, a code stands for its memory experiment.
+
+    >>> import ftmaps, stim
+    >>> circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
+    >>> ftmaps.dem(circuit).num_detectors
+    6
     """
     model = as_model(source, noise, rounds)
     if not np.any(model.noise.probabilities):

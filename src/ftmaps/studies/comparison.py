@@ -111,6 +111,14 @@ def compare(
 
     Apart from that, up to `decoding_shots` draws of the noise go through each map and are decoded on both
     sides at minimum weight, for at most `time_limit` seconds a map. A code is run as a memory experiment.
+
+    `noise` and `rounds` are as in `dem`. `variants` are by default all that carry the noise. Each gets `shots` shots,
+    from `workers` processes, and the `decoder`.
+
+    >>> import ftmaps
+    >>> circuit = ftmaps.memory_circuit(ftmaps.named_code("repetition:3"), rounds=2, noise=0.1)
+    >>> ftmaps.compare(circuit, shots=100, variants=["circuit", "cluster"], workers=1).mwd.weight_mismatches
+    0
     """
     if shots < 1 or decoding_shots < 0:
         raise FtmapsError(f"the number of shots must be positive, not {min(shots, decoding_shots)}")

@@ -25,6 +25,14 @@ def run(
     """Sample a study, and write `stats.csv`, `summary.json`, the plots and `report.html` into `out`.
 
     Running it again continues. With a Dask `scheduler` address, that cluster does the sampling.
+
+    `workers` is the number of local processes, and `progress` shows how far the run is.
+
+    >>> import ftmaps
+    >>> from pathlib import Path
+    >>> _ = Path("study.toml").write_text('noise = [0.1]\\nsource = {code = "repetition:3"}\\nlimits = {shots = 100}')
+    >>> [point.shots for point in ftmaps.run("study.toml", "results", workers=1).points]
+    [100, 100, 100]
     """
     settings, text, home = read_config(config)
     with naming(config):
@@ -47,7 +55,12 @@ def run(
 
 
 def init(path: PathLike = "study.toml") -> Path:
-    """Write a starter config. An existing file is never replaced."""
+    """Write a starter config to `path`, and return where it is. An existing file is never replaced.
+
+    >>> import ftmaps
+    >>> ftmaps.init("study.toml").name
+    'study.toml'
+    """
     target = Path(path, "study.toml") if Path(path).is_dir() else Path(path)
     if target.exists():
         raise FtmapsError(f"{target} exists already")

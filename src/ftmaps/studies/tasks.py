@@ -101,7 +101,14 @@ def list_tasks(config: PathLike) -> list[dict[str, Any]]:
 
 
 def study_tasks(config: PathLike) -> list[sinter.Task]:
-    """The tasks of a config, for `sinter.collect` with `custom_decoders=ftmaps.sinter_decoders()`."""
+    """The tasks of a config, for `sinter.collect` with `custom_decoders=ftmaps.sinter_decoders()`.
+
+    >>> import ftmaps
+    >>> from pathlib import Path
+    >>> _ = Path("study.toml").write_text('noise = [0.1]\\nsource = {code = "repetition:3"}\\nlimits = {shots = 100}')
+    >>> [task.json_metadata["variant"] for task in ftmaps.study_tasks("study.toml")]
+    ['circuit', 'reduced', 'cluster']
+    """
     settings, _, folder = read_config(config)
     with naming(config):
         prepared = prepare_points(list_points(settings, folder), settings, DecodingConfig(shots=0))
@@ -109,7 +116,16 @@ def study_tasks(config: PathLike) -> list[sinter.Task]:
 
 
 def export_study(config: PathLike, out: PathLike) -> list[Path]:
-    """Write each task's circuit and error model, named for `sinter collect --metadata_func auto`."""
+    """Write each task's circuit and error model, named for `sinter collect --metadata_func auto`.
+
+    `config` is as in `run`, and `out` is a folder. Returns the paths of the circuits.
+
+    >>> import ftmaps
+    >>> from pathlib import Path
+    >>> _ = Path("study.toml").write_text('noise = [0.1]\\nsource = {code = "repetition:3"}\\nlimits = {shots = 100}')
+    >>> ftmaps.export_study("study.toml", "circuits")[0].name
+    'variant=circuit,d=3,p=0.1,rounds=3,observables=2.stim'
+    """
     tasks, folder = study_tasks(config), make_folder(out)
     paths: dict[Path, sinter.Task] = {}
     for task in tasks:

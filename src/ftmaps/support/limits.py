@@ -22,6 +22,10 @@ def limits(
 
     `max_size` bounds the targets of an unrolled circuit or model and the entries of a matrix,
     `max_nesting` the depth of `REPEAT` blocks, and `max_dimension` a matrix's rows and columns.
+
+    >>> import ftmaps
+    >>> with ftmaps.limits(max_dimension=10_000_000):
+    ...     code = ftmaps.named_code("steane")
     """
     given: dict[Limit, int | None] = {"max_size": max_size, "max_nesting": max_nesting, "max_dimension": max_dimension}
     token = _current.set(_current.get() | {name: value for name, value in given.items() if value is not None})
