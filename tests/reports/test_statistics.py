@@ -4,7 +4,7 @@ import sinter
 from scipy.stats import binomtest
 
 from ftmaps import RatePoint, fit_threshold
-from ftmaps.reports.thresholds import per_piece
+from ftmaps.reports.rates import per_piece
 from ftmaps.reports.verdicts import rate_verdicts
 from ftmaps.support.statistics import rate_interval, ratio_interval
 
@@ -22,13 +22,57 @@ def synthetic(model, rng, rates, sizes=(5, 7, 9, 11), shots=20_000):
     return [RatePoint(d, p, rng.binomial(shots, model(d, p)), shots) for d in sizes for p in rates]
 
 
-@pytest.mark.parametrize(
-    "model, rates", [(parabola, np.linspace(0.026, 0.034, 7)), (logistic, np.geomspace(0.02, 0.04, 8))]
-)
-def test_the_interval_covers_the_threshold_in_about_95_percent_of_trials(model, rates):
-    """With a true coverage of 95%, a count outside these limits has a chance below 0.5%."""
-    fits = [fit_threshold(synthetic(model, np.random.default_rng(seed), rates)) for seed in range(200)]
-    assert 180 <= sum(fit.low <= 0.03 <= fit.high for fit in fits) <= 198
+def power_law(d, p):
+    return (1 - np.exp(-0.2 * (p / 0.03) ** ((d + 1) / 2))) / 2
+
+
+def step(d, p):
+    return (1 + np.tanh(0.7 * (p / 0.03 - 1) * d**0.7 - 0.5)) / 4
+
+
+GRIDS = {
+    "narrow": np.linspace(0.026, 0.034, 5),
+    "wide": np.linspace(0.01, 0.06, 6),
+    "doubling": 0.003 * 2.0 ** np.arange(5),
+}
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+def test_the_interval_covers_the_threshold_in_90_percent_of_studies(grid):
+    rng, covered = np.random.default_rng(0), []
+    for model in [logistic, power_law, step] * 10:
+        fit = fit_threshold(synthetic(model, rng, GRIDS[grid] * rng.uniform(0.97, 1.03), (3, 5, 7), 10**5))
+        assert 0 < fit.low <= fit.p <= fit.high < 1
+        covered.append(fit.low <= 0.03 <= fit.high)
+    assert np.mean(covered) >= 0.9
+
+
+@pytest.mark.parametrize("model", [parabola, logistic, power_law])
+def test_a_fine_grid_with_many_shots_gives_a_tight_interval(model):
+    fit = fit_threshold(synthetic(model, np.random.default_rng(0), np.linspace(0.027, 0.033, 8), shots=10**6))
+    assert fit.low < 0.03 < fit.high < 1.01 * fit.low
+
+
+def test_curves_that_merge_give_no_threshold():
+    def merging(d, p):
+        return power_law(d if p < 0.03 else 5, p)
+
+    rng = np.random.default_rng(0)
+    fits = [fit_threshold(synthetic(merging, rng, np.linspace(0.015, 0.06, 10))) for _ in range(50)]
+    assert sum(fit.p is not None for fit in fits) <= 2
+
+
+def test_too_few_points_to_fit_give_the_points_on_either_side():
+    fit = fit_threshold(synthetic(power_law, np.random.default_rng(0), [0.02, 0.035], (3, 5), 10**6))
+    assert (fit.low, fit.high, fit.nu) == (0.02, 0.035, None) and fit.p == pytest.approx(0.03, rel=0.02)
+    assert "interpolated" in str(fit)
+
+
+def test_suppression_keeps_even_and_odd_sizes_apart():
+    points = [RatePoint(d, 0.001, 10 ** (7 - (d + 1) // 2), 10**8) for d in (3, 4, 5, 6)]
+    found = {(each["smallest"], each["largest"]): each["factor"] for each in fit_threshold(points).suppression}
+    assert found == pytest.approx({(3, 5): 10, (4, 6): 10})
+    assert not fit_threshold([points[1], points[2]]).suppression
 
 
 def test_curves_that_do_not_cross_give_no_number_but_a_suppression_factor():
@@ -93,6 +137,6 @@ def test_ten_failures_do_not_read_as_equal():
 
 
 def test_a_poor_fit_on_a_coarse_grid_still_covers_the_threshold():
-    points = synthetic(logistic, np.random.default_rng(0), [0.005, 0.01, 0.02, 0.036, 0.04], shots=10**7)
+    points = synthetic(step, np.random.default_rng(0), [0.005, 0.01, 0.02, 0.04], (3, 5, 7), shots=10**8)
     fit = fit_threshold(points)
-    assert fit.p_value < 0.01 and fit.low <= 0.03 <= fit.high and "poor fit" in str(fit)
+    assert fit.p_value < 0.01 and (fit.low, fit.high) == (0.02, 0.04) and "poor fit" in str(fit)

@@ -53,12 +53,19 @@ def run_command(config: str, out: str | None, dry_run: bool, export: bool, as_js
     shared.as_json,
     click.option("-o", "--out", required=True, metavar="DIR", help="The folder for the results."),
     click.option("--unit", type=shared.choice("shot", "round", "d-rounds"), help="What a rate is for."),
+    click.option("--size-key", metavar="KEY", help="The metadata key of the size, if it is not a usual one."),
+    click.option("--noise-key", metavar="KEY", help="The metadata key of the noise rate, likewise."),
+    click.option(
+        "--group-by", multiple=True, metavar="KEYS", help="What tells experiments apart, such as bias,r/d; '' for none."
+    ),
+    click.option("--observables", type=shared.COUNT, metavar="N", help="Their number, for rows that do not record it."),
 )
-def report_command(csv: str, out: str, unit: Any, as_json: bool) -> bool:
+def report_command(csv: str, out: str, group_by: tuple[str, ...], as_json: bool, **options: Any) -> bool:
     """Make plots and fits from saved statistics."""
     from ftmaps.studies.reporting import report
 
-    emit_result(summary := report(csv, out, unit=unit), as_json)
+    keys = [key.strip() for each in group_by for key in each.split(",") if key.strip()] if group_by else None
+    emit_result(summary := report(csv, out, group_by=keys, **options), as_json)
     return not summary
 
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
-from ftmaps.reports.plots import rates_figure, ratios_figure, thresholds_figure
-from ftmaps.reports.summary import UNIT_TEXT, Summary
+from ftmaps.reports.measurements import UNIT_TEXT
+from ftmaps.reports.plots import discards_figure, rates_figure, ratios_figure, thresholds_figure
+from ftmaps.reports.summary import Summary
 from ftmaps.support.figures import figure_bytes
 from ftmaps.support.files import write_whole
 from ftmaps.support.results import interval_text, json_text
@@ -17,11 +18,17 @@ img { max-width: 100%; max-height: 46rem } table { border-collapse: collapse; ma
 th, td { padding: .15rem .7rem; text-align: left; border-bottom: 1px solid #ddd } th { background: #f3f3f3 }
 pre { background: #f3f3f3; padding: 1rem; overflow-x: auto }
 """
+_FIGURES = {
+    "rates": rates_figure,
+    "thresholds": thresholds_figure,
+    "ratios": ratios_figure,
+    "discards": discards_figure,
+}
 
 
 def write_outputs(summary: Summary, folder: Path) -> None:
     images = {}
-    for name, draw in ("rates", rates_figure), ("thresholds", thresholds_figure), ("ratios", ratios_figure):
+    for name, draw in _FIGURES.items():
         figure = draw(summary)
         for kind in "pdf", "png":
             if figure is None:
@@ -51,7 +58,12 @@ def _page(summary: Summary, images: dict[str, bytes]) -> str:
         for name, fit in fits.items()
     }
     lambdas = [
-        [name, f"{each['p']:g}", f"{each['factor']:.3g} {interval_text(each['low'], each['high'])}"]
+        [
+            name,
+            f"{each['p']:g}",
+            f"{each['smallest']:g} to {each['largest']:g}",
+            f"{each['factor']:.3g} {interval_text(each['low'], each['high'])}",
+        ]
         for name, fit in fits.items()
         for each in fit.suppression
     ]
@@ -66,14 +78,16 @@ def _page(summary: Summary, images: dict[str, bytes]) -> str:
         f"<h1>{title}</h1><ul>{''.join(f'<li>{escape(line)}</li>' for line in summary.findings())}</ul>",
         f"<h2>Failure rates</h2><p>Rates are for {UNIT_TEXT[summary.unit]}, with 95% intervals. An arrow down is the "
         f"upper limit of a point with no failure.</p>{image('rates')}",
-        "<h2>Thresholds</h2><p>Fits by finite-size scaling. The intervals are statistical only: the drift between "
+        "<h2>Thresholds</h2><p>Fits by finite-size scaling. The intervals are for these sizes: the drift between "
         f"crossings shows what small sizes add.</p>{image('thresholds')}",
         _table(
             ["variant", "fit", "crossings of successive sizes"],
             [[name, fit, crossings[name]] for name, fit in fits.items()],
         ),
-        _table(["variant", "p", "suppression Λ for d + 2, 95%"], lambdas),
+        _table(["variant", "p", "sizes of one parity", "suppression Λ for d + 2, 95%"], lambdas),
     ]
+    if "discards" in images:
+        parts.append(f"<h2>Discards</h2><p>The share of shots discarded, with 95% intervals.</p>{image('discards')}")
     if "ratios" in images:
         parts.append(
             f"<h2>Before and after</h2><p>These intervals hold all together with 99.9% confidence.</p>{image('ratios')}"

@@ -3,12 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ftmaps.reports.summary import UNIT_TEXT, PointResult, Summary
+from ftmaps.reports.measurements import UNIT_TEXT
+from ftmaps.reports.summary import PointResult, Summary
 from ftmaps.support.figures import COLOURS, GREY, literal, new_figure
+from ftmaps.support.statistics import rate_interval
 
 _MARKERS = "os^DPX*"
 _LINES = ("-", "--", ":", "-.")
@@ -50,6 +53,7 @@ def _scale(panel: Any, axis: str, values: list[float]) -> None:
 def _draw_curves(panel: Any, summary: Summary, points: list[PointResult]) -> None:
     """Colour gives the size, and the marker the variant. An arrow down is an upper limit."""
     sizes = sorted({each.d for each in summary.points})
+    points = [each for each in points if each.shots]
     variants = list(_by(points, lambda each: each.variant))
     for (variant, d), curve in _by(points, lambda each: (each.variant, each.d)).items():
         kind, colour = variants.index(variant), COLOURS[sizes.index(d) % len(COLOURS)]
@@ -69,13 +73,35 @@ def _draw_curves(panel: Any, summary: Summary, points: list[PointResult]) -> Non
     _scale(panel, "y", [each.rate or each.high for each in points])
 
 
+def _legend(panel: Any) -> None:
+    if panel.get_legend_handles_labels()[0]:  # There is no curve where every shot was discarded.
+        panel.legend(fontsize="small", loc="best")
+
+
 def rates_figure(summary: Summary) -> Any:
     """The variants overlaid."""
     groups = _by(summary.points, lambda each: each.group)
     figure, panels = _panels([name or summary.title for name in groups], f"failures in {UNIT_TEXT[summary.unit]}", 4.4)
     for panel, points in zip(panels, groups.values(), strict=True):
         _draw_curves(panel, summary, points)
-        panel.legend(fontsize="small", loc="best")
+        _legend(panel)
+    return figure
+
+
+def discards_figure(summary: Summary) -> Any | None:
+    """The share of shots discarded, in the groups that discard any."""
+    groups = _by(summary.points, lambda each: each.group)
+    groups = {name: points for name, points in groups.items() if any(each.discards for each in points)}
+    if not groups:
+        return None
+    figure, panels = _panels([name or summary.title for name in groups], "share of shots discarded")
+    for panel, points in zip(panels, groups.values(), strict=True):
+        shares = []
+        for each in points:
+            low, high = rate_interval(each.discards, shots := each.shots + each.discards)
+            shares.append(replace(each, shots=shots, rate=each.discarded_share, low=low, high=high))
+        _draw_curves(panel, summary, shares)
+        _legend(panel)
     return figure
 
 
@@ -87,7 +113,7 @@ def thresholds_figure(summary: Summary) -> Any:
         if (fit := summary.thresholds[name]).p is not None:
             panel.axvspan(fit.low, fit.high, color=GREY, alpha=0.3, linewidth=0)
             panel.axvline(fit.p, color=GREY, linewidth=1, label=f"threshold {fit.p:.2%}")
-        panel.legend(fontsize="small", loc="best")
+        _legend(panel)
     return figure
 
 

@@ -3,28 +3,32 @@
 import importlib.metadata
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, get_args
+from typing import Any
 
 import sinter
 
 from ftmaps.decoding.preservation import DecodingComparison
-from ftmaps.reports.thresholds import RatePoint, Threshold, fit_threshold, per_piece
+from ftmaps.reports.grouping import Grouping
+from ftmaps.reports.measurements import UNIT_TEXT, Measurement, Reading, measure
+from ftmaps.reports.measurements import Unit as Unit
+from ftmaps.reports.rates import is_saturated, per_piece
+from ftmaps.reports.thresholds import Threshold, fit_threshold
 from ftmaps.reports.verdicts import RateVerdict, decoding_text, rate_verdicts, ratio_cells
-from ftmaps.support.errors import FtmapsError, unknown_name, warn
 from ftmaps.support.results import interval_text, table
 from ftmaps.support.statistics import rate_interval
 
 VERSION = 1
-Unit = Literal["shot", "round", "d-rounds"]
-UNIT_TEXT = {"shot": "a shot", "round": "a round", "d-rounds": "d rounds"}
-_POINT_KEYS = {"variant", "d", "p", "rounds", "r", "observables"}
 
 
 @dataclass(frozen=True)
 class PointResult:
-    """`curve` names the family of sizes that this belongs to, and `group` what its variants share."""
+    """`curve` names the family of sizes that this belongs to, and `group` what its variants share.
+
+    `shots` were kept, and `discards` more, the `discarded_share` of all, were not. The `rate` is that of the kept
+    shots, and NaN if there are none. A `saturated` point is too near the rate of guessing to be fitted.
+    """
 
     curve: str
     group: str
@@ -42,12 +46,26 @@ class PointResult:
     against_baseline: RateVerdict | None = None
     mwd: DecodingComparison | None = None
     sizes: dict[str, Any] | None = None
+    discards: int = 0
+    discarded_share: float = 0.0
+    saturated: bool = False
+
+    def rate_text(self) -> str:
+        if not self.shots:
+            return "no shot kept"
+        if not self.failures:
+            return f"below {self.high:.2g}"
+        return f"{self.rate:.3g} {interval_text(self.low, self.high)}{' saturated' if self.saturated else ''}"
 
 
 @dataclass(frozen=True)
 class Summary:
     """The content of `summary.json`. True unless a variant with carried noise has a different rate, or a
-    minimum weight changed. Rates are those of one `unit`, and ratios are those of whole shots."""
+    minimum weight changed. Rates are those of one `unit`, and ratios are those of whole shots.
+
+    `thresholds` has a fit for each curve, and `points` a result for each size and noise rate. `grouping` says how
+    the rows were sorted into curves, and `notes` what else the reading rests on.
+    """
 
     title: str
     unit: Unit
@@ -57,16 +75,20 @@ class Summary:
     config: str | None = None
     packages: dict[str, str] = field(default_factory=dict)
     version: int = VERSION
+    grouping: Grouping | None = None
+    notes: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return self.consistent
 
     def point_table(self) -> tuple[list[str], list[list[object]]]:
+        """The header and the rows of the table of all points. Discards have a column if there are any."""
+        discards = any(each.discards for each in self.points)
         header = [
             "variant",
             "d",
             "p",
-            "shots",
+            *(["kept shots", "discards"] if discards else ["shots"]),
             "failures",
             f"rate {UNIT_TEXT[self.unit]}, 95%",
             "ratio",
@@ -79,8 +101,9 @@ class Summary:
                 f"{each.d:g}",
                 f"{each.p:g}",
                 each.shots,
+                *([f"{each.discards} ({_percent(each.discarded_share)})"] if discards else []),
                 each.failures,
-                f"{each.rate:.3g} {interval_text(each.low, each.high)}" if each.failures else f"below {each.high:.2g}",
+                each.rate_text(),
                 *ratio_cells(each.against_baseline),
                 decoding_text(each.mwd),
             ]
@@ -88,6 +111,7 @@ class Summary:
         ]
 
     def findings(self) -> list[str]:
+        """What the comparisons found, and how the statistics were read, in sentences."""
         lines = []
         for curve in self.thresholds:
             own = [each for each in self.points if each.curve == curve]
@@ -104,7 +128,11 @@ class Summary:
                 "Where the rounds grow with d, rates a round cross well above the threshold at small sizes. "
                 "For a threshold, use the unit shot or d-rounds."
             )
-        return lines
+        if most := max((each.discarded_share for each in self.points), default=0):
+            lines.append(
+                f"Up to {_percent(most)} of a point's shots were discarded. Rates are those of the kept shots."
+            )
+        return [*lines, *self.notes, *([str(self.grouping)] if self.grouping else [])]
 
     def __str__(self) -> str:
         fits = [f"Fit, {curve}: {'' if fit.p is None else 'threshold '}{fit}" for curve, fit in self.thresholds.items()]
@@ -114,84 +142,51 @@ class Summary:
         return "\n".join([table(*self.point_table()), "", *self.findings(), *fits, footer])
 
 
-def _number(stats: sinter.TaskStats, key: str) -> float:
-    value = stats.json_metadata.get(key) if isinstance(stats.json_metadata, dict) else None
-    if not isinstance(value, int | float) or isinstance(value, bool) or not 0 <= value < math.inf:
-        raise FtmapsError(f"each row's metadata needs a number {key!r}, but one is {str(stats.json_metadata)[:80]}")
-    return value
+def _percent(share: float) -> str:
+    """Four digits, so that a few kept shots in a thousand do not read as none."""
+    return f"{100 * share:.4g}%"
 
 
-def _pieces(stats: sinter.TaskStats, unit: Unit) -> float:
-    if unit == "shot":
-        return 1.0
-    rounds = _number(stats, "r" if "r" in stats.json_metadata else "rounds")
-    if not rounds or not _number(stats, "d"):
-        raise FtmapsError(f"a rate for {UNIT_TEXT[unit]} needs d and rounds above 0")
-    return rounds / (_number(stats, "d") if unit == "d-rounds" else 1)
+def _result(point: Measurement) -> PointResult:
+    d, p, failures, shots, pieces, observables = point.counts
+    rates = [math.nan, 0.0, 1.0]
+    if shots:
+        rates = per_piece([failures / shots, *rate_interval(failures, shots)], pieces, observables).tolist()
+    rate, low, high = rates
+    return PointResult(
+        curve=point.curve,
+        group=point.group,
+        variant=point.variant,
+        decoder=point.decoder,
+        strong_id=point.strong_id,
+        d=d,
+        p=p,
+        shots=shots,
+        failures=failures,
+        rate=rate,
+        low=low,
+        high=high,
+        discards=point.discards,
+        discarded_share=point.discards / (shots + point.discards),
+        saturated=is_saturated(point.counts),
+    )
 
 
-def _groups(rows: Sequence[sinter.TaskStats]) -> list[str]:
-    """Names for the experiments that the rows belong to, from whatever else tells rows apart."""
-    labels = [{key: str(value) for key, value in row.json_metadata.items()} | {"decoder": row.decoder} for row in rows]
-    keys = [
-        key
-        for key in dict.fromkeys(key for label in labels for key in label)
-        if len({each.get(key) for each in labels}) > 1
-    ]
-
-    def is_needed(key: str, among: list[str]) -> bool:
-        """A key that d and p determine, such as the number of qubits, must not split a curve."""
-        seen = defaultdict(set)
-        for label in labels:
-            seen[tuple(label.get(other) for other in ("variant", "d", "p", *among) if other != key)].add(label.get(key))
-        return any(len(values) > 1 for values in seen.values())
-
-    kept = [key for key in keys if key not in ("variant", "d", "p")]
-    for key in sorted(kept, key=lambda key: key not in _POINT_KEYS):
-        is_text = any(isinstance(row.json_metadata.get(key, ""), str) for row in rows)
-        if not is_text and not is_needed(key, kept):
-            kept.remove(key)
-    plain = ("source", "decoder")
-    return [
-        "/".join(label[key] if key in plain else f"{key}={label[key]}" for key in kept if key in label)
-        for label in labels
-    ]
-
-
-def summarize(stats: Iterable[sinter.TaskStats], unit: Unit, title: str, carried: Collection[str]) -> Summary:
-    """The first variant of each group is its baseline."""
-    if unit not in get_args(Unit):
-        raise unknown_name("unit", unit, get_args(Unit))
-    rows = [row for row in stats if row.shots > row.discards]
-    if not rows:
-        raise FtmapsError("there are no statistics yet")
-    places = [(_number(row, "d"), _number(row, "p")) for row in rows]
-    results: dict[tuple[str, float, float, str], PointResult] = {}
+def summarize(
+    stats: Iterable[sinter.TaskStats], unit: Unit, title: str, carried: Collection[str], reading: Reading | None = None
+) -> Summary:
+    """The first variant of each group is its baseline. Those that are `carried` must have its rate."""
+    measured = measure(stats, unit, reading)
+    results = {(each.group, each.counts.d, each.counts.p, each.variant): _result(each) for each in measured.points}
     curves = defaultdict(list)
-    # Where the number of observables is not recorded, the highest rate shows that there are several.
-    assumed = 1 if max(row.errors / (row.shots - row.discards) for row in rows) < 0.6 else 2
-    if assumed > 1 and any("observables" not in row.json_metadata for row in rows):
-        warn("rates above 60% show several observables, so 2 are assumed. Give their number as `observables`.")
-    if any(row.discards for row in rows):
-        warn("some shots were discarded. The rates are those of the kept shots.")
-    for row, group, (d, p) in zip(rows, _groups(rows), places, strict=True):
-        variant = str(row.json_metadata.get("variant", "circuit"))
-        curve, shots = "/".join(filter(None, [variant, group])), row.shots - row.discards
-        if (group, d, p, variant) in results:
-            raise FtmapsError(f"two different tasks have the same metadata and decoder: {row.json_metadata}")
-        observables = _number(row, "observables") if "observables" in row.json_metadata else assumed
-        point = RatePoint(d, p, row.errors, shots, _pieces(row, unit), max(int(observables), 1))
-        rates = per_piece([row.errors / shots, *rate_interval(row.errors, shots)], point.pieces, point.observables)
-        results[group, d, p, variant] = PointResult(
-            curve, group, variant, row.decoder, row.strong_id, d, p, shots, row.errors, *rates.tolist()
-        )
-        curves[curve].append(point)
+    for each in measured.points:
+        curves[each.curve].append(each.counts)
 
     baselines: dict[str, str] = {}
     for group, _, _, variant in results:
         baselines.setdefault(group, variant)
-    pairs = {key: base for key in results if (base := (*key[:3], baselines[key[0]])) != key and base in results}
-    counts = {key: (each.failures, each.shots) for key, each in results.items()}
+    counts = {key: (each.failures, each.shots) for key, each in results.items() if each.shots}
+    pairs = {key: base for key in counts if (base := (*key[:3], baselines[key[0]])) != key and base in counts}
     consistent = True
     for key, verdict in zip(pairs, rate_verdicts([(counts[a], counts[b]) for a, b in pairs.items()]), strict=True):
         results[key] = replace(results[key], baseline=pairs[key][3], against_baseline=verdict)
@@ -207,4 +202,6 @@ def summarize(stats: Iterable[sinter.TaskStats], unit: Unit, title: str, carried
         fits,
         [results[key] for key in sorted(results, key=lambda key: key[:3])],
         packages=packages,
+        grouping=measured.grouping,
+        notes=measured.notes,
     )

@@ -1,6 +1,8 @@
 """The report of a study, from its statistics and from what else the run found."""
 
 import json
+import os
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,9 +10,10 @@ from typing import Any
 import sinter
 
 from ftmaps.decoding.preservation import DecodingComparison
+from ftmaps.reports.measurements import Reading, Unit
 from ftmaps.reports.page import write_outputs
-from ftmaps.reports.rows import add_to, read_rows
-from ftmaps.reports.summary import VERSION, Summary, Unit, summarize
+from ftmaps.reports.rows import read_rows
+from ftmaps.reports.summary import VERSION, Summary, summarize
 from ftmaps.studies.variants import CARRIED
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.files import PathLike, make_folder, naming, read_text
@@ -18,46 +21,93 @@ from ftmaps.support.files import PathLike, make_folder, naming, read_text
 Details = dict[str, tuple[DecodingComparison | None, dict[str, Any] | None]]
 
 
-def finish(summary: Summary, details: Details, folder: Path) -> Summary:
+def finish(summary: Summary, details: Details, folder: Path | None) -> Summary:
+    """Add the checks of each task to the summary, and write its files if there is a folder."""
     points = []
     for each in summary.points:
         mwd, sizes = details.get(each.strong_id, (None, None))
         points.append(replace(each, mwd=mwd, sizes=sizes))
     mismatch = any(each.mwd and each.mwd.weight_mismatches for each in points)
     summary = replace(summary, points=points, consistent=summary.consistent and not mismatch)
-    write_outputs(summary, folder)
+    if folder is not None:
+        write_outputs(summary, folder)
     return summary
 
 
-def report(csv: PathLike, out: PathLike, *, unit: Unit | None = None) -> Summary:
-    """Plots and fits from any of Sinter's CSV files whose metadata has `d` and `p`.
+def report(
+    csv: PathLike | Iterable[sinter.TaskStats],
+    out: PathLike | None = None,
+    *,
+    unit: Unit | None = None,
+    size_key: str | None = None,
+    noise_key: str | None = None,
+    group_by: str | Sequence[str] | None = None,
+    observables: int | None = None,
+) -> Summary:
+    """Fit and plot anyone's statistics: one of Sinter's CSV files, or its `TaskStats`.
 
-    If `run` left a `summary.json` beside it, its title, unit, config and decoding checks are kept.
+    `summary.json`, the plots and `report.html` go into the folder `out`. With `TaskStats` it may be left out, and
+    then nothing is written. Rates are for one `unit`: "shot", "round" or "d-rounds". The last two depend on the
+    number of `observables`, which can be given for rows that do not record it.
+
+    `size_key` and `noise_key` name the metadata keys of the size and the noise rate, where they are not usual ones
+    such as `d` and `p`. `group_by` lists the keys, or ratios such as "r/d", that tell experiments apart; by default
+    they are inferred. The result's `grouping` states all three.
+
+    If `run` left a `summary.json` beside the file, its title, unit, config and decoding checks are kept.
+
+    >>> import ftmaps, sinter
+    >>> stats = [
+    ...     sinter.TaskStats(f"{d} {p}", "mine", {"L": d, "per": p}, 10**5, round(10**4 * (p / 0.01) ** (d / 2)))
+    ...     for d in (3, 5, 7)
+    ...     for p in (0.008, 0.009, 0.01, 0.011, 0.012)
+    ... ]
+    >>> summary = ftmaps.report(stats)
+    >>> print(summary.grouping)
+    The size is L, the noise rate is per, and all rows form one curve.
+    >>> round(summary.thresholds["circuit"].p, 4)
+    0.01
     """
-    totals: dict[str, sinter.TaskStats] = {}
-    with naming(csv):
-        for _, stats in read_rows(csv):
-            try:
-                add_to(totals, stats)
-            except ValueError as error:
-                raise FtmapsError(f"rows with the id {stats.strong_id[:64]} differ in their metadata") from error
-        saved, details = _saved_summary(Path(csv).with_name("summary.json"), totals)
-        order = [*dict.fromkeys(point["variant"] for point in saved.get("points", ())), *CARRIED]
-
-        def baseline_first(stats: sinter.TaskStats) -> int:
-            variant = stats.json_metadata.get("variant") if isinstance(stats.json_metadata, dict) else None
-            return order.index(variant) if variant in order else len(order)
-
-        summary = summarize(
-            sorted(totals.values(), key=baseline_first),
-            unit or saved.get("unit", "shot"),
-            saved.get("title", ""),
-            CARRIED,
-        )
-    return finish(replace(summary, config=saved.get("config")), details, make_folder(out))
+    reading = Reading(size_key, noise_key, [group_by] if isinstance(group_by, str) else group_by, observables)
+    if not isinstance(out, str | os.PathLike | None):
+        raise FtmapsError(f"out must be the path of a folder, not a {type(out).__name__}")
+    details: Details = {}
+    if isinstance(csv, str | os.PathLike):
+        if out is None:
+            raise FtmapsError("the report of a file needs out, the folder for the results")
+        with naming(csv):
+            stats = [row for _, row in read_rows(csv)]
+            saved, details = _saved_summary(Path(csv).with_name("summary.json"), {row.strong_id for row in stats})
+            summary = _summarize(stats, unit, saved, reading)
+    else:
+        summary = _summarize(_task_stats(csv), unit, {}, reading)
+    return finish(summary, details, None if out is None else make_folder(out))
 
 
-def _saved_summary(path: Path, totals: dict[str, sinter.TaskStats]) -> tuple[dict[str, Any], Details]:
+def _task_stats(given: object) -> list[sinter.TaskStats]:
+    wanted = "csv must be the path of a CSV file or a list of Sinter's TaskStats"
+    if not isinstance(given, Iterable):
+        raise FtmapsError(f"{wanted}, not a {type(given).__name__}")
+    stats = list(given)
+    for each in stats:
+        if not isinstance(each, sinter.TaskStats):
+            raise FtmapsError(f"{wanted}, but it holds a {type(each).__name__}")
+    return stats
+
+
+def _summarize(stats: list[sinter.TaskStats], unit: Unit | None, saved: dict[str, Any], reading: Reading) -> Summary:
+    order = [*dict.fromkeys(point["variant"] for point in saved.get("points", ())), *CARRIED]
+
+    def baseline_first(row: sinter.TaskStats) -> int:
+        variant = row.json_metadata.get("variant") if isinstance(row.json_metadata, dict) else None
+        return order.index(variant) if variant in order else len(order)
+
+    unit = saved.get("unit", "shot") if unit is None else unit
+    summary = summarize(sorted(stats, key=baseline_first), unit, saved.get("title", ""), CARRIED, reading)
+    return replace(summary, config=saved.get("config"))
+
+
+def _saved_summary(path: Path, ids: set[str]) -> tuple[dict[str, Any], Details]:
     """An earlier summary of the same tasks, if there is one."""
     if not path.is_file():
         return {}, {}
@@ -67,7 +117,7 @@ def _saved_summary(path: Path, totals: dict[str, sinter.TaskStats]) -> tuple[dic
             each["strong_id"]: (each["mwd"] and DecodingComparison(**each["mwd"]), each["sizes"])
             for each in saved["points"]
         }
-        if saved["version"] == VERSION and details.keys() == totals.keys():
+        if saved["version"] == VERSION and details.keys() == ids:
             return saved, details
     except (ValueError, LookupError, TypeError):
         warn(f"{path} is not a summary that this release wrote, and is ignored")

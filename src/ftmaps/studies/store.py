@@ -48,7 +48,10 @@ class Store:
             _write(aside, others)
         self.totals: dict[str, sinter.TaskStats] = {}
         for _, stats in wanted:
-            add_to(self.totals, stats)
+            try:
+                add_to(self.totals, stats)
+            except ValueError as error:
+                raise FtmapsError(f"{self.path}: rows with the id {stats.strong_id} differ in their labels") from error
 
     def append(self, stats: sinter.TaskStats) -> None:
         try:
