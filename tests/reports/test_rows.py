@@ -73,3 +73,8 @@ def test_damage_is_named_and_nobody_is_told_to_delete_data(old, new, message, re
 def test_a_cut_last_line_is_left_out_with_a_warning(read):
     with pytest.warns(FtmapsWarning, match="cut short"):
         assert read(TEXT[:-9]) == STATS[:2]
+
+
+def test_a_bad_time_costs_no_counts(read):
+    with pytest.warns(FtmapsWarning, match="'n/a' seconds is read as 0"):
+        assert read(TEXT.replace("1.50", "n/a")) == [each.with_edits(seconds=0) for each in STATS]

@@ -132,7 +132,8 @@ def _stats(cells: dict[str, str], marks: set[str]) -> sinter.TaskStats:
     # Only the last mark can be a decimal one. No result depends on the seconds.
     seconds = re.sub(r"[ ']|[.,](?=.*[.,])", "", cells.get("seconds") or "0").replace(",", ".")
     if not re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", seconds):
-        raise FtmapsError(f"seconds must be a number from 0, not {cells['seconds'][:40]!r}")
+        warn(f"a time of {cells['seconds'][:40]!r} seconds is read as 0")
+        seconds = "0"
     metadata = _json("json_metadata", cells["json_metadata"])
     return sinter.TaskStats(
         cells["strong_id"], cells["decoder"], metadata, shots, errors, discards, float(seconds), Counter(custom)
@@ -142,7 +143,7 @@ def _stats(cells: dict[str, str], marks: set[str]) -> sinter.TaskStats:
 def _is_sinters(record: _Record) -> bool:
     """Whether the line can stand as it is under Sinter's header."""
     in_order = list(record.cells) == sinter.CSV_HEADER.replace(" ", "").split(",")
-    return in_order and bool(re.fullmatch(r'( *\d+,){3} *[\d.]+,[^",]*,[^",]*,"{"".*}",', record.line))
+    return in_order and bool(re.fullmatch(r'( *\d+,){3} *\d+\.?\d*,[^",]*,[^",]*,"{"".*}",', record.line))
 
 
 def read_rows(path: PathLike) -> list[Row]:
