@@ -2,19 +2,23 @@
 
 import math
 import time
-from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import express
+from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.distances.cycles import graphlike_detectors, shortest_odd_cycle
-from ftmaps.distances.searches import ExhaustiveSearch, random_logical_error
+from ftmaps.distances.relaxations import Relaxation, relaxations
+from ftmaps.distances.searches import Error, ExhaustiveSearch, RandomSearch, check_time, direct_search
+from ftmaps.distances.sectors import sectors
 
-_DENSE_BITS = 2**29  # The searches hold faults x detectors bits.
+_RANDOM_SHARE = 0.25  # Of the exhaustive search's steps. The proof is the longer part, once there is a witness.
+_STEPS_FOR_A_LIFT = 100_000  # Python takes about as long over one lift as a compiled kernel over these.
+_UNFOLDED_COST = 200  # To give up on lifts is to search a larger relaxation, at about this many times the steps.
+_FREE_LIFTS = 16  # A relaxation that is tight mostly lifts at the first try.
 
 
 def distance_bounds(
@@ -22,110 +26,158 @@ def distance_bounds(
 ) -> tuple[int, list[int]] | None:
     """A lower bound, and a logical error, which has been replayed. None if there is no logical error.
 
-    Row i of each matrix is what fault i flips. Faults that are not `elementary` may be products of others.
+    Row i of `detectors` and of `observables` is what fault i flips. Faults that are not `elementary` may be
+    products of others. The search stops after `time_limit` seconds, and the bounds may then not meet.
+
+    >>> import ftmaps
+    >>> from ftmaps.algebra import gf2
+    >>> detectors, observables = gf2.from_rows([[0], [0, 1], [1]], 2), gf2.from_rows([[0], [], []], 1)
+    >>> distance_bounds(detectors, observables, np.ones(3, bool), time_limit=10)
+    (3, [0, 1, 2])
     """
+    if not observables.nnz:
+        return None
     search = _Search(detectors, observables, time.monotonic() + time_limit)
-    lowers = [search.bound_by_graphs(index) for index in range(observables.shape[1])]
+    with suppress(TimeoutError):
+        search.run(elementary)
     if search.witness is None and not search.find_any():
         return None
-    parts = _sectors(detectors, observables, elementary)
-    whole = [(np.arange(detectors.shape[1]), list(range(observables.shape[1])))]
-    for problems in [parts, whole] if len(parts) > 1 or len(parts[0][0]) < detectors.shape[1] else [whole]:
-        search.close_gap(problems, lowers)
-    return int(min(*lowers, search.upper)), search.witness or []
-
-
-def _sectors(detectors: Matrix, observables: Matrix, elementary: Array) -> list[tuple[Array, list[int]]]:
-    """Groups of observables, each with the detectors that elementary faults connect it to."""
-    simple = detectors[elementary].astype(bool)
-    labels = connected_components(simple.T @ simple, directed=False)[1] if detectors.shape[1] else np.zeros(0, int)
-    groups = defaultdict(list)
-    for index, near in enumerate(gf2.to_rows((observables[elementary].astype(bool).T @ simple).tocsr())):
-        groups[frozenset(labels[near].tolist())].append(index)
-    return [(np.flatnonzero(np.isin(labels, list(group))), members) for group, members in groups.items()]
+    return int(min(search.lowers.min(), search.upper)), search.witness or []
 
 
 class _Search:
-    """Ignoring detectors can only lower the distance. That is where every lower bound here comes from."""
+    """Every lower bound here is the distance of a model that sees less: a linear map of the detectors."""
 
     def __init__(self, detectors: Matrix, observables: Matrix, deadline: float) -> None:
         self.detectors, self.observables, self.deadline = detectors, observables, deadline
+        self.model = Relaxation(detectors, observables)
         self.witness: list[int] | None = None
-        self.lightest_first = np.argsort(gf2.weights(detectors), kind="stable")
+        # For each observable, a lower bound on the errors that flip it.
+        self.lowers = np.where(np.bincount(observables.indices, minlength=observables.shape[1]), 1, math.inf)
 
     @property
     def upper(self) -> float:
         return math.inf if self.witness is None else len(self.witness)
 
-    def offer(self, faults: Array) -> None:
+    def run(self, elementary: Array) -> None:
+        """Close the gap, the cheapest means first. Raises `TimeoutError`."""
+        for weight, error in direct_search(self.detectors, self.observables, self.deadline):
+            self.lowers = np.maximum(self.lowers, weight)
+            if error and self.offer(error):
+                return
+        # Graphs settle a model with any number of observables, or else they tend to fail at the first.
+        flipped = np.flatnonzero(self.lowers < math.inf).tolist()
+        while flipped and self.bound_by_graphs(flipped.pop(0)):
+            pass
+        if self.lowers.min() >= self.upper or (self.witness is None and not self.find_any()):
+            return
+        check_time(self.deadline)
+        groups = sectors(self.detectors, self.observables, elementary)
+        for _, members in groups:
+            for index in members:
+                if index in flipped and not self.bound_by_graphs(index):
+                    break
+        climbs = [(members, self.climb(sector, members)) for sector, members in groups]
+        while climbs := [each for each in climbs if self.lowers[each[0]].min() < self.upper]:
+            lowest = min(climbs, key=lambda each: self.lowers[each[0]].min())
+            if not next(lowest[1], False):
+                climbs.remove(lowest)
+
+    def offer(self, faults: Error | Array) -> bool:
         """Keep a set of faults if it is lighter than the best so far and, replayed, is a logical error."""
-        chosen = gf2.from_rows([faults], self.detectors.shape[0])
-        unseen = not gf2.product(chosen, self.detectors).nnz
-        if unseen and gf2.product(chosen, self.observables).nnz and chosen.nnz < self.upper:
-            self.witness = chosen.indices.tolist()
+        chosen = sorted(set(map(int, faults)))
+        if len(chosen) >= self.upper or _flipped(self.detectors, chosen) or not _flipped(self.observables, chosen):
+            return False
+        self.witness = chosen
+        return True
 
-    def restrict(self, detectors: Array, observables: list[int]) -> tuple[Array, Matrix, Matrix]:
-        """The distinct faults as some detectors and observables see them, each by its simplest member."""
-        seen = gf2.take_columns(self.detectors, detectors), gf2.take_columns(self.observables, observables)
-        faults = self.lightest_first[gf2.group_keys(gf2.fingerprints(gf2.join(*seen))[self.lightest_first])[1]]
-        return faults, seen[0][faults], seen[1][faults]
-
-    def bound_by_graphs(self, observable: int) -> float:
-        """A lower bound for the errors that flip one observable. Errors made of edges are offered."""
+    def bound_by_graphs(self, observable: int) -> bool:
+        """Bound the errors that flip one observable, and offer those made of edges. Says if that closed its gap."""
+        if self.lowers[observable] >= self.upper:
+            return True
+        if self.witness is not None:
+            check_time(self.deadline)
         odd = self.observables[:, [observable]].toarray()[:, 0] == 1
         edges = np.flatnonzero(gf2.weights(self.detectors) <= 2)
-        if not odd.any():
-            return math.inf
-        if self.upper == 1 or observable and time.monotonic() > self.deadline:
-            return 1
-        with suppress(TimeoutError):
-            cycle = shortest_odd_cycle(self.detectors[edges], odd[edges], self.deadline)
-            self.offer(edges[cycle or []])
-            if len(edges) < len(odd):
-                faults, seen, flips = self.restrict(graphlike_detectors(self.detectors, odd), [observable])
-                cycle = shortest_odd_cycle(seen, gf2.weights(flips) > 0, self.deadline)
-                self.offer(faults[cycle or []])
-            return math.inf if cycle is None else len(cycle)
-        return 1
+        cycle = shortest_odd_cycle(self.detectors[edges], odd[edges], self.deadline)
+        self.offer(edges[cycle or []])
+        if len(edges) < len(odd):
+            seen = gf2.take_columns(self.detectors, graphlike_detectors(self.detectors, odd))
+            # Of faults that look alike, the simplest is the likeliest to give a witness.
+            order = np.argsort(gf2.weights(self.detectors), kind="stable")
+            keys = gf2.fingerprints(gf2.join(seen, self.observables[:, [observable]]))
+            faults = order[gf2.group_keys(keys[order])[1]]
+            cycle = shortest_odd_cycle(seen[faults], odd[faults], self.deadline)
+            self.offer(faults[cycle or []])
+        self.lowers[observable] = max(self.lowers[observable], math.inf if cycle is None else len(cycle))
+        return bool(self.lowers[observable] >= self.upper)
 
     def find_any(self) -> bool:
-        symptoms, count = gf2.join(self.observables, self.detectors), self.observables.shape[1]
-        for solution in express(gf2.unit_rows(range(count), symptoms.shape[1]), symptoms[self.lightest_first]):
-            self.offer(self.lightest_first[list(solution or ())])
-        if self.witness is None and count > 1:
-            # Observables that flip only together.
-            for index in range(count):
-                alone = gf2.join(self.observables[:, [index]], self.detectors)
-                self.offer(np.array(list(express(gf2.unit_rows([0], alone.shape[1]), alone)[0] or ()), int))
-        return self.witness is not None
+        """Eliminate faults, the lightest first, until one leaves only observables. Says if one does."""
+        symptoms, span = gf2.join(self.observables, self.detectors), Span()
+        for fault in np.argsort(gf2.weights(self.detectors), kind="stable").tolist():
+            rest, used = span.reduce(gf2.row(symptoms, fault).tolist(), [fault])
+            if rest and max(rest) < self.observables.shape[1]:
+                return self.offer(tuple(used))
+            span.add(rest, used)
+        self.lowers[:] = math.inf
+        return False
 
-    def close_gap(self, problems: list[tuple[Array, list[int]]], lowers: list[float]) -> None:
-        """Raise `lowers` one weight at a time, with random searches in between, until the time is up."""
-        rng, active = np.random.default_rng(0), []
-        for detectors, members in problems:
-            if min(lowers[index] for index in members) < self.upper and time.monotonic() < self.deadline:
-                faults, seen, flips = self.restrict(detectors, members)
-                if seen.shape[0] * seen.shape[1] <= _DENSE_BITS:
-                    active.append((members, faults, seen, flips, ExhaustiveSearch(seen, flips)))
-        effort = 0.01
-        while active and time.monotonic() < self.deadline:
-            problem = min(active, key=lambda each: min(lowers[index] for index in each[0]))
-            members, faults, seen, flips, exhaustive = problem
-            if (weight := min(lowers[index] for index in members)) >= self.upper:
-                return
-            # The next weight may take all the time that is left, so the random search goes first.
-            until = time.monotonic() + min(4 * effort, (self.deadline - time.monotonic()) / 3)
-            while time.monotonic() < until and weight < self.upper:
-                self.offer(faults[random_logical_error(seen, flips, rng) or []])
-            start = time.monotonic()
-            try:
-                error = exhaustive.find(int(weight), self.deadline) if weight < self.upper else []
-            except TimeoutError:
-                return
-            effort = time.monotonic() - start
-            if error is None:
-                for index in members:
-                    lowers[index] = max(lowers[index], weight + 1)
-            else:
-                self.offer(faults[error])
-                active = [each for each in active if each is not problem]
+    def climb(self, sector: Array, members: list[int]) -> Iterator[bool]:
+        """Raise the bound of some observables through ever larger relaxations, pausing after each slice of work."""
+        members = [index for index in members if self.lowers[index] < self.upper]
+        for relaxation in relaxations(self.model, sector, members):
+            check_time(self.deadline)
+            if ExhaustiveSearch.fits(relaxation.detectors):
+                yield from self.exhaust(relaxation, members)
+
+    def exhaust(self, relaxation: Relaxation, members: list[int]) -> Iterator[bool]:
+        """Rule out one weight after another, up to the distance of the relaxation."""
+        search, weight, failures = relaxation.exhaustive, 0, 0
+        guesser = self.guesses(relaxation)
+        guessed = 0
+        while not failures:
+            weight += 1
+            for error in search.errors(weight, self.deadline):
+                if error is None:
+                    while guessed < _RANDOM_SHARE * search.steps and weight < self.upper:
+                        guessed += next(guesser)
+                elif weight < self.lowers[members].min():
+                    return
+                elif not self.lift(relaxation, error):
+                    failures += 1
+                    if failures > _FREE_LIFTS + search.steps * _UNFOLDED_COST / _STEPS_FOR_A_LIFT:
+                        return
+                yield True
+            # An error of this weight would be a lift of one of the relaxation's lightest, and none has one.
+            self.lowers[members] = np.maximum(self.lowers[members], weight + 1)
+            yield True
+
+    def lift(self, relaxation: Relaxation, error: Error) -> bool:
+        return self.offer(next(relaxation.lifts(error, self.deadline), ()))
+
+    def guesses(self, relaxation: Relaxation) -> Iterator[int]:
+        """Look for lighter errors at random, for ever. Yields the steps of each attempt before making it."""
+        tried: set[Error] = set()
+        # A fold's light errors may not lift, so what it folds gets as many steps.
+        spent = {each: 0 for each in (relaxation, relaxation.parent) if each and each.parent}
+        spent = {each: each.random.cost for each in spent if RandomSearch.fits(each.detectors)}
+        while spent:
+            turn = min(spent, key=spent.__getitem__)
+            yield turn.random.cost
+            check_time(self.deadline)
+            spent[turn] += turn.random.cost
+            if len(error := turn.random.attempt()) < self.upper and error not in tried:
+                tried.add(error)
+                if not self.lift(turn, error):
+                    spent[turn] += _STEPS_FOR_A_LIFT
+                    yield _STEPS_FOR_A_LIFT
+        while True:
+            yield _STEPS_FOR_A_LIFT
+
+
+def _flipped(matrix: Matrix, faults: list[int]) -> set[int]:
+    flipped: set[int] = set()
+    for fault in faults:
+        flipped.symmetric_difference_update(gf2.row(matrix, fault).tolist())
+    return flipped

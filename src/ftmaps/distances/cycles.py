@@ -12,7 +12,7 @@ from ftmaps.algebra.gf2 import Array, Matrix
 _SOURCES_AT_ONCE = 64
 
 
-def _ends(faults: Matrix) -> tuple[Array, Array]:
+def ends(faults: Matrix) -> tuple[Array, Array]:
     """The two detectors of each edge. The boundary is one more detector, the last."""
     weights, padded = gf2.weights(faults), np.append(faults.indices, [0, 0]).astype(np.int64)
     first, second = (np.where(weights > k, padded[faults.indptr[:-1] + k], faults.shape[1]) for k in (0, 1))
@@ -31,7 +31,7 @@ def shortest_odd_cycle(faults: Matrix, odd: Array, deadline: float) -> list[int]
     Row i of `faults` holds edge i's detectors. Raises `TimeoutError` if the search cannot finish.
     """
     size = faults.shape[1] + 1
-    first, second = _ends(faults)
+    first, second = ends(faults)
     # On two copies of the graph that odd edges cross between, such a cycle leads from a node to its twin.
     tails, heads = np.append(first, first + size), np.append(second + size * odd, second + size * ~odd)
     inner = np.tile(second < size - 1, 2)
@@ -62,7 +62,7 @@ def graphlike_detectors(faults: Matrix, odd: Array) -> Array:
     """Detectors of which no fault flips more than two, grown outwards from the `odd` faults."""
     size, weights = faults.shape[1] + 1, gf2.weights(faults)
     edges = (weights == 1) | (weights == 2)
-    first, second = (ends[edges] for ends in _ends(faults))
+    first, second = (each[edges] for each in ends(faults))
     at_boundary = np.isin(np.arange(size), first[second == size - 1])
     # An edge between two detectors at the boundary may be two faults, and lead into another graph.
     doubtful, inner = at_boundary[first] & at_boundary[second], second < size - 1
