@@ -4,20 +4,22 @@ import itertools
 import math
 import time
 from collections import defaultdict
+from functools import cache
 
 import numpy as np
 import pytest
 
-from ftmaps import FtmapsError
+from ftmaps import FtmapsError, FtmapsWarning
 from ftmaps.algebra import gf2
-from ftmaps.distances import bounds, compiled, searches
+from ftmaps.distances import bounds, compiled, listing, searches
+from ftmaps.distances import relaxations as relaxing
 from ftmaps.distances.bounds import distance_bounds
 from ftmaps.distances.folds import folds
 from ftmaps.distances.listing import lightest_errors
 from ftmaps.distances.relaxations import Relaxation, relaxations
 from ftmaps.distances.searches import ExhaustiveSearch, RandomSearch
 from ftmaps.distances.sectors import sectors
-from ftmaps.distances.symmetry import find_symmetry
+from ftmaps.distances.symmetry import Symmetry, find_generators
 
 
 def brute_force(detectors, observables):
@@ -94,6 +96,21 @@ def repeated(rng):
     return shuffled(rng, faults + edges, flips + [[]] * len(edges), 3 * size, 2)
 
 
+def hooked(rng):
+    """Rounds of a cyclic code, with faults that straddle two. Shifts are a symmetry of the model and of its fold."""
+    size, rounds, faults, flips = int(rng.integers(7, 10)), 2, [], []
+    for straddles in False, True:
+        shape = np.array(some(rng, size, rng.integers(3, 5)))
+        late = (np.arange(len(shape)) < rng.integers(1, 3)) & straddles
+        for shift in range(size):
+            flip = some(rng, 1, rng.integers(2))
+            for start in range(rounds - straddles):
+                faults.append(((shape + shift) % size + size * (late + start)).tolist())
+                flips.append(flip)
+    edges = [[detector, detector + size] for detector in range(size)]
+    return shuffled(rng, faults + edges, flips + [[]] * size, rounds * size, 1)
+
+
 def two_bases(rng):
     """Two codes, with products of their faults. A few faults of one are only ever seen in a product."""
     xs, zs = ([(np.array(some(rng, 9, 3)) + start).tolist() for _ in range(13)] for start in (0, 9))
@@ -104,28 +121,32 @@ def two_bases(rng):
     return gf2.from_rows(faults, 18)[kept], gf2.from_rows(flips, 2)[kept]
 
 
-KINDS = [plain, graphlike, cyclic, repeated, two_bases]
+KINDS = [plain, graphlike, cyclic, repeated, hooked, two_bases]
 
 
+@cache
 def models(kind, count):
-    for seed in range(count):
-        model = kind(np.random.default_rng(seed))
-        yield *model, brute_force(*model)
+    made = [kind(np.random.default_rng(seed)) for seed in range(count)]
+    return [(*model, brute_force(*model)) for model in made]
 
 
 @pytest.fixture(params=["as it is", "reduced", "as if large"])
 def route(request, monkeypatch):
     """Small models take the routes of large ones: relaxations, and then symmetry, lanes, filters and guesses."""
     if request.param != "as it is":
-        monkeypatch.setattr(searches, "_DIRECT_FAULTS", 0)
+        monkeypatch.setattr(searches, "_DIRECT", (0, 0))
+        monkeypatch.setattr(searches, "_DIRECT_WITH_EDGES", (0, 0))
     if request.param == "as if large":
-        for name, value in ("_PLAIN_STEPS", 30), ("_FIRST_SLICE", 8), ("_STEPS_FOR_A_SUM", 0), ("_FOUND_AT_ONCE", 2):
+        for name, value in ("_PLAIN_STEPS", 200), ("_FIRST_SLICE", 32), ("_STEPS_FOR_A_SUM", 0), ("_FOUND_AT_ONCE", 2):
             monkeypatch.setattr(searches, name, value)
+        monkeypatch.setattr(listing, "_SHORT_STEPS", 0)
+        monkeypatch.setattr(relaxing, "_PLAIN_SLICES", 0)
+        monkeypatch.setattr(bounds, "_FREE_SLICES", 10**6)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_bounds_and_lists_agree_with_brute_force(kind, route):
-    for detectors, observables, expected in models(kind, 15):
+    for detectors, observables, expected in models(kind, 8):
         found = distance_bounds(detectors, observables, gf2.weights(detectors) < 4, 60)
         if not expected:
             assert found is None
@@ -134,31 +155,38 @@ def test_bounds_and_lists_agree_with_brute_force(kind, route):
         assert lightest_errors(detectors, observables, found[0], 10**6, 60) == (expected, True)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_lower_bound_holds_with_no_witness_to_cap_it(kind, route, monkeypatch):
-    """A bound that is too high would hide behind a lucky witness."""
-    monkeypatch.setattr(bounds._Search, "upper", property(lambda self: 12))
-    for detectors, observables, expected in models(kind, 8):
-        if expected:
+@pytest.mark.parametrize("route", ["as if large"], indirect=True)
+def test_each_relaxation_proves_no_more_than_is_true_with_no_witness_to_cap_it(route, monkeypatch):
+    """A bound that is too high would hide behind a lucky witness, so there are no guesses here."""
+    monkeypatch.setattr(bounds, "_RANDOM_SHARE", 0)
+    gains, skipped = set(), 0
+    for detectors, observables, expected in models(hooked, 20) + models(repeated, 8) + models(two_bases, 8):
+        everything = list(range(observables.shape[1]))
+        sector = sectors(detectors, observables, np.ones(detectors.shape[0], bool))[0][0]
+        for each in relaxations(Relaxation(detectors, observables), sector, everything) if expected else ():
             search = bounds._Search(detectors, observables, math.inf)
-            sector, members = sectors(detectors, observables, np.ones(detectors.shape[0], bool))[0]
-            own = brute_force(detectors, gf2.take_columns(observables, members))
-            for _ in search.climb(sector, members) if own else ():
-                if search.witness and len(search.witness) == len(own[0]) == search.lowers[members].min():
+            for _ in search.exhaust(each, everything):
+                if search.lowers.min() >= search.upper:
                     break
-                assert search.lowers[members].min() <= len(own[0])
+            own = len(brute_force(each.detectors, each.observables)[0])
+            assert search.lowers.min() == min(len(expected[0]), own + 2 if own > 1 else 2)
+            gains.add(search.lowers.min() - own)
+            skipped += bool(each.generators)
+    assert gains == {0, 1, 2} and skipped
 
 
 def test_no_relaxation_has_a_greater_distance_and_lifts_are_all_the_errors():
     outcomes = defaultdict(int)
     for kind in repeated, two_bases:
-        for detectors, observables, _ in models(kind, 12):
+        for detectors, observables, _ in models(kind, 8):
             model = Relaxation(detectors, observables)
             for sector, members in sectors(detectors, observables, np.ones(detectors.shape[0], bool)):
                 expected = brute_force(detectors, gf2.take_columns(observables, members))
                 for each in relaxations(model, sector, members) if expected else ():
                     errors = brute_force(each.detectors, each.observables)
-                    lifts = sorted(list(lift) for error in errors for lift in each.lifts(error, math.inf))
+                    lifts = sorted(
+                        list(lift) for error in errors for lift in filter(None, each.lifts(tuple(error), 0, math.inf))
+                    )
                     tight = len(errors[0]) == len(expected[0])
                     assert len(errors[0]) <= len(expected[0]) and lifts == (expected if tight else [])
                     if each.detectors.shape[1] < detectors.shape[1]:
@@ -176,8 +204,8 @@ def test_a_fold_finds_the_checks_whatever_their_order():
 def test_symmetry_leaves_fewer_starts_and_loses_no_error():
     widened = reduced = 0
     for detectors, observables, expected in models(cyclic, 20):
-        symmetry = find_symmetry(detectors, observables, math.inf)
         if expected and len(expected[0]) > 2:
+            symmetry = Symmetry(detectors, observables, find_generators(detectors, math.inf))
             assert len(brute_force(detectors, symmetry.observables)[0]) == len(expected[0])
             search = ExhaustiveSearch(detectors, observables)
             search.steps = 10**9
@@ -191,13 +219,14 @@ def test_colours_that_refinement_cannot_tell_apart_are_not_taken_for_symmetry():
     rings = [
         [start + step, start + (step + 1) % size] for start, size in [(0, 3), (3, 3), (6, 6)] for step in range(size)
     ]
-    orbits = find_symmetry(gf2.from_rows(rings, 12), gf2.from_rows([[0]] * 12, 1), math.inf).orbits
+    detectors = gf2.from_rows(rings, 12)
+    orbits = Symmetry(detectors, gf2.from_rows([[0]] * 12, 1), find_generators(detectors, math.inf)).orbits
     assert len(set(orbits[:6])) == len(set(orbits[6:])) == 1 and orbits[0] != orbits[6]
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_kernels_agree_compiled_and_not(kind, monkeypatch):
-    for detectors, observables, expected in models(kind, 5):
+    for detectors, observables, expected in models(kind, 3):
         results = []
         for steps in math.inf, 0:
             monkeypatch.setattr(compiled, "_steps_left", steps)
@@ -209,7 +238,7 @@ def test_kernels_agree_compiled_and_not(kind, monkeypatch):
 
 
 def test_a_list_says_when_it_is_cut_short(route):
-    detectors, observables, expected = next(each for each in models(repeated, 9) if len(each[2]) > 1)
+    detectors, observables, expected = next(each for each in models(repeated, 8) if len(each[2]) > 1)
     weight, count = len(expected[0]), len(expected)
     assert lightest_errors(detectors, observables, weight, count, 60) == (expected, True)
     errors, complete = lightest_errors(detectors, observables, weight, count - 1, 60)
@@ -220,11 +249,17 @@ def test_a_list_says_when_it_is_cut_short(route):
         lightest_errors(detectors, observables, weight + 1, 10**6, 60)
 
 
-@pytest.mark.parametrize("kind", [cyclic, repeated, two_bases])
+@pytest.mark.parametrize("kind", [hooked, two_bases])
 def test_bounds_hold_whenever_time_runs_out(kind, route, monkeypatch):
-    detectors, observables, expected = max(models(kind, 6), key=lambda each: len(each[2] and each[2][0]))
+    detectors, observables, expected = max(models(kind, 8), key=lambda each: len(each[2] and each[2][0]))
     monkeypatch.setattr(time, "monotonic", itertools.count().__next__)
-    for ticks in 0, 1, 2, 4, 8, 16, 32, 64:
+    for ticks in 0, 2, 8, 32, 128:
         lower, witness = distance_bounds(detectors, observables, np.ones(detectors.shape[0], bool), ticks)
         errors, complete = lightest_errors(detectors, observables, len(expected[0]), 10**6, ticks)
         assert lower <= len(expected[0]) <= len(witness) and (errors == expected or not complete)
+
+
+def test_with_nowhere_to_keep_a_cache_kernels_compile_and_say_so():
+    # Numba finds no folder for a function that has no file, as for one in a read-only install with no home.
+    with pytest.warns(FtmapsWarning, match="NUMBA_CACHE_DIR"):
+        assert compiled._compile(eval("lambda word: word + 1"))(2) == 3

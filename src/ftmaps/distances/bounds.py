@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from ftmaps.distances.searches import Error, ExhaustiveSearch, RandomSearch, che
 from ftmaps.distances.sectors import sectors
 
 _RANDOM_SHARE = 0.25  # Of the exhaustive search's steps. The proof is the longer part, once there is a witness.
-_STEPS_FOR_A_LIFT = 100_000  # Python takes about as long over one lift as a compiled kernel over these.
+_STEPS_FOR_A_SLICE = 50_000  # Python takes as long over a slice of a lift as a compiled kernel over these.
 _UNFOLDED_COST = 200  # To give up on lifts is to search a larger relaxation, at about this many times the steps.
-_FREE_LIFTS = 16  # A relaxation that is tight mostly lifts at the first try.
+_FREE_SLICES = 32  # A relaxation that is tight mostly lifts within these.
 
 
 def distance_bounds(
@@ -30,7 +31,6 @@ def distance_bounds(
     products of others. The search stops after `time_limit` seconds, and the bounds may then not meet.
 
     >>> import ftmaps
-    >>> from ftmaps.algebra import gf2
     >>> detectors, observables = gf2.from_rows([[0], [0, 1], [1]], 2), gf2.from_rows([[0], [], []], 1)
     >>> distance_bounds(detectors, observables, np.ones(3, bool), time_limit=10)
     (3, [0, 1, 2])
@@ -97,8 +97,9 @@ class _Search:
             return True
         if self.witness is not None:
             check_time(self.deadline)
+        if not len(edges := np.flatnonzero(gf2.weights(self.detectors) <= 2)):
+            return False
         odd = self.observables[:, [observable]].toarray()[:, 0] == 1
-        edges = np.flatnonzero(gf2.weights(self.detectors) <= 2)
         cycle = shortest_odd_cycle(self.detectors[edges], odd[edges], self.deadline)
         self.offer(edges[cycle or []])
         if len(edges) < len(odd):
@@ -132,36 +133,41 @@ class _Search:
                 yield from self.exhaust(relaxation, members)
 
     def exhaust(self, relaxation: Relaxation, members: list[int]) -> Iterator[bool]:
-        """Rule out one weight after another, up to the distance of the relaxation."""
-        search, weight, failures = relaxation.exhaustive, 0, 0
-        guesser = self.guesses(relaxation)
-        guessed = 0
-        while not failures:
-            weight += 1
-            for error in search.errors(weight, self.deadline):
+        """Rule out one weight after another, up to one more than the distance of the relaxation."""
+        search, guesser, guessed, slices = relaxation.exhaustive, self.guesses(relaxation), 0, 0
+        unlifted: list[Error] = []
+        for weight in count(1):
+            excess = weight - len(unlifted[0]) if unlifted else 0
+            # With two faults to spare, or an error of one fault, a lift is not the only way to an error.
+            proves = excess == 0 or (excess == 1 and weight > 2)
+            for error in chain(list(unlifted), search.errors(weight, self.deadline, lightest=not unlifted)):
                 if error is None:
                     while guessed < _RANDOM_SHARE * search.steps and weight < self.upper:
                         guessed += next(guesser)
-                elif weight < self.lowers[members].min():
+                    yield True
+                    continue
+                if len(error) + 1 < self.lowers[members].min() and not unlifted:
                     return
-                elif not self.lift(relaxation, error):
-                    failures += 1
-                    if failures > _FREE_LIFTS + search.steps * _UNFOLDED_COST / _STEPS_FOR_A_LIFT:
+                for lifted in relaxation.lifts(error, weight - len(error), self.deadline):
+                    if lifted:
+                        self.offer(lifted)
+                    elif (slices := slices + 1) > _FREE_SLICES + search.steps * _UNFOLDED_COST / _STEPS_FOR_A_SLICE:
                         return
-                yield True
-            # An error of this weight would be a lift of one of the relaxation's lightest, and none has one.
-            self.lowers[members] = np.maximum(self.lowers[members], weight + 1)
+                    yield True
+                if len(error) == weight:
+                    unlifted.append(error)
+            if not proves:
+                return
+            if weight < self.upper:
+                self.lowers[members] = np.maximum(self.lowers[members], weight + 1)
             yield True
-
-    def lift(self, relaxation: Relaxation, error: Error) -> bool:
-        return self.offer(next(relaxation.lifts(error, self.deadline), ()))
 
     def guesses(self, relaxation: Relaxation) -> Iterator[int]:
         """Look for lighter errors at random, for ever. Yields the steps of each attempt before making it."""
         tried: set[Error] = set()
         # A fold's light errors may not lift, so what it folds gets as many steps.
-        spent = {each: 0 for each in (relaxation, relaxation.parent) if each and each.parent}
-        spent = {each: each.random.cost for each in spent if RandomSearch.fits(each.detectors)}
+        turns = [each for each in (relaxation, relaxation.parent) if each and each.parent]
+        spent = {each: each.random.cost for each in turns if RandomSearch.fits(each.detectors)}
         while spent:
             turn = min(spent, key=spent.__getitem__)
             yield turn.random.cost
@@ -169,11 +175,13 @@ class _Search:
             spent[turn] += turn.random.cost
             if len(error := turn.random.attempt()) < self.upper and error not in tried:
                 tried.add(error)
-                if not self.lift(turn, error):
-                    spent[turn] += _STEPS_FOR_A_LIFT
-                    yield _STEPS_FOR_A_LIFT
+                for lifted in islice(turn.lifts(error, 0, self.deadline), _FREE_SLICES):
+                    if lifted and self.offer(lifted):
+                        break
+                    spent[turn] += _STEPS_FOR_A_SLICE
+                    yield _STEPS_FOR_A_SLICE
         while True:
-            yield _STEPS_FOR_A_LIFT
+            yield _STEPS_FOR_A_SLICE
 
 
 def _flipped(matrix: Matrix, faults: list[int]) -> set[int]:

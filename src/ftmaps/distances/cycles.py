@@ -1,6 +1,7 @@
 """Shortest logical errors among faults that are edges, and the lower bounds that they give."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -56,6 +57,29 @@ def shortest_odd_cycle(faults: Matrix, odd: Array, deadline: float) -> list[int]
     for a, b in zip(best, best[1:], strict=False):
         chosen ^= {int(np.argmax((tails == a) & (heads == b) | (tails == b) & (heads == a))) % len(first)}
     return sorted(chosen)
+
+
+def odd_cycles(faults: Matrix, odd: Array, length: int, deadline: float) -> Iterator[tuple[int, ...]]:
+    """Every cycle like that of `shortest_odd_cycle`, which has this `length`. Some come more than once."""
+    size = faults.shape[1] + 1
+    first, second = ends(faults)
+    tails, heads = np.append(first, first + size), np.append(second + size * odd, second + size * ~odd)
+    tails, heads = np.append(tails, heads), np.append(heads, tails)
+    cover, order = _graph(tails, heads, 2 * size), np.argsort(tails, kind="stable")
+    offsets = np.searchsorted(tails[order], np.arange(2 * size + 1))
+    for source in np.unique(first[odd]).tolist():
+        lengths = dijkstra(cover, indices=source, unweighted=True, limit=length)
+        stack: list[tuple[int, tuple[int, ...]]] = [(source + size, ())]
+        while stack:
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            node, path = stack.pop()
+            if len(path) == length:
+                yield tuple(sorted(path))
+                continue
+            steps = order[offsets[node] : offsets[node + 1]]
+            steps = steps[lengths[heads[steps]] == length - len(path) - 1]
+            stack += [(heads[step], (*path, step % len(first))) for step in steps.tolist()]
 
 
 def graphlike_detectors(faults: Matrix, odd: Array) -> Array:

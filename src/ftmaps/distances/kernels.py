@@ -55,6 +55,7 @@ def grow(
     bloom_offsets: Words,
     most_flips: int,
     weight: int,
+    lightest: bool,
     lane: int,
     lanes: int,
     steps: int,
@@ -63,11 +64,12 @@ def grow(
     states: Words,
     found: Words,
 ) -> tuple[int, int, int]:
-    """Go on with a depth-first search for logical errors of `weight`, when there is no lighter one.
+    """Go on with a depth-first search for logical errors of `weight` of which no part is undetected.
 
     Row f of `symptoms` holds fault f's detectors and then its observables, and `keys[f]` is a linear hash of the
     former, in increasing order. `flipping[offsets[d] : offsets[d + 1]]` are the faults that flip detector d, in
     increasing order too, and one more such list holds the starts. Filter r marks the sums of at most r keys.
+    If they are the `lightest`, that prunes the search.
     Returns the depth to resume from (-1 at the end), the number of rows written to `found`, and the steps left.
     """
     words, width, count = neighbours.shape[1], symptoms.shape[1], 0
@@ -125,7 +127,7 @@ def grow(
                 break
         # No two faults of a lightest error have the effect of one fault.
         base, mask = bloom_offsets[1], bloom_offsets[2] - bloom_offsets[1] - 1
-        for level in range(depth):
+        for level in range(depth if lightest else 0):
             if not allowed:
                 break
             other = stack[level, FAULT]

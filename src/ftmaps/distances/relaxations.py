@@ -3,13 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.distances.choices import Chooser
 from ftmaps.distances.folds import folds
 from ftmaps.distances.searches import Error, ExhaustiveSearch, RandomSearch, check_time
+from ftmaps.distances.symmetry import find_generators, orbit
+
+_PLAIN_SLICES = 256  # After a twentieth of a second of lifts, it pays to skip the images of those that fail.
+_MOST_IMAGES = 4096  # To list more would take longer than most lifts.
 
 
 class Relaxation:
@@ -25,6 +31,9 @@ class Relaxation:
             self.classes, firsts = gf2.group_rows(gf2.join(detectors, observables))
             detectors, observables = detectors[firsts], observables[firsts]
         self.detectors, self.observables = detectors, observables
+        self.unliftable: dict[int, set[Error]] = defaultdict(set)  # By the number of spare faults.
+        self.generators: list[list[int]] | None = None
+        self.slices = 0
 
     @cached_property
     def exhaustive(self) -> ExhaustiveSearch:
@@ -35,19 +44,47 @@ class Relaxation:
         return RandomSearch(self.detectors, self.observables)
 
     @cached_property
-    def members(self) -> list[Array]:
-        """The parent's faults that each fault stands for, the simplest first."""
+    def chooser(self) -> Chooser:
+        """Its groups are the parent's faults that each fault stands for, the simplest first, and those unseen here."""
         assert self.parent
         order = np.lexsort((gf2.weights(self.parent.detectors), self.classes))
-        return np.split(order, np.searchsorted(self.classes[order], np.arange(self.detectors.shape[0])))[1:]
+        unseen, *members = np.split(order, np.searchsorted(self.classes[order], np.arange(self.detectors.shape[0])))
+        return Chooser(self.parent.detectors, [*members, unseen])
 
-    def lifts(self, error: Error, deadline: float) -> Iterator[Error]:
-        """Every undetected error of the model itself that has one fault for each of this error's."""
+    def lifts(self, error: Error, spare: int, deadline: float) -> Iterator[Error | None]:
+        """The model's undetected errors with one fault for each of this error's, and up to `spare` unseen here.
+
+        None comes before each slice of the work. Raises `TimeoutError`.
+        """
         if self.parent is None:
             yield error
             return
-        for lifted in _undetected_choices(self.parent.detectors, [self.members[fault] for fault in error], deadline):
-            yield from self.parent.lifts(lifted, deadline)
+        if error in self.unliftable[spare]:
+            return
+        liftable = False
+        for lifted in self.chooser.choices(error, spare):
+            check_time(deadline)
+            if lifted is None:
+                self.slices += 1
+                yield None
+            else:
+                liftable = True
+                yield from self.parent.lifts(lifted, spare - len(lifted) + len(error), deadline)
+        if not liftable and self.slices > _PLAIN_SLICES:
+            for _ in islice(orbit(error, self._generators(deadline), self.unliftable[spare]), _MOST_IMAGES):
+                pass
+
+    def _generators(self, deadline: float) -> list[list[int]]:
+        """What the parent's symmetries do to the faults here, for those that take alike faults to alike faults."""
+        assert self.parent
+        if self.generators is None:
+            self.generators = []
+            for generator in find_generators(self.parent.detectors, deadline):
+                images = np.full(self.detectors.shape[0] + 1, -1)  # The last is for the unseen faults, of class -1.
+                images[self.classes] = self.classes[generator]
+                if images[-1] == -1 and (images[self.classes] == self.classes[generator]).all():
+                    self.generators.append(images[:-1].tolist())
+        return self.generators
 
 
 def relaxations(model: Relaxation, sector: Array, observables: list[int]) -> Iterator[Relaxation]:
@@ -58,51 +95,3 @@ def relaxations(model: Relaxation, sector: Array, observables: list[int]) -> Ite
         for detectors, folded_flips in folds(part.detectors, part.observables):
             yield Relaxation(detectors, folded_flips, part)
         yield part
-
-
-def _undetected_choices(detectors: Matrix, groups: list[Array], deadline: float) -> Iterator[Error]:
-    """Every way to take one fault from each group, and light no detector."""
-    bits: dict[int, int] = {}
-    options = [
-        {
-            fault: sum(1 << bits.setdefault(detector, len(bits)) for detector in gf2.row(detectors, fault).tolist())
-            for fault in group.tolist()
-        }
-        for group in groups
-    ]
-    reaches = [0] * len(options)
-    for index, syndromes in enumerate(options):
-        for syndrome in syndromes.values():
-            reaches[index] |= syndrome
-    # A group must clear the detectors that no later group reaches, so its faults are looked up by those.
-    # From the last back, each group is the one that overlaps those after it most, which closes detectors soonest.
-    levels: list[tuple[int, dict[int, list[tuple[int, int]]]]] = []
-    left, later = list(range(len(options))), 0
-    while left:
-        left.remove(
-            index := max(left, key=lambda each: (reaches[each] & later).bit_count() / (reaches[each].bit_count() + 1))
-        )
-        closing, table = reaches[index] & ~later, defaultdict(list)
-        for fault, syndrome in options[index].items():
-            table[syndrome & closing].append((fault, syndrome))
-        levels.append((closing, table))
-        later |= reaches[index]
-
-    dead: set[tuple[int, int]] = set()
-    count = 0
-    # An entry with no faults comes up after a state's subtree, with the count of errors from before it.
-    stack: list[tuple[int, int, Error | None, int]] = [(len(levels), 0, (), 0)]
-    while stack:
-        check_time(deadline)
-        level, lit, chosen, before = stack.pop()
-        if chosen is None:
-            if count == before:
-                dead.add((level, lit))
-        elif level == 0:
-            count += 1
-            yield tuple(sorted(chosen))
-        elif (level, lit) not in dead:
-            closing, choices = levels[level - 1]
-            stack.append((level, lit, None, count))
-            for fault, syndrome in reversed(choices.get(lit & closing, ())):
-                stack.append((level - 1, lit ^ syndrome, (*chosen, fault), 0))

@@ -16,7 +16,7 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.distances import kernels
 from ftmaps.distances.compiled import runner
-from ftmaps.distances.symmetry import Symmetry, find_symmetry
+from ftmaps.distances.symmetry import Symmetry, find_generators, orbit
 
 Error = tuple[int, ...]  # Faults, in increasing order.
 
@@ -25,7 +25,13 @@ _FIRST_SLICE, _LAST_SLICE = 2**10, 2**22  # Steps between looks at the clock. Th
 _PLAIN_STEPS = 2**18  # A search that is longer repays the look for symmetry, and threads.
 _LANES = 8  # Fixed, so that the number of cores does not change what is found first.
 _FOUND_AT_ONCE = 64
-_DIRECT_FAULTS, _DIRECT_STEPS = 512, 2**15  # Python takes as long over these as SciPy over the reductions: 10 ms.
+# The most faults and steps of a direct search. Compiled, it then takes a tenth of the time that the relaxations do.
+_DIRECT = 2048, 2**18
+_DIRECT_WITH_EDGES = (
+    512,
+    2**14,
+)  # Graphs tend to settle a model with many edges, as fast as Python does this.
+_MANY_EDGES = 1 / 8  # About a third of a surface code circuit's faults are edges, and a fiftieth of a qLDPC circuit's.
 _MOST_SUMS = 2**26  # A filter of these takes 64 MB, and under a second to fill.
 _STEPS_FOR_A_SUM = 2  # What it costs to mark one, which is mostly a miss of the processor's cache.
 _MOST_RANDOM_DETECTORS = 8192  # One elimination then takes up to a second.
@@ -91,9 +97,10 @@ class ExhaustiveSearch:
         self._add_filter()
         self._choose_starts(observables, np.arange(count))
 
-    def errors(self, weight: int, deadline: float) -> Iterator[Error | None]:
+    def errors(self, weight: int, deadline: float, *, lightest: bool = True) -> Iterator[Error | None]:
         """Each logical error of this weight, once, provided that none is lighter. Raises `TimeoutError`.
 
+        If they are not the `lightest`, those of which a part is undetected are left out.
         None comes between slices of the work, so that the caller may do something else, or stop.
         """
         seen: set[Error] = set()
@@ -103,11 +110,11 @@ class ExhaustiveSearch:
             if self.steps > _PLAIN_STEPS and weight > 2:
                 self._seek_symmetry(deadline)
             stop = self.steps + _PLAIN_STEPS if lanes == 1 else math.inf
-            for found, finished in self._slices(weight, lanes, deadline):
+            for found, finished in self._slices(weight, lightest, lanes, deadline):
                 for error in found:
-                    for image, logical in self.symmetry.images(error, mapped) if self.symmetry else [(error, True)]:
+                    for image in orbit(error, self.symmetry.generators, mapped) if self.symmetry else [error]:
                         check_time(deadline)
-                        if logical and image not in seen:
+                        if image not in seen and (self.symmetry is None or self.symmetry.is_logical(image)):
                             seen.add(image)
                             yield image
                 if finished:
@@ -116,7 +123,7 @@ class ExhaustiveSearch:
                 if self.steps > stop:
                     break
 
-    def _slices(self, weight: int, lanes: int, deadline: float) -> Iterator[tuple[list[Error], bool]]:
+    def _slices(self, weight: int, lightest: bool, lanes: int, deadline: float) -> Iterator[tuple[list[Error], bool]]:
         """What each slice of the search finds, and whether it was the last. Lanes go in step, each on its subtrees."""
         stacks = np.zeros((lanes, weight + 16, 4), np.int64)  # The padding keeps lanes off each other's cache lines.
         stacks[:, 0, kernels.CURSOR], stacks[:, 0, kernels.PIVOT] = self.offsets[-1], len(self.offsets) - 1
@@ -131,7 +138,7 @@ class ExhaustiveSearch:
                 self._add_filter()
             grow = runner(kernels.grow, steps * len(depths))
             model = self.symptoms, self.keys, self.ranks, *self.options, self.neighbours
-            bounds = self.blooms, self.bloom_offsets, self.most_flips, weight
+            bounds = self.blooms, self.bloom_offsets, self.most_flips, weight, lightest
             jobs = [
                 (*model, *bounds, lane, lanes, steps, depth, stacks[lane], states[lane], found[lane])
                 for lane, depth in depths.items()
@@ -179,10 +186,11 @@ class ExhaustiveSearch:
     def _seek_symmetry(self, deadline: float) -> None:
         if not self.sought_symmetry:
             self.sought_symmetry = True
-            symmetry = find_symmetry(self.detectors, self.observables, deadline)
-            if symmetry and symmetry.num_starts < np.count_nonzero(gf2.weights(self.observables)):
-                self.symmetry = symmetry
-                self._choose_starts(symmetry.observables, symmetry.orbits)
+            if generators := find_generators(self.detectors, deadline):
+                symmetry = Symmetry(self.detectors, self.observables, generators)
+                if symmetry.num_starts < np.count_nonzero(gf2.weights(self.observables)):
+                    self.symmetry = symmetry
+                    self._choose_starts(symmetry.observables, symmetry.orbits)
 
 
 class RandomSearch:
@@ -216,7 +224,9 @@ def direct_search(detectors: Matrix, observables: Matrix, deadline: float) -> It
     Yields a weight with None once all lighter errors are ruled out, and then with each of its errors. The weight after
     the distance comes too, if the effort lasts, which says that the list is complete.
     """
-    if detectors.shape[0] > _DIRECT_FAULTS or not ExhaustiveSearch.fits(detectors):
+    edges = np.count_nonzero(gf2.weights(detectors) <= 2)
+    most_faults, most_steps = _DIRECT_WITH_EDGES if edges > _MANY_EDGES * detectors.shape[0] else _DIRECT
+    if detectors.shape[0] > most_faults or not ExhaustiveSearch.fits(detectors):
         return
     search, any_found = ExhaustiveSearch(detectors, observables), False
     for weight in range(1, detectors.shape[0] + 1):
@@ -224,8 +234,8 @@ def direct_search(detectors: Matrix, observables: Matrix, deadline: float) -> It
             if error:
                 any_found = True
                 yield weight, error
-            elif search.steps > _DIRECT_STEPS:
+            elif search.steps > most_steps:
                 return
         yield weight + 1, None
-        if any_found or search.steps > _DIRECT_STEPS:
+        if any_found or search.steps > most_steps:
             return

@@ -33,26 +33,31 @@ class Symmetry:
         self.num_starts = len(np.unique(self.orbits[gf2.weights(self.observables) > 0]))
         self.flips = [sum(1 << index for index in row) for row in gf2.to_rows(observables)]
 
-    def images(self, error: tuple[int, ...], seen: set[tuple[int, ...]]) -> Iterator[tuple[tuple[int, ...], bool]]:
-        """The orbit of an error unless it was `seen`, and whether each member flips one of the given observables."""
-        queue = deque([error])
-        while queue:
-            if (image := queue.popleft()) not in seen:
-                seen.add(image)
-                flipped = 0
-                for fault in image:
-                    flipped ^= self.flips[fault]
-                yield image, flipped != 0
-                queue.extend(tuple(sorted(generator[fault] for fault in image)) for generator in self.generators)
+    def is_logical(self, error: tuple[int, ...]) -> bool:
+        """Whether it flips one of the observables that were given."""
+        flipped = 0
+        for fault in error:
+            flipped ^= self.flips[fault]
+        return flipped != 0
 
 
-def find_symmetry(detectors: Matrix, observables: Matrix, deadline: float) -> Symmetry | None:
-    """What symmetry a bounded effort finds, if any."""
+def orbit(error: tuple[int, ...], generators: list[list[int]], seen: set[tuple[int, ...]]) -> Iterator[tuple[int, ...]]:
+    """The images of a sorted set of faults, unless it was `seen`. They are added to those."""
+    queue = deque([error])
+    while queue:
+        if (image := queue.popleft()) not in seen:
+            seen.add(image)
+            yield image
+            queue.extend(tuple(sorted([generator[fault] for fault in image])) for generator in generators)
+
+
+def find_generators(detectors: Matrix, deadline: float) -> list[Array]:
+    """The symmetries that a bounded effort finds, each as the image of every fault."""
     generators: list[Array] = []
     with suppress(TimeoutError):
         for generator in _Refiner(detectors, deadline).generators():
             generators.append(generator)
-    return Symmetry(detectors, observables, generators) if generators else None
+    return generators
 
 
 def _orbits(generators: list[Array], size: int) -> Array:
