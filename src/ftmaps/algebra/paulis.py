@@ -9,7 +9,7 @@ import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Matrix
+from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.limits import check_limit
 
@@ -75,6 +75,13 @@ def split(matrix: Matrix) -> tuple[Matrix, Matrix]:
     """The X part and the Z part."""
     size = matrix.shape[1] // 2
     return matrix[:, :size], matrix[:, size:]
+
+
+def support(matrix: Matrix) -> Array:
+    """For each qubit, whether some row acts on it."""
+    acted_on = np.zeros(matrix.shape[1] // 2, bool)
+    acted_on[matrix.indices % max(len(acted_on), 1)] = True
+    return acted_on
 
 
 def swap_parts(matrix: Matrix) -> Matrix:

@@ -1,6 +1,6 @@
 """Well-known codes, by name and size."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -10,15 +10,21 @@ from scipy import sparse
 
 from ftmaps.algebra import gf2
 from ftmaps.codes.code import Code
+from ftmaps.codes.polynomials import Monomials, as_monomials
 from ftmaps.support.errors import FtmapsError, unknown_name
 from ftmaps.support.limits import check_limit
 
 Site = tuple[int, int]
-Monomials = Sequence[tuple[int, int]]
 
 
 def hypergraph_product(first: Any, second: Any) -> Code:
-    """The product of two classical codes, given by their check matrices."""
+    """The product of two classical codes, given by their 0/1 check matrices `first` and `second`.
+
+    >>> import ftmaps
+    >>> repetition = [[1, 1, 0], [0, 1, 1]]
+    >>> ftmaps.hypergraph_product(repetition, repetition)
+    <Code: stabilizer, n=13, k=1>
+    """
     a, b = gf2.as_matrix(first, "the first matrix"), gf2.as_matrix(second, "the second matrix")
     check_limit("max_dimension", a.shape[1] * b.shape[1] + a.shape[0] * b.shape[0], "the number of qubits")
     (rows_a, bits_a), (rows_b, bits_b) = (map(gf2.identity, matrix.shape) for matrix in (a, b))
@@ -28,14 +34,23 @@ def hypergraph_product(first: Any, second: Any) -> Code:
     )
 
 
-def bivariate_bicycle(orders: tuple[int, int], a: Monomials, b: Monomials) -> Code:
-    """Hx = [A | B] and Hz = [B^T | A^T]. Each monomial x^i y^j is (i, j), and x and y have the `orders`."""
+def bivariate_bicycle(orders: tuple[int, int], a: Monomials | str, b: Monomials | str) -> Code:
+    """The code with Hx = [A | B] and Hz = [B^T | A^T], where x and y are cyclic shifts of the given `orders`.
+
+    `a` and `b` are polynomials in x and y: text, or a list with (i, j) for each monomial x^i y^j.
+
+    >>> import ftmaps
+    >>> ftmaps.bivariate_bicycle((12, 6), "x^3+y+y^2", "y^3+x+x^2")
+    <Code: stabilizer, n=144, k=12>
+    """
     width, height = orders
+    if min(orders) < 1:
+        raise FtmapsError(f"the orders of x and y must be at least 1, not {width} and {height}")
     check_limit("max_dimension", 2 * width * height, "the number of qubits")
     sites = list(product(range(width), range(height)))
     left, right = (
         gf2.from_rows([[(x + i) % width * height + (y + j) % height for i, j in terms] for x, y in sites], len(sites))
-        for terms in (a, b)
+        for terms in (as_monomials(a), as_monomials(b))
     )
     return Code.from_css(gf2.join(left, right), gf2.join(right.T, left.T))
 
@@ -105,6 +120,12 @@ def _ladder(size: int) -> Code:
     return replace(Code.from_schedule([rungs, xs, rungs, ys]), positions=tuple(product(range(2 * size), (0, 1))))
 
 
+def _four_qubit_ladder() -> Code:
+    """The ladder of two rungs. Its rounds are in the order of Pesah et al., arXiv:2509.09603, section 7."""
+    rungs = ["ZZII", "IIZZ"]
+    return replace(Code.from_schedule([["XIXI", "IXIX"], rungs, ["YIYI", "IYIY"], rungs]), positions=tuple(_grid(2)))
+
+
 def _honeycomb(size: int) -> Code:
     """Qubits are the triangles of a three-coloured torus of 3 * size by 3 * size plaquettes."""
     side = 3 * size
@@ -160,6 +181,7 @@ _FAMILIES = {
     "bacon-shor": _Family(_bacon_shor, "distance"),
     "4-1-2": _Family(lambda: _bacon_shor(2)),
     "ladder": _Family(_ladder, "pairs of rungs", dimension=1),
+    "four-qubit-ladder": _Family(_four_qubit_ladder),
     "honeycomb": _Family(_honeycomb, "unit cells along a side", 1),
     "bivariate-bicycle": _Family(_bicycle, "qubits", 1, dimension=1),
     "hypergraph-product": _Family(lambda size: hypergraph_product(*[_hamming(size)] * 2), "Hamming checks"),
@@ -168,7 +190,12 @@ _SPELLINGS = {"color": "colour", "surface": "rotated-surface", "[[4,2,2]]": "4-2
 
 
 def catalogue() -> dict[str, str]:
-    """The names of the codes, each with what its size means, or "" if it takes none."""
+    """The names of the codes, each with what its size means, or "" if it takes none.
+
+    >>> import ftmaps
+    >>> ftmaps.catalogue()["toric"]
+    'distance'
+    """
     return {name: family.size for name, family in _FAMILIES.items()}
 
 
@@ -179,7 +206,12 @@ def family_name(name: str) -> str:
 
 
 def named_code(name: str) -> Code:
-    """A code such as `steane` or `rotated-surface:5`."""
+    """A code of the `catalogue`, by its `name`, with a size after a colon if it takes one.
+
+    >>> import ftmaps
+    >>> ftmaps.named_code("rotated-surface:5")
+    <Code: stabilizer, n=25, k=1>
+    """
     key, size = family_name(name), name.partition(":")[2].strip()
     if key not in _FAMILIES:
         raise unknown_name("code", key, _FAMILIES)

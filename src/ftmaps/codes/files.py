@@ -1,21 +1,30 @@
 """Read a code from a file, whatever its format."""
 
-from typing import Literal, get_args
+import re
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from ftmaps.algebra import gf2
+from ftmaps.algebra.elimination import rank
 from ftmaps.algebra.gf2 import Matrix
-from ftmaps.algebra.paulis import as_pauli, commutators, from_paulis
+from ftmaps.algebra.paulis import as_pauli, commutators, from_paulis, split
 from ftmaps.codes import matrix_files
 from ftmaps.codes.code import Code
 from ftmaps.codes.matrix_files import Labelled
-from ftmaps.codes.tables import Block, Entry, read_entries
-from ftmaps.support.errors import FtmapsError, listing, unknown_name, warn
+from ftmaps.codes.tables import Block, Entry, read_blocks, read_entries
+from ftmaps.support.errors import FtmapsError, unknown_name, warn
 from ftmaps.support.files import PathLike, decode, naming, read_bytes
 from ftmaps.support.limits import check_limit
 
 Layout = Literal["symplectic", "self-dual"]
+
+
+class _Table(NamedTuple):
+    """The checks of a text file, and the numbers of its heading `n,k,d`."""
+
+    blocks: list[Block]
+    parameters: tuple[int, ...]
 
 
 def read_code(path: PathLike, *, layout: Layout | None = None, gauge: bool = False, entry: str | None = None) -> Code:
@@ -24,26 +33,38 @@ def read_code(path: PathLike, *, layout: Layout | None = None, gauge: bool = Fal
     `layout` says what a lone matrix is: `symplectic` rows (X | Z), or `self-dual` with Hx = Hz. `gauge`
     declares the checks to be gauge operators. `entry` picks one code of several, by its heading `n,k`
     or `n,k,d`, or by its place in the file, from 1.
+
+    >>> import ftmaps, pathlib
+    >>> _ = pathlib.Path("code.txt").write_text("XXXX\\nZZZZ")
+    >>> ftmaps.read_code("code.txt")
+    <Code: stabilizer, n=4, k=2>
     """
     with naming(path):
         return parse_code(read_bytes(path), layout, gauge, entry)
 
 
 def read_matrix(path: PathLike) -> Matrix:
-    """Read one binary matrix, such as Hx."""
+    """Read one binary matrix, such as Hx, from the file at `path`, as a SciPy sparse array.
+
+    >>> import ftmaps, pathlib
+    >>> _ = pathlib.Path("hx.csv").write_text("1,1,0\\n0,1,1")
+    >>> ftmaps.read_matrix("hx.csv").toarray().tolist()
+    [[1, 1, 0], [0, 1, 1]]
+    """
     with naming(path):
         content = _content(read_bytes(path), None)
-        matrices = _matrices(content) if isinstance(content, Entry) else content
+        matrices = _matrices(content) if isinstance(content, _Table) else content
         if len({label for label, _ in matrices}) > 1 or matrices[0][0] == "symplectic":
             raise FtmapsError("expected one binary matrix, but this holds a whole code. Give it as the file.")
         return _stacked(matrices)
 
 
 def parse_code(data: bytes, layout: Layout | None, gauge: bool, entry: str | None) -> Code:
+    """`read_code`, for the content of a file."""
     if layout not in (None, *get_args(Layout)):
         raise unknown_name("layout", str(layout), get_args(Layout))
     content = _content(data, entry)
-    if not isinstance(content, Entry):
+    if not isinstance(content, _Table):
         return _from_matrices(content, layout, gauge)
     if any(block.paulis for block in content.blocks):
         code = _from_paulis(content.blocks, gauge)
@@ -51,35 +72,38 @@ def parse_code(data: bytes, layout: Layout | None, gauge: bool, entry: str | Non
         matrices = _matrices(content)
         if content.parameters and len(matrices) == 1 and matrices[0][1].shape[1] == 2 * content.parameters[0]:
             layout = layout or "symplectic"
+        if not layout:
+            _check_parted(matrices, content.blocks[-1].lines[0])
         code = _from_matrices(matrices, layout, gauge)
     if content.parameters and content.parameters[:2] != (code.n, code.k):
         warn(f"the heading says n, k = {content.parameters[:2]}, but the checks give {(code.n, code.k)}")
     return code
 
 
-def _content(data: bytes, wanted: str | None) -> Labelled | Entry:
+def _content(data: bytes, wanted: str | None) -> Labelled | _Table:
     if matrix_files.is_numpy(data):
         return matrix_files.read_numpy(data)
     text = decode(data)
     if "%%matrixmarket" in text.lower():
         return matrix_files.read_matrix_market(text)
-    lines = [words for line in text.splitlines() if (words := line.partition("#")[0].split())]
+    lines = [words for line in text.splitlines() if (words := re.split("#|%|```", line)[0].split())]
     for start in range(3):  # Past a title.
         if matrix_files.looks_like_alist(lines[start:]):
             return matrix_files.read_alist(lines[start:])
     entry = _choose(read_entries(text), wanted)
-    if not entry.blocks:
+    blocks, notes = read_blocks(entry)
+    if not blocks:
         raise FtmapsError("found no Pauli strings and no table of 0 and 1")
-    if entry.skipped:
-        warn(f"taken for a heading and skipped: line {listing(entry.skipped)}")
-    return entry
+    for note in notes:
+        warn(note)
+    return _Table(blocks, entry.parameters)
 
 
 def _choose(entries: list[Entry], wanted: str | None) -> Entry:
     if wanted is None:
         if len(entries) > 1:
             raise FtmapsError(f"the file holds {len(entries)} codes. Pick one with --entry n,k or --entry NUMBER.")
-        return entries[0] if entries else Entry()
+        return entries[0]
     parts = str(wanted).strip("[]").replace(" ", "").split(",")
     matches = [
         entry
@@ -97,20 +121,34 @@ def _check_widths(widths: list[tuple[int, int]]) -> None:
             raise FtmapsError(f"line {line} has {width} entries, but line {widths[0][0]} has {widths[0][1]}")
 
 
+def _from_zero(rounds: list[list[str]]) -> list[list[str]]:
+    """Papers number qubits from 1, and Stim from 0. Read as Stim's, they would gain a qubit in no check."""
+    texts = [text for checks in rounds for text in checks]
+    if not all(text[-1].isdigit() for text in texts) or min(map(int, re.findall(r"\d+", " ".join(texts)))) != 1:
+        return rounds
+    warn("no check names qubit 0, so the qubits are taken to be numbered from 1. The file's qubit 1 is qubit 0 here.")
+    return [[re.sub(r"\d+", lambda qubit: str(int(qubit[0]) - 1), text) for text in checks] for checks in rounds]
+
+
 def _from_paulis(blocks: list[Block], gauge: bool) -> Code:
-    if mixed := [block for block in blocks if block.bits]:
-        raise FtmapsError(f"near line {mixed[0].lines[0]}: the file mixes Pauli strings with rows of 0 and 1")
     rows = [(line, text) for block in blocks for line, text in zip(block.lines, block.paulis, strict=True)]
-    _check_widths([(line, len(as_pauli(text))) for line, text in rows if not text[-1].isdigit()])
-    checks = from_paulis(text for _, text in rows)
+    widths = []
+    for line, text in rows:
+        try:
+            widths.append((line, len(as_pauli(text))))
+        except FtmapsError as error:
+            raise FtmapsError(f"line {line}: {error}") from error
+    _check_widths([width for width, (_, text) in zip(widths, rows, strict=True) if not text[-1].isdigit()])
+    rounds = _from_zero([block.paulis for block in blocks])
+    checks = from_paulis(text for texts in rounds for text in texts)
     # Blank lines mean rounds only if they part checks that anticommute, and do not follow every line.
     if not gauge and 1 < len(blocks) < len(rows) and commutators(checks, checks).nnz:
         warn(f"read as a schedule of {len(blocks)} rounds. For a subsystem code, pass --gauge.")
-        return Code.from_schedule(block.paulis for block in blocks)
+        return Code.from_schedule(rounds)
     return Code.from_symplectic(checks, gauge=gauge)
 
 
-def _matrices(entry: Entry) -> Labelled:
+def _matrices(entry: _Table) -> Labelled:
     if any(block.paulis for block in entry.blocks):
         raise FtmapsError("expected a binary matrix, but found Pauli strings")
     widths = [(line, len(row)) for block in entry.blocks for line, row in zip(block.lines, block.bits, strict=True)]
@@ -125,6 +163,18 @@ def _matrices(entry: Entry) -> Labelled:
     return matrices
 
 
+def _check_parted(matrices: Labelled, line: int) -> None:
+    """A stray blank line cuts a self-dual matrix into two that pass for Hx and Hz, with another k."""
+    if [label for label, _ in matrices] != ["", ""]:
+        return
+    whole = _stacked(matrices)
+    if not gf2.product(whole, whole.T).nnz and rank(whole) > max(rank(matrix) for _, matrix in matrices):
+        raise FtmapsError(
+            f"the gap above line {line} may part Hx from Hz, or lie within one matrix. "
+            "Head the two parts Hx and Hz, or pass --layout self-dual."
+        )
+
+
 def _stacked(matrices: Labelled, side: str | None = None) -> Matrix:
     if len({matrix.shape[1] for _, matrix in matrices}) > 1:
         raise FtmapsError("the matrices differ in their number of columns")
@@ -133,8 +183,14 @@ def _stacked(matrices: Labelled, side: str | None = None) -> Matrix:
 
 def _from_matrices(matrices: Labelled, layout: Layout | None, gauge: bool) -> Code:
     labels, whole = {label for label, _ in matrices}, _stacked(matrices)
-    if labels == {"x", "z"} and not layout:
-        return Code.from_css(_stacked(matrices, "x"), _stacked(matrices, "z"), gauge=gauge)
+    if labels == {"x", "z"} and layout != "symplectic":
+        hx, hz = _stacked(matrices, "x"), _stacked(matrices, "z")
+        if whole.shape[1] % 2 == 0 and hx.nnz and hz.nnz and not split(hx)[1].nnz and not split(hz)[0].nnz:
+            warn("the X checks lie in the left half and the Z checks in the right, so the rows are taken as (X | Z)")
+            return Code.from_symplectic(whole, gauge=gauge)
+        if layout:
+            warn("the file names Hx and Hz, so it is read by those names and not as self-dual")
+        return Code.from_css(hx, hz, gauge=gauge)
     if layout == "self-dual":
         return Code.from_css(whole, whole, gauge=gauge)
     if layout == "symplectic" or labels == {"symplectic"}:

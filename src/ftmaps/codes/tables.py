@@ -1,18 +1,29 @@
-"""Codes as people type them: blocks of Pauli strings, or tables of zeros and ones."""
+"""Codes as people type them: blocks of Pauli strings, or tables of zeros and ones.
+
+Every table is read in one way. `lines` finds the separator and keeps the empty cells. This module sets aside
+the lines that are titles and headers, and `margins` the columns that are labels.
+"""
 
 import re
-from collections.abc import Iterator
+from collections import Counter
 from dataclasses import dataclass, field
 
-from ftmaps.algebra.paulis import is_pauli_text
-from ftmaps.support.errors import FtmapsError
+from ftmaps.codes.cells import Kind, counts_up, tally, value
+from ftmaps.codes.lines import Line, parameters, read_lines
+from ftmaps.codes.margins import read_rows
+from ftmaps.support.errors import FtmapsError, listing
 
-_PARAMETERS = re.compile(r"\[*\s*(\d{1,9})\s*,\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\]*")
-_LABEL = re.compile(r"[\s{]*[\"']?([A-Za-z][\w ]{0,30}?)[\"']?\s*[:=]\s*(.*)")
-_DECORATION = re.compile(r"(?:np\.|numpy\.)?(?:array|matrix)\(|dtype\s*=\s*[\w.]+|[\[\](){},;|\"']", re.IGNORECASE)
-_BIT = re.compile(r"[01](?:\.0*)?(?:[eE][+-]?0+)?")
-_FAILED_CELL = re.compile(r'(?:^|[,;\t])"?(#(?:N/A|NAME\?|(?:VALUE|REF|DIV/0|NUM|NULL)!|##+(?=[,;\t][01])))')
-_SIDE = re.compile(r"(?:\bh_?([xz])\b|\b([xz])[ _-](?:checks?|stabili[sz]ers?|type)\b|^([xz])$)", re.IGNORECASE)
+_SIDE = re.compile(
+    r"\b(?:h|pcm) ?([xz])\b|\b([xz]) (?:parity |gauge )?(?:checks?|stab\w*|type|gen\w*|gauges?|matrix)\b"
+    r"|\b(?:checks?|stabs?|stabili[sz]ers?|type) ([xz])$|^(?:[hsg] ?)?([xz]) ?\d*$"
+)
+_LOGICAL = re.compile(r"(?:[xz] )?logicals?(?: [xz])?(?: op\w*)?(?: ?\d+)?|l ?[xz] ?\d*|[xz] ?(?:l|bar) ?\d*")
+_SHAPE = re.compile(r"[\s\"]*([1-9]\d{0,6})(?:[\s,;\"]+|\s*[x×]\s*)(0|[1-9]\d{0,6})[\s,;\"]*")
+_FACT = re.compile(r"[nkdm]|distance|name|rows|columns|qubits", re.IGNORECASE)
+_TOTAL = re.compile(r"totals?|sum", re.IGNORECASE)
+_NEARLY_PAULIS = re.compile(r"(?=.{4})[+-]?[IXYZ_]*.[IXYZ_]*")
+# A line is a mistyped row, not a title, if more than this share of it could belong to a row.
+_MOSTLY = 0.6
 
 
 @dataclass
@@ -31,116 +42,227 @@ class Entry:
     """One code of a file. A line `n,k,d` starts a new one, and gives its `parameters`."""
 
     parameters: tuple[int, ...] = ()
-    blocks: list[Block] = field(default_factory=list)
-    skipped: list[int] = field(default_factory=list)  # The lines that were taken for headings.
+    lines: list[Line] = field(default_factory=list)
+
+
+@dataclass
+class _Section:
+    """The rows under one heading. `starts` are the rows that follow a blank line."""
+
+    side: str = ""
+    header: list[str] = field(default_factory=list)
+    shape: Line | None = None
+    rows: list[Line] = field(default_factory=list)
+    starts: set[int] = field(default_factory=set)
 
 
 def read_entries(text: str) -> list[Entry]:
-    if "..." in text and "[" in text:
-        raise FtmapsError("the array was printed with '...' for some of its entries. Save it with numpy.save.")
-    entries, block = [Entry()], None
-    side, after_row = "", False
-    for number, line in _without_row_names(_logical_lines(text)):
-        if not line:
-            block, after_row = None, False
-            continue
-        if (
-            (numbers := _PARAMETERS.fullmatch(line))
-            and int(numbers[1]) > 1
-            and numbers[1][0] != "0"
-            and not (set(re.sub(r"\D", "", line)) <= set("01") and int(numbers[3]) > 1)
-        ):
-            entries.append(Entry(tuple(map(int, numbers.groups()))))
-            block, side, after_row = None, "", False
-            continue
-        if label := _LABEL.fullmatch(line):
-            if named := _side(label[1]):
-                block, side = None, named
-            line = label[2]
-        rows = [] if label and not line else _rows(line)
-        if rows is None:
-            if after_row and not _side(line) or _is_broken_row(line):
-                raise FtmapsError(f"line {number}: {line[:50]!r} is neither Pauli strings nor a row of 0 and 1")
-            entries[-1].skipped.append(number)
-            block, side, after_row = None, _side(line), False
-        elif label and not line:
-            block, after_row = None, False
-        elif rows:
-            if block is None:
-                block = Block(side)
-                entries[-1].blocks.append(block)
-            (block.bits if rows[0][0] in "01" else block.paulis).extend(rows)
-            block.lines += [number] * len(rows)
-            block.barred |= line.strip("| ").count("|") == 1
-            after_row = True
-            if re.search(r"\]\s*\]", line):
-                block = None
-    return [entry for entry in entries if entry.blocks or entry.parameters and len(entries) > 2]
+    """The codes of a file, each as its lines."""
+    entries = [Entry()]
+    for line in read_lines(text):
+        if not line.label and (numbers := parameters(line.text)):
+            entries.append(Entry(numbers))
+        else:
+            entries[-1].lines.append(line)
+    if len(entries) > 1 and not any(_is_row(line, _kind([line]), 0) for line in entries[0].lines):
+        title = entries.pop(0)
+        entries[0].lines[:0] = title.lines
+    return entries
 
 
-def _logical_lines(text: str) -> list[tuple[int, str]]:
-    """Lines without comments. A bracketed row that wraps is joined, and rows that share a line are parted."""
-    lines: list[tuple[int, str]] = []
-    wrapping = False
-    for number, raw in enumerate(text.split("\n"), 1):
-        if cell := _FAILED_CELL.search(raw):
-            raise FtmapsError(f"line {number}: a cell holds the spreadsheet error {cell[1][:10]}")
-        line = re.split(r"#|//|%", raw, maxsplit=1)[0].strip()
-        if not line and raw.strip():
-            continue
-        if wrapping:
-            number, start = lines.pop()
-            line = f"{start} {line}"
-        wrapping = bool(re.search(r"\[[\s\d.,|]*\d[\s.,|]*$", line))
-        parts = [line] if wrapping else re.split(r"(?<=\])[\s,]*(?=\[|\"\w+\"\s*:)", line)
-        lines += [(number, part if part.strip(",;\t ") else "") for part in parts]
-    return lines
+def read_blocks(entry: Entry) -> tuple[list[Block], list[str]]:
+    """The checks of one code, and notes on what was set aside or guessed."""
+    kind = _kind(entry.lines)
+    notes: list[str] = []
+    blocks: list[Block] = []
+    logicals: list[int] = []
+    sections = _sections(entry.lines, kind, notes)
+    rows = [line for section in sections for line in section.rows] if len(sections) > 1 else []
+    used = {place for line in rows for place, cell in enumerate(line.cells) if value(cell, kind)}
+    for section in sections:
+        side, start = section.side, len(blocks)
+        for place, row in enumerate(read_rows(section.rows, section.header, used, kind, notes)):
+            if named := [name for name in (row.line.label, *row.labels) if name]:
+                side = next(filter(None, map(_side, named)), section.side)
+            own = side or _side(row.line.comment)
+            if own == "logical":
+                logicals.append(row.line.number)
+                continue
+            own = own if kind == "bits" else ""
+            if (
+                len(blocks) == start
+                or place in section.starts
+                or (own, row.barred) != (blocks[-1].side, blocks[-1].barred)
+            ):
+                blocks.append(Block(own, row.barred))
+            (blocks[-1].bits if kind == "bits" else blocks[-1].paulis).extend(row.checks)
+            blocks[-1].lines += [row.line.number] * len(row.checks)
+        if section.shape and blocks[start:]:
+            _check_shape(section.shape, [check for block in blocks[start:] for check in block.bits + block.paulis])
+    if logicals:
+        notes.append(f"taken for logical operators and skipped: line {listing(logicals)}")
+    return blocks, list(dict.fromkeys(notes))
 
 
-def _without_row_names(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """A header whose first cell alone is empty, as pandas writes one, stands over a column of row names."""
-    width = 0
-    for number, line in lines:
-        cells = re.split("[,;]", line)
-        if len(cells) == width and cells[0]:
-            yield number, line[len(cells[0]) + 1 :]
-            continue
-        names = [cell.strip() for cell in cells[1:]]
-        width = len(cells) if not cells[0] and len(set(names)) == len(names) > 2 and all(names) else 0
-        yield number, line
+def _kind(lines: list[Line]) -> Kind:
+    """Whichever there is more of. The other may label it: `X1` a row of bits, or `1` a Pauli string."""
+    cells = [cell for line in lines for cell in line.cells if cell != "."]
+    return "paulis" if tally(cells, "paulis")[0] > tally(cells, "bits")[0] else "bits"
 
 
 def _side(heading: str) -> str:
-    sides = {"".join(match).lower() for match in _SIDE.findall(heading.strip())}
+    """Which of "x", "z" and "logical" a heading names, if just one."""
+    words = " ".join(re.findall(r"[a-z\d]+", heading.lower()))
+    if _LOGICAL.fullmatch(words):
+        return "logical"
+    sides = {"".join(match) for match in _SIDE.findall(words)}
     return sides.pop() if len(sides) == 1 else ""
 
 
-def _rows(line: str) -> list[str] | None:
-    """The Pauli strings or the one row of bits on a line. None if it is something else."""
-    words = _DECORATION.sub(" ", re.sub(r"\bTrue\b", "1", re.sub(r"\bFalse\b", "0", line))).split()
-    if all(not word.strip("01") for word in words):
-        return ["".join(words)] if words else []
-    if all(_BIT.fullmatch(word) for word in words):
-        return ["".join(word[0] for word in words)]
-    dense = [word for word in words if re.fullmatch(r"[+\-−]?[IXYZ_.]{2,}", word.upper())]
-    if len(dense) == len(words) and len({len(word.lstrip("+-−")) for word in words}) == 1:
-        return words
-    if all("*" in word.strip("*") and is_pauli_text(word) for word in words):
-        return words
-    quoted = re.findall(r"[\"']([^\"']+)[\"']", line)
-    if quoted and all(len(word) > 1 and is_pauli_text(word) for word in quoted):
-        return quoted
-    return ["".join(words)] if is_pauli_text("".join(words)) else None
-
-
-def _is_broken_row(line: str) -> bool:
-    """A mistyped first row must not pass for a title. Numbered columns may."""
-    words = _DECORATION.sub(" ", line).split()
-    if len(words) > 2 and words in ([str(start + index) for index in range(len(words))] for start in (0, 1)):
-        return False
-    if sum(bool(_BIT.fullmatch(word)) for word in words) > max(0.6 * len(words), 2):
-        return True
-    letters = "".join(words).upper()
-    return max(sum(map(letters.count, alphabet)) for alphabet in ("01", "IXYZ_")) > 0.6 * len(letters) or (
-        not re.search("[^XYZ]{2}", re.sub(r"[\d*+\-.]", "X", letters)) and not letters.startswith(("Q", "C", "H"))
+def _numbers_columns(line: Line) -> bool:
+    cells = [cell for cell in line.cells if cell]
+    numbers = [cell for cell in cells if cell.isdigit()]
+    # One name may stand over a column of labels.
+    return (
+        len(numbers) >= len(cells) - 1
+        and len(set(numbers)) == len(numbers) > 2
+        and (counts_up(numbers) or counts_up(numbers[::-1]))
     )
+
+
+def _is_row(line: Line, kind: Kind, usual_width: int) -> bool:
+    """Whether a line is mostly checks. `usual_width` is the number of cells in most rows, or 0 if not yet known."""
+    entries, others = tally(line.cells, kind)
+    if not entries or _FACT.fullmatch(line.label) or others and _numbers_columns(line):
+        return False
+    if len(line.cells) == usual_width:
+        return entries > others or entries == others and not _side(line.text)
+    if kind == "paulis" and usual_width and others and re.search("[a-hj-w]{3}", line.text):
+        return False  # The word XZZX in a title is no check.
+    return entries > others
+
+
+def _is_shape(line: Line, usual_width: int) -> bool:
+    shape = _SHAPE.fullmatch(line.text)
+    return bool(shape and usual_width != 2 and max(map(int, shape.groups())) > 1)
+
+
+def _as_header(cells: list[str], usual_width: int) -> tuple[bool, int]:
+    """Of the lines above a table, the header is as wide as the rows, and has the most names."""
+    return len(cells) == usual_width, len(set(cells)) if len(cells) == usual_width else 0
+
+
+def _sections(lines: list[Line], kind: Kind, notes: list[str]) -> list[_Section]:
+    widths = Counter(len(line.cells) for line in lines if _is_row(line, kind, 0))
+    # Of widths as common as each other, the later: titles come first.
+    usual_width = max(reversed(widths), key=widths.__getitem__, default=0)
+    sections, skipped, after_row = [_Section()], [], False
+    with_cells = {line.number for line in lines if any(line.cells)}
+
+    def heading(side: str) -> _Section:
+        """The section that the next row will belong to."""
+        if sections[-1].rows:
+            sections.append(_Section(header=sections[-1].header if side else []))
+        sections[-1].side = side or sections[-1].side
+        return sections[-1]
+
+    for line in lines:
+        if not any(line.cells):
+            side = _side(line.label or line.comment)
+            ends_logicals = sections[-1].side == "logical" and len(line.label or line.comment) > 1
+            names_a_table = kind == "bits" and line.label[-1:].isalpha()
+            if side == "logical" or side and (kind == "bits" or line.label) or ends_logicals or names_a_table:
+                heading(side)
+            # A comment parts nothing, and nor does the name of a row, as in `g1 = [1 0 1]`.
+            leads = line.number in with_cells and bool(line.label)
+            after_row = after_row and (leads or bool(line.comment) and not line.label)
+        elif not after_row and _is_shape(line, usual_width):
+            heading(_side(line.label)).shape = line
+        elif _TOTAL.fullmatch(line.cells[0] or line.label):
+            skipped.append(line.number)
+        elif _is_row(line, kind, usual_width):
+            if _side(line.label) and not re.search(r"\d", line.label) and kind == "bits":
+                heading(_side(line.label))
+            if not after_row:
+                _check_first_row(line, sections[-1])
+                sections[-1].starts.add(len(sections[-1].rows))
+            sections[-1].rows.append(line)
+            after_row = True
+        else:
+            side = _side(line.label) or _side(line.text)
+            _check_heading(line, kind, after_row and not side and not line.label)
+            section = heading(side)
+            section.header = max(line.cells, section.header, key=lambda cells: _as_header(cells, usual_width))
+            if not side:
+                skipped.append(line.number)
+            after_row = False
+    if skipped:
+        notes.append(f"taken for a heading and skipped: line {listing(sorted(set(skipped)))}")
+    sections = [section for section in sections if section.rows]
+    _check_unfolded(sections)
+    return sections
+
+
+def _check_heading(line: Line, kind: Kind, among_rows: bool) -> None:
+    """A mistyped row must not pass for a title."""
+    words = [cell for cell in line.cells if cell]
+    letters = "".join("".join(words).split()).upper()
+    other: Kind = "bits" if kind == "paulis" else "paulis"
+    numbered = _numbers_columns(line) or kind == "paulis" and counts_up(words)
+    if kind == "bits":
+        alike = sum(character in "0123456789.-" for character in letters)
+        mixed = len(words) == 1 and tally(words, other)[0] > 1
+    else:
+        alike = len(re.findall(r"[IXYZ_*+-]", letters)) + sum(map(len, re.findall(r"(?<=[XYZ])\d+", letters)))
+        mixed = tally(words, other)[0] > max(len(words) / 2, 1)
+        among_rows |= any(_NEARLY_PAULIS.fullmatch(word) and not value(word, kind) for word in words)
+    if line.label and (_FACT.fullmatch(line.label) or kind == "bits" and len(words) == 1 and not _side(line.label)):
+        return
+    if mixed and not numbered:
+        raise FtmapsError(f"line {line.number}: the file mixes Pauli strings with rows of 0 and 1")
+    is_heading = numbered or _side(line.text) or _names_columns(words) or not re.search(r"\w", letters)
+    if among_rows or not is_heading and alike > _MOSTLY * len(letters):
+        raise FtmapsError(
+            f"line {line.number}: {line.text.strip()[:50]!r} is neither Pauli strings nor a row of 0 and 1"
+        )
+
+
+def _check_first_row(row: Line, section: _Section) -> None:
+    """If the rows are labelled g2, g3 and so on, then a header that starts with g1 is a damaged row."""
+    if section.rows or len(section.header) < 2 or len(section.header) != len(row.cells):
+        return
+    above, below = (re.fullmatch(r"(\D*)(\d{1,9})", cells[0]) for cells in (section.header, row.cells))
+    if (
+        above
+        and below
+        and above[1] == below[1]
+        and int(above[2]) + 1 == int(below[2])
+        and not counts_up(section.header)
+    ):
+        raise FtmapsError(f"above line {row.number}, the row labelled {above[0][:30]!r} holds no check")
+
+
+def _names_columns(words: list[str]) -> bool:
+    """Such as `x1, x2, z1, z2`: distinct short names, not products of Paulis."""
+    return len(set(words)) == len(words) > 2 and all(re.fullmatch(r"[A-Za-z_]+\d*", word) for word in words)
+
+
+def _check_unfolded(sections: list[_Section]) -> None:
+    """R, pandas and MATLAB print a wide matrix in pieces, which must not be stacked."""
+    for before, after in zip(sections, sections[1:], strict=False):
+        ends, begins = (re.findall(r"\d+", " ".join(section.header)) for section in (before, after))
+        if len(ends) > 1 and begins and not after.side and ends[-1] == str(int(begins[0][:9]) - 1):
+            raise FtmapsError(
+                f"line {after.rows[0].number} continues the columns of line {before.rows[0].number}. "
+                "Save the matrix with each row on one line."
+            )
+
+
+def _check_shape(line: Line, checks: list[str]) -> None:
+    """Two numbers above a table are its shape, in either order, or its n and k."""
+    first, second = map(int, re.findall(r"\d+", line.text))
+    height, width = len(checks), len(checks[0].lstrip("+-!"))
+    numbered = checks[0][-1].isdigit() and bool(checks[0].strip("01"))
+    fits = ((first, second), (second, first), (first - second, first))
+    if not any(rows == height and (numbered or width in (columns, 2 * columns)) for rows, columns in fits):
+        raise FtmapsError(f"line {line.number} promises a {first} x {second} table, but {height} x {width} follows")

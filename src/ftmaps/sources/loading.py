@@ -18,7 +18,8 @@ from ftmaps.support.files import PathLike, decode, naming, read_bytes
 
 _CODE_SUFFIXES = (".mtx", ".alist", ".csv", ".tsv", ".npy", ".npz")
 _INSTRUCTION = re.compile(r"(\w+)(?:[\[(]|\s+(?:[!\d]|[XYZ]\d|rec|sweep)|$)", re.IGNORECASE)
-_PAULI_ROW = re.compile(r"(?:[IXYZ]\d*\s*)+", re.IGNORECASE)
+_PAULI_ROW = re.compile(r"(?:[IXYZ](?:\d*|[\[(]\d+[\])])\s*)+", re.IGNORECASE)
+_LABELLED_ROW = re.compile(r"\w+[ \[(]\d+[\])]?\s*[:=]|\w+ \d+\s+[IXYZ_]{2,}$")
 
 
 def load(name: PathLike, *, layout: Layout | None = None, gauge: bool = False, entry: str | None = None) -> Source:
@@ -53,5 +54,10 @@ def _guess(text: str) -> str:
         return "dem"
     lines = [line for raw in text[:100_000].split("\n")[:200] if (line := raw.partition("#")[0].strip())]
     gates = {alias for data in stim.gate_data().values() for alias in data.aliases}
-    starts = filter(None, (_INSTRUCTION.match(line) for line in lines if not _PAULI_ROW.fullmatch(line)))
-    return "stim" if 2 * sum(start[1].upper() in gates for start in starts) >= len(lines) else "code"
+    # A code's rows and headings may start as a gate does: `X0 Z1`, `S[1] = XZZXI`, or `H` above a row of bits.
+    rows = [line for line in lines if _PAULI_ROW.fullmatch(line) or _LABELLED_ROW.match(line)]
+    starts = filter(None, (_INSTRUCTION.match(line) for line in lines if line not in rows))
+    instructions = sum(start[1].upper() in gates for start in starts)
+    if lines and instructions <= sum(not line.strip("01,; \t") for line in lines):
+        return "code"
+    return "stim" if 2 * instructions >= len(lines) else "code"
