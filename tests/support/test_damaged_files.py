@@ -76,7 +76,7 @@ FILES = {
     "study.toml": ((Path(__file__).parents[2] / "configs/bacon_shor.toml").read_text(), list_tasks),
     "stats.csv": (
         "\n".join([sinter.CSV_HEADER, *STATS]),
-        lambda path: summarize([row for _, row in read_rows(path)], "shot", ""),
+        lambda path: summarize([row for _, row in read_rows(path)], "shot", "", ()),
     ),
 }
 

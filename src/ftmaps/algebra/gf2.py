@@ -99,6 +99,15 @@ def weights(matrix: Matrix) -> Array:
     return np.asarray(np.diff(matrix.indptr))
 
 
+def row_ranges(matrix: Matrix, values: Array) -> tuple[Array, Array]:
+    """For each row, the least and the greatest value of its columns; or 0 and 0."""
+    least, greatest = np.zeros((2, matrix.shape[0]), values.dtype)
+    filled = weights(matrix) > 0
+    least[filled] = np.minimum.reduceat(values[matrix.indices], matrix.indptr[:-1][filled])
+    greatest[filled] = np.maximum.reduceat(values[matrix.indices], matrix.indptr[:-1][filled])
+    return least, greatest
+
+
 def transpose(matrix: Matrix) -> Matrix:
     return sparse.csr_array(matrix.T)
 

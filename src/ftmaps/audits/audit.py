@@ -1,6 +1,6 @@
 """An audit of a circuit's declared detectors and observables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import stim
@@ -90,10 +90,14 @@ def audit(circuit: stim.Circuit, *, unknown_input: bool = False, time_limit: flo
             else None
         )
 
+    # Only the parities that the declared detectors leave open are in doubt.
+    unsettled = found.unsettled if found.detectors or found.logicals else []
     declared = completed = distance_with(detectors)
     if found.detectors:
         seeds = [spacetime.wiring.records[records].tolist() for records in found.detectors]
         completed = distance_with(gf2.stack(detectors, spacetime.wiring.webs(seeds, as_written=True)))
+    if completed and unsettled:
+        completed = replace(completed, exact=False, unsettled=unsettled)
     return Audit(
         clean=not (found.detectors or found.logicals or dependent or trivial or problems),
         missing_detectors=found.detectors,
@@ -102,23 +106,31 @@ def audit(circuit: stim.Circuit, *, unknown_input: bool = False, time_limit: flo
         nondeterministic_detectors=[index for index in problems if index < count],
         random_observables=[index - count for index in problems if index >= count],
         trivial_observables=trivial,
-        unsettled=found.unsettled if found.detectors else [],
+        unsettled=unsettled,
         causes=list(problems.values()),
         distance=declared,
         completed_distance=completed,
-        diagnosis=_diagnosis(declared, completed, bool(found.detectors)),
+        diagnosis=_diagnosis(declared, completed, bool(found.detectors), len(found.logicals)),
     )
 
 
-def _diagnosis(declared: Distance | None, completed: Distance | None, missing: bool) -> str:
+def _diagnosis(declared: Distance | None, completed: Distance | None, missing: bool, undeclared: int) -> str:
     if declared is None or completed is None or declared.upper is None:
         return ""
+    if completed.unsettled:
+        return (
+            f"The distance is {declared.summary} with the declared detectors. The circuit does not settle whether "
+            "other parities are detectors or observables, so it may be higher."
+        )
     if missing and (completed.lower is None or completed.lower > declared.upper):
         return f"Detectors are missing: the distance is {declared.summary}, and with them {completed.summary}."
     if completed.upper == 1:
         fault = completed.witness[0]["text"]
         caveat = f" With no noise, {PERFECT_STEPS}" if completed.faults != "noise" else ""
-        return f"The circuit is weak: one fault flips an observable unseen, whatever the detectors: {fault}.{caveat}"
+        return f"The circuit is weak: one fault flips an observable unseen, with all local checks: {fault}.{caveat}"
     if missing and not (declared.exact and completed.exact):
         return f"The distance is {declared.summary}, and with the missing detectors {completed.summary}."
-    return f"The distance is {completed.summary}. That is the circuit's own: no further detector would raise it."
+    others = " The other parities are observables, and must not become detectors." if undeclared else ""
+    return (
+        f"The distance is {completed.summary}. That is the circuit's own: no further detector would raise it.{others}"
+    )

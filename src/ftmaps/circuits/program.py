@@ -17,6 +17,8 @@ from ftmaps.complexes.complex import Coordinates
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.memory import collector_paused
 
+UNSETTLED = "unsettled"  # The tag of a detector whose derivation was a guess.
+
 
 class Op(NamedTuple):
     """A wire is known by its X node, and its Z node is the next. The outputs start at node `first`."""
@@ -34,6 +36,7 @@ class Detector(NamedTuple):
     records: list[int]
     coordinates: Coordinates
     line: int
+    tag: str = ""
 
 
 @dataclass
@@ -179,8 +182,9 @@ class _Unroller:
     def place(self, line: int, content: tuple[Coordinates, list[int]]) -> None:
         self.program.positions.update(dict.fromkeys(content[1], self._shifted(content[0])))
 
-    def detector(self, line: int, content: tuple[Coordinates, list[int]]) -> None:
-        self.program.detectors.append(Detector(self._records(line, content[1]), self._shifted(content[0]), line))
+    def detector(self, line: int, content: tuple[Coordinates, list[int], str]) -> None:
+        place, lookbacks, tag = content
+        self.program.detectors.append(Detector(self._records(line, lookbacks), self._shifted(place), line, tag))
 
     def observable(self, line: int, content: tuple[int, list[int], list[tuple[int, int]]]) -> None:
         index, lookbacks, paulis = content

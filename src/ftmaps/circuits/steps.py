@@ -123,7 +123,7 @@ class Decoder:
             return Step(name.lower(), statement.line, statement.numbers)
         records = [int(token[4:-1]) for token in tokens if token[0] == "r"]
         if name == "DETECTOR":
-            return Step("detector", statement.line, (statement.numbers, records))
+            return Step("detector", statement.line, (statement.numbers, records, statement.tag))
         index = int(statement.numbers[0])
         check_limit("max_dimension", index + 1, f"line {statement.line}: the number of observables")
         return Step("observable", statement.line, (index, records, self._paulis(statement)))

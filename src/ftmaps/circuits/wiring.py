@@ -88,6 +88,13 @@ class Wiring:
         return hidden
 
     @cached_property
+    def fresh(self) -> Array:
+        """Marks the nodes that no fault reaches from before: those of the input and of resets."""
+        fresh: Array = self.kinds != RECORD
+        fresh[self.successors.indices] = False
+        return fresh
+
+    @cached_property
     def feedback(self) -> Matrix:
         """Row r holds the nodes that the record with node r flips."""
         pairs = np.array(self.program.feedback, np.int64).reshape(-1, 2)

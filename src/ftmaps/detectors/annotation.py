@@ -2,7 +2,7 @@
 
 import stim
 
-from ftmaps.circuits.program import parse
+from ftmaps.circuits.program import UNSETTLED, Detector, parse
 from ftmaps.circuits.text import circuit_from_text, circuit_text, lookbacks, numbers_text
 from ftmaps.detectors.derivation import Derivation, derive
 from ftmaps.detectors.writing import annotated_lines, placed
@@ -68,7 +68,9 @@ def annotate_and_report(
     spacetime = Spacetime(parsed, unknown_input=unknown_input)
     found, program = _derive(spacetime, replace, all_declared), spacetime.wiring.program
     _warn_of_doubts(found, add_observables)
-    lines = annotated_lines(parsed.statements, program, placed(program, found.detectors), replace)
+    lines = annotated_lines(
+        parsed.statements, program, _tagged(placed(program, found.detectors), found.unsettled), replace
+    )
     for index, records in enumerate(found.logicals if add_observables else (), len(program.observables)):
         lines.append(f"OBSERVABLE_INCLUDE({index}) {lookbacks(records, len(program.record_nodes))}")
     return circuit_from_text("\n".join(lines) + "\n"), found
@@ -97,7 +99,26 @@ def with_detectors(spacetime: Spacetime) -> Spacetime:
     lines += [f"DETECTOR{numbers_text(each.coordinates)} {lookbacks(each.records, count)}" for each in detectors]
     lines += [f"OBSERVABLE_INCLUDE({index}) {lookbacks(records, count)}" for index, records in enumerate(logicals)]
     observables = program.observables + [spacetime.wiring.records[records].tolist() for records in logicals]
-    return spacetime.declaring(circuit_from_text("\n".join(lines) + "\n"), detectors, observables)
+    completed = spacetime.declaring(circuit_from_text("\n".join(lines) + "\n"), detectors, observables)
+    completed.unsettled = found.unsettled
+    return completed
+
+
+def _tagged(detectors: list[Detector], unsettled: list[list[int]]) -> list[Detector]:
+    """The doubt stays in the file: on each detector that may be an observable, or else on the nearest to one."""
+    marked = set()
+    for records in map(set, unsettled if detectors else ()):
+        marked.add(
+            min(range(len(detectors)), key=lambda index: len(records.symmetric_difference(detectors[index].records)))
+        )
+    return [each._replace(tag=UNSETTLED) if index in marked else each for index, each in enumerate(detectors)]
+
+
+def doubt_text(unsettled: list[list[int]]) -> str:
+    return (
+        "This rests on a guess: the circuit does not settle which parities are observables. "
+        f"In doubt are those of the records {parities_text(unsettled)}."
+    )
 
 
 def parities_text(parities: list[list[int]]) -> str:

@@ -1,10 +1,10 @@
 """Tell the logical observables of a circuit from its detectors.
 
-Both are deterministic parities, so this is a judgement. It rests on locality: a detector compares results
-that are near in time, and an observable outlasts the detectors around it.
+Both are deterministic parities, and nothing in a circuit marks either. The detectors are the span of the parities
+that `reach` finds local, taken modulo the declared observables.
 """
 
-import heapq
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -12,119 +12,111 @@ import numpy as np
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import Span
-from ftmaps.algebra.gf2 import Array
-from ftmaps.webs.timing import LONGER, Timing
-
-_MUCH_LONGER = 2.5
-_HEAVIER = 1.4
-_WATCHED = 0.4
-_MOST_LOGICAL = 0.15  # The largest share of the checks that their weight alone may mark as logical.
+from ftmaps.detectors.extents import Extents
+from ftmaps.detectors.reach import MAYBE, Judged, Reach, ranked_basis
+from ftmaps.webs.basis import Key
 
 
 @dataclass
 class Separation:
-    """Rows of the pool. `declared` stand in for the declared observables; `undeclared` look like more."""
+    """Candidates by their numbers. `local` ones are a basis of the detectors that the given ones leave out."""
 
-    declared: list[int] = field(default_factory=list)
+    local: list[int] = field(default_factory=list)
+    declared: list[int] = field(default_factory=list)  # These stand in for the declared observables.
     undeclared: list[int] = field(default_factory=list)
     unsettled: list[int] = field(default_factory=list)
-    repeated: list[int] = field(default_factory=list)  # Observables that are others plus detectors.
+    repeated: list[int] = field(default_factory=list)  # Declared observables that are others plus local checks.
+    found_wide: bool = False
 
 
-def separate(timing: Timing, given: Sequence[int], basis: Sequence[int], observables: Sequence[int]) -> Separation:
-    """Choose which rows of a basis are logical. Rows in `given` are known to be detectors."""
-    pool, result = timing.pool, Separation()
-    outliers = (_heaviest if timing.timeless else _longest)(timing, basis, [*given, *basis])
+def separate(
+    extents: Extents, keys: Sequence[Key], given: Sequence[Key], observables: Sequence[Key], all_declared: bool
+) -> Separation:
+    """`keys` are the candidates, which span all parities. The `given` ones are known to be detectors."""
+    if not keys:
+        return Separation()
+    basis = ranked_basis(extents, keys)
+    # From here on a parity is known by its rank, so that the greatest term of a sum is its most extended.
     span = Span()
-    for row in given:
-        span.add(pool.keys[row])
-    for row in basis:
-        span.add(pool.keys[row], [row])
+    for key in given:
+        span.add(key)
+    free = [rank for rank, each in enumerate(basis) if span.add(keys[each.row], [rank]) is None]
+    result = Separation(found_wide=any(each.reach and not (each.long or extents.anchored[each.row]) for each in basis))
     pivots: dict[int, set[int]] = {}
+    holds_a_qubit = not observables and any(each.long and not each.paused for each in basis)
     for number, observable in enumerate(observables):
-        outside, terms = span.reduce(pool.keys[observable])
-        if outside:
-            continue  # It reads Pauli targets, so it is no parity of records.
-        overlapping = [pivot for pivot in pivots if pivot in terms]
-        for pivot, others in pivots.items():
-            if pivot in terms:
-                terms = terms ^ others
-        if not terms:
+        reads_paulis, terms = span.reduce(observable)
+        holds_a_qubit |= bool(reads_paulis) or any(basis[term].long for term in terms)
+        if reads_paulis or not terms:
             continue
-        if overlapping and outliers.issuperset(overlapping) and outliers.isdisjoint(terms):
+        rest = terms
+        for pivot, others in pivots.items():
+            rest = rest ^ others if pivot in rest else rest
+        if not rest or basis[max(terms)].reach and not basis[max(rest)].reach:
             result.repeated.append(number)
             continue
-        pivot, rivals = _most_logical(timing, pool.keys[observable], terms, outliers)
-        pivots[pivot] = terms
-        result.unsettled += [pivot, *rivals] if rivals else []
-    result.declared = list(pivots)
-    spare = [row for row in basis if row in outliers and row not in pivots]
-    # Where observables are declared, a spare row that ends early is more often a long detector, as in a merge.
-    result.undeclared = [row for row in spare if timing.crosses[row] or not observables]
-    result.unsettled += [row for row in spare if observables and not timing.crosses[row]]
-    if not outliers or timing.timeless and not outliers.issuperset(pivots):
-        result.unsettled += [row for row in basis if timing.crosses[row]]
-        if not observables:
-            result.unsettled += heapq.nlargest(3, basis, key=lambda row: timing.weights[row])
-    if set(result.unsettled) <= {*result.declared, *result.undeclared}:
-        result.unsettled = []
-    if timing.timeless and result.undeclared:
-        result.unsettled += heapq.nlargest(len(outliers) + 3, basis, key=lambda row: timing.weights[row])
-    result.unsettled = sorted(set(result.unsettled), key=lambda row: (-timing.spreads[row], -timing.weights[row], row))
+        # Failing all else, the term to leave out is one that reads the observable out.
+        claims = sorted(
+            rest,
+            key=lambda term: (
+                term if basis[term].reach else -1,
+                extents.ends[basis[term].row] if keys[basis[term].row] & observable else -1,
+                term,
+            ),
+            reverse=True,
+        )
+        pivots[claims[0]] = rest
+        result.unsettled += _rivals([basis[term] for term in claims])
+
+    # Where a declared observable is not extended, as after cultivation, the rule does not describe the circuit.
+    misfit = any(not basis[pivot].reach for pivot in pivots)
+    relations = (
+        _relations(extents, keys, basis, span) if holds_a_qubit and any(each.reach for each in basis) else Span()
+    )
+    for rank in free:
+        each = basis[rank]
+        is_relation = len(relations) and not (relations.reduce([rank])[0] and (each.long or extents.anchored[each.row]))
+        if rank in pivots:
+            result.declared.append(each.row)
+        elif all_declared or not each.reach or is_relation:
+            result.local.append(each.row)
+        else:
+            doubtful = each.reach == Reach.DOUBTFUL
+            kept = each.paused or misfit or doubtful and holds_a_qubit and bool(observables)
+            (result.local if kept else result.undeclared).append(each.row)
+            if each.watched == 1 if each.paused else kept or doubtful:
+                result.unsettled.append(each.row)
+    if result.local and not (observables or result.undeclared or all_declared):
+        # Nothing stands out. A parity that lasts through several rounds, and is watched, is then the best guess.
+        best = next(each for each in reversed(basis) if each.row == result.local[-1])
+        if best.watched:
+            result.unsettled.append(best.row)
+        if best.span and best.watched == 1 and extents.durations[best.row]:
+            result.undeclared.append(result.local.pop())
     return result
 
 
-def _heaviest(timing: Timing, rows: Sequence[int], others: Sequence[int]) -> set[int]:
-    """The few rows above a clear gap in weight. Where nothing lasts longer, this is all there is to go by."""
-    weights = np.sort(timing.weights[others])[::-1][: 1 + max(2, int(_MOST_LOGICAL * len(others)))]
-    gaps = np.flatnonzero(weights[:-1] >= _HEAVIER * weights[1:])
-    return {row for row in rows if timing.weights[row] >= weights[gaps[-1]]} if gaps.size else set()
+def _rivals(terms: list[Judged]) -> list[int]:
+    """The first term of a declared observable is left out for it. Others that have about as good a claim."""
+    best, *others = terms
+    close = [each.row for each in others if (each.span or not best.span) and MAYBE * each.size > best.size]
+    return [best.row, *close[:3]] if not best.reach and (close or best.watched and not best.span) else []
 
 
-def _longest(timing: Timing, rows: Sequence[int], others: Sequence[int]) -> set[int]:
-    """The rows that outlast every overlapping check, other such rows aside."""
-    own, near, _ = timing.pool.overlaps(rows, others)
-    size, spans, spreads = len(timing.spans), timing.spans, timing.spreads
-    # In a short circuit, a check must run from end to end, and have a shorter neighbour.
-    outlasted = (timing.starts[near] <= timing.starts[own]) & (timing.ends[near] > timing.ends[own])
-    whole = timing.rooted & timing.crosses
-    whole &= np.bincount(own, outlasted & (spreads[near] < spreads[own]), size) == 0
-    whole &= np.bincount(own, spans[own] >= LONGER * spans[near], size) > 0
-    beaten = (spreads[own] >= LONGER * spreads[near]) & (whole[own] | (spans[own] >= _MUCH_LONGER * spans[near]))
-    # A detector outlasts a flag too, but the flag watches only a small part of it.
-    candidates = _watched_share(timing, own[beaten], near[beaten]) >= _WATCHED
-    # Rows that fail to beat a neighbour stay candidates only for as long as that neighbour is one.
-    while True:
-        failing = np.bincount(own, ~beaten & ~candidates[near], size) > 0
-        supported = np.bincount(own, beaten & ~candidates[near], size) > 0
-        if not (candidates & failing).any():
-            return set(np.flatnonzero(candidates & supported).tolist())
-        candidates &= ~failing
+def _relations(extents: Extents, keys: Sequence[Key], basis: list[Judged], span: Span) -> Span:
+    """The extended classes that hold afresh at different times, as the product of a torus's checks does.
 
-
-def _watched_share(timing: Timing, own: Array, near: Array) -> Array:
-    """How much of each row's volume in spacetime lies within the rows that it is paired with."""
-    size = len(timing.spans)
-    webs = timing.pool.matrix(range(size)).astype(bool)
-    pairs = gf2.from_entries(own, near, (size, size)).astype(bool)
-    return np.asarray(webs.multiply(pairs @ webs) @ timing.volumes / np.maximum(webs @ timing.volumes, 1))
-
-
-def _most_logical(
-    timing: Timing, observable: frozenset[int], terms: set[int], outliers: set[int]
-) -> tuple[int, list[int]]:
-    """The term of an observable to set aside, and others with as good a claim."""
-    if marked := terms & outliers:
-        return max(marked, key=lambda row: (timing.spreads[row] * (not timing.timeless), timing.weights[row], row)), []
-    if timing.timeless:
-        return max(terms, key=lambda row: (timing.weights[row], row)), []
-    longest = max(terms, key=lambda row: timing.spans[row])
-    others = terms - {longest}
-    if timing.crosses[longest] and all(timing.spans[row] < timing.spans[longest] for row in others):
-        return longest, []
-    # The term that matters reads the observable out: it ends last, and on one of its records.
-    reading = [row for row in terms if timing.pool.keys[row] & observable] or list(terms)
-    last = max(timing.ends[row] for row in reading)
-    late = [row for row in reading if timing.ends[row] + timing.spans[row] / 4 >= last]
-    best = max(late, key=lambda row: (timing.spreads[row], timing.weights[row], row))
-    return best, sorted(row for row in late if row != best and LONGER * timing.spreads[row] >= timing.spreads[best])
+    They hold for any state. So beside a logical qubit they are detectors, and without one they are what is tested.
+    """
+    copies = defaultdict(list)
+    shapes = gf2.group_rows(extents.footprints)[0]
+    for row in np.flatnonzero(extents.widths >= min(extents.widths[each.row] for each in basis if each.reach)).tolist():
+        if terms := frozenset(
+            term for term in span.reduce(keys[row])[1] if basis[term].reach and not basis[term].paused
+        ):
+            copies[terms, shapes[row]].append(set(gf2.row(extents.events, row).tolist()))
+    relations = Span()
+    for (terms, _), (first, *others) in copies.items():
+        if any(first.isdisjoint(other) for other in others):
+            relations.add(terms)
+    return relations

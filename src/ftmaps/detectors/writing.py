@@ -84,7 +84,8 @@ class _Writer:
             detector = self.waiting.popleft()
             *place, time = (round(at - shift, 4) for at, shift in zip(detector.coordinates, self.shift, strict=False))
             place.append(time - self.skipped_time if self.own_time else 0)
-            lines.append(f"{indent}DETECTOR{numbers_text(place)} {lookbacks(detector.records, self.count)}")
+            head = f"DETECTOR{tag_text(detector.tag)}{numbers_text(place)}"
+            lines.append(f"{indent}{head} {lookbacks(detector.records, self.count)}")
         return lines
 
     def _repeat(self, item: Repeat, indent: str) -> list[str]:

@@ -1,6 +1,6 @@
 """The distance of any source, as bounds with a witness."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 import numpy as np
@@ -9,6 +9,7 @@ from ftmaps.algebra import gf2
 from ftmaps.complexes.nodes import X, Z
 from ftmaps.complexes.noise import Noise
 from ftmaps.decoding.mechanisms import find_mechanisms
+from ftmaps.detectors.annotation import doubt_text
 from ftmaps.distances.bounds import distance_bounds
 from ftmaps.sources.model import Fault, Model
 from ftmaps.sources.models import Source, as_model
@@ -28,28 +29,37 @@ PERFECT_STEPS = (
 
 @dataclass(frozen=True)
 class Distance:
-    """`lower` is proved, and `upper` is the weight of `witness`. Both are None if no error is logical."""
+    """`lower` is proved, and `upper` is the weight of `witness`. Both are None if no error is logical.
+
+    They hold for the detectors in use. If those were guessed, `unsettled` has the records of the parities in doubt,
+    and the result is not `exact`.
+    """
 
     lower: int | None
     upper: int | None
     exact: bool
     faults: Faults
     witness: list[Fault]
+    unsettled: list[list[int]] = field(default_factory=list)
 
     @property
     def summary(self) -> str:
+        guess = " if the guessed detectors are right" if self.unsettled else ""
         if self.lower is None:
-            return "none"
-        return f"exactly {self.lower}" if self.exact else f"at least {self.lower} and at most {self.upper}"
+            return f"none{guess}"
+        if self.lower != self.upper:
+            return f"at least {self.lower} and at most {self.upper}{guess}"
+        return f"exactly {self.lower}" if self.exact else f"{self.lower}{guess}"
 
     def __str__(self) -> str:
-        if self.lower is None:
-            return f"no distance: no undetected error flips an observable (counting {_COUNTED[self.faults]})"
-        lines = [
-            f"distance: {self.summary} (counting {_COUNTED[self.faults]})",
-            "a logical error, confirmed by replay:",
-        ]
-        return "\n".join(lines + [f"  {fault['text']}" for fault in self.witness])
+        lines = [f"no distance: no undetected error flips an observable (counting {_COUNTED[self.faults]})"]
+        if self.lower is not None:
+            lines = [
+                f"distance: {self.summary} (counting {_COUNTED[self.faults]})",
+                "a logical error, confirmed by replay:",
+            ]
+        lines += [f"  {fault['text']}" for fault in self.witness]
+        return "\n".join([*lines, doubt_text(self.unsettled)] if self.unsettled else lines)
 
 
 def distance(
@@ -86,11 +96,10 @@ def model_distance(model: Model, faults: Faults | None, time_limit: float) -> Di
     mechanisms = find_mechanisms(model.complex, noise)
     bounds = distance_bounds(mechanisms.detectors, mechanisms.observables, mechanisms.elementary, time_limit)
     if bounds is None:
-        return Distance(None, None, True, faults, [])
+        return Distance(None, None, not model.unsettled, faults, [], model.unsettled)
     lower, cases = bounds[0], np.sort(mechanisms.cases[bounds[1]]).tolist()
-    return Distance(
-        lower, len(cases), lower == len(cases), faults, [model.describe_case(noise, case) for case in cases]
-    )
+    witness = [model.describe_case(noise, case) for case in cases]
+    return Distance(lower, len(cases), lower == len(cases) and not model.unsettled, faults, witness, model.unsettled)
 
 
 def _unit_faults(model: Model, with_ys: bool) -> Noise:

@@ -36,6 +36,11 @@ class Pairing:
     guess: bool = False
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def unsettled(self) -> list[list[int]]:
+        first, second = (model.unsettled for model in self.models) if self.models else ([], [])
+        return first + [records for records in second if records not in first]
+
 
 def is_annotated(source: Source) -> bool:
     """Whether a source lists its own detectors, or is a circuit with observables and so can be given some."""

@@ -16,6 +16,7 @@ from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.signatures import UNMATCHED, match_signatures
 from ftmaps.complexes.verification import verify
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
+from ftmaps.detectors.annotation import doubt_text
 from ftmaps.distances.distance import Distance, model_distance
 from ftmaps.equivalence.pairing import Pairing, is_annotated, pair_by_detectors
 from ftmaps.equivalence.ports import pair_by_flows
@@ -55,6 +56,7 @@ class Verdict:
 
     `unmatched` counts the distinct faults that the first and the second side alone have, and `only_first`
     and `only_second` explain up to 20 of them. A side is `at_least_as_good` if it has no such fault.
+    `unsettled` has the records of parities that either side's derived detectors rest on a guess about.
     """
 
     equivalent: bool
@@ -69,6 +71,7 @@ class Verdict:
     at_least_as_good: str | None = None
     distances: tuple[Distance, Distance] | None = None
     maps: Equivalence | None = field(default=None, repr=False)
+    unsettled: list[list[int]] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return self.equivalent
@@ -100,7 +103,8 @@ class Verdict:
         scope = f"The verdict holds where {self.matching}."
         if self.same_channel is None:
             scope = "To compare them fault by fault, declare corresponding detectors in the same order."
-        return "\n".join([*lines, f"Faults are {counted}. {scope}", *self.notes])
+        doubt = [doubt_text(self.unsettled)] if self.unsettled else []
+        return "\n".join([*lines, f"Faults are {counted}. {scope}", *self.notes, *doubt])
 
 
 def equiv(
@@ -150,9 +154,11 @@ def equiv(
         maps = Equivalence.from_images(sides[0].complex, sides[1].complex, *partners)
         if not (verification := verify(maps)):
             raise AssertionError(f"equal signatures gave maps that do not verify:\n{verification}")
-        return Verdict(True, True, pairing.matching, faults, pairing.notes, maps=maps)
+        return Verdict(True, True, pairing.matching, faults, pairing.notes, maps=maps, unsettled=pairing.unsettled)
     if not attempts:
-        verdict = Verdict(False, False, pairing.matching, faults, pairing.notes, pairing.difference)
+        verdict = Verdict(
+            False, False, pairing.matching, faults, pairing.notes, pairing.difference, unsettled=pairing.unsettled
+        )
         if not pairing.models:
             return verdict
         own, other = (model_distance(model, faults, time_limit / 2) for model in pairing.models)
@@ -176,6 +182,7 @@ def equiv(
         only_second=witnesses[1],
         at_least_as_good=next((name for name, own in zip(_SIDES, lone, strict=True) if not len(own)), None),
         distances=named if any(each.upper for each in distances) else None,
+        unsettled=pairing.unsettled,
     )
 
 
@@ -203,7 +210,10 @@ class _Faults:
 
     def named(self, found: Distance) -> Distance:
         witness = [self.describe(fault["nodes"][0]) for fault in found.witness]
-        return Distance(found.lower, found.upper, found.exact, "noise" if self.by_noise else "nodes", witness)
+        doubt = self.model.unsettled
+        return Distance(
+            found.lower, found.upper, found.exact and not doubt, "noise" if self.by_noise else "nodes", witness, doubt
+        )
 
 
 def _explain(

@@ -49,6 +49,7 @@ class PointResult:
     discards: int = 0
     discarded_share: float = 0.0
     saturated: bool = False
+    unsettled: list[list[int]] = field(default_factory=list)
 
     def rate_text(self) -> str:
         if not self.shots:
@@ -64,7 +65,7 @@ class Summary:
     minimum weight changed. Rates are those of one `unit`, and ratios are those of whole shots.
 
     `thresholds` has a fit for each curve, and `points` a result for each size and noise rate. `grouping` says how
-    the rows were sorted into curves, and `notes` what else the reading rests on.
+    the rows were sorted into curves, and `notes` what else the reading rests on. `unsettled` is as in `Distance`.
     """
 
     title: str
@@ -77,6 +78,7 @@ class Summary:
     version: int = VERSION
     grouping: Grouping | None = None
     notes: list[str] = field(default_factory=list)
+    unsettled: list[list[int]] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return self.consistent
@@ -113,6 +115,11 @@ class Summary:
     def findings(self) -> list[str]:
         """What the comparisons found, and how the statistics were read, in sentences."""
         lines = []
+        if doubted := sorted({f"{each.d:g}" for each in self.points if each.unsettled}):
+            lines.append(
+                f"The results at d = {', '.join(doubted)} rest on a guess: their circuits do not settle which "
+                "parities are observables. Declare the detectors to be sure."
+            )
         for curve in self.thresholds:
             own = [each for each in self.points if each.curve == curve]
             if verdicts := [each.against_baseline.verdict for each in own if each.against_baseline]:

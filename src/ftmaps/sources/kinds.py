@@ -57,6 +57,10 @@ class SpacetimeModel(Model):
         return PatternModel(compiled.pattern, step=Step(compiled.maps, self.noise))
 
     @property
+    def unsettled(self) -> list[list[int]]:
+        return self._spacetime.unsettled
+
+    @property
     def may_have_ideal_steps(self) -> bool:
         return not self._spacetime.open
 

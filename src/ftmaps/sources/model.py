@@ -79,6 +79,11 @@ class Model:
         raise NoSuchForm("this needs a circuit, or a code with --rounds")
 
     @property
+    def unsettled(self) -> list[list[int]]:
+        """The records of the parities that were guessed to be detectors, or to be observables."""
+        return []
+
+    @property
     def may_have_ideal_steps(self) -> bool:
         """Whether some error nodes may lie in steps that are meant to be perfect."""
         return False

@@ -17,7 +17,7 @@ from ftmaps.webs.basis import Key
 from ftmaps.webs.checks import sweep_forward
 from ftmaps.webs.locality import best_basis
 from ftmaps.webs.orders import is_timeless, orders
-from ftmaps.webs.timing import lifetimes
+from ftmaps.webs.stages import lifetimes
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.algebra.paulis import PauliLike, as_pauli, check_commuting, from_paulis
 from ftmaps.algebra.sweeps import sweep_back
-from ftmaps.circuits.program import Detector, Parsed, parse, unroll
+from ftmaps.circuits.program import UNSETTLED, Detector, Parsed, parse, unroll
 from ftmaps.circuits.wiring import Wiring
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.nodes import RECORD, Nodes
@@ -61,6 +61,7 @@ class Spacetime:
         self.circuit, self.open, self.record_nodes, self.layered = parsed.circuit, open, record_nodes, layered
         self.ends = Ends.live(program, stabilizers, live) if open else Ends.closed(len(program.qubits), unknown_input)
         self.wiring = wiring = Wiring(program)
+        self.unsettled = [sorted(each.records) for each in program.detectors if each.tag == UNSETTLED and not open]
         # The paper's spacetime code needs an odd number of layers.
         self.num_layers = program.depth + 1 + (program.depth % 2 if open else 0)
         self.last_layers = wiring.ends.copy()

@@ -1,7 +1,7 @@
 """One experiment, before and after the maps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import sinter
 
 from ftmaps.codes.code import Code
 from ftmaps.decoding.preservation import DecodingComparison
+from ftmaps.detectors.annotation import doubt_text
 from ftmaps.reports.rows import add_to
 from ftmaps.reports.verdicts import RateVerdict, decoding_text, rate_verdicts, ratio_cells
 from ftmaps.sources.models import Source, as_model
@@ -42,13 +43,14 @@ class VariantResult:
 @dataclass(frozen=True)
 class Comparison:
     """`mwd` adds up the variants' decoding checks. True unless a variant with carried noise has a
-    different rate, or a minimum weight changed."""
+    different rate, or a minimum weight changed. `unsettled` is as in `Distance`."""
 
     consistent: bool
     decoder: str
     baseline: str
     variants: dict[str, VariantResult]
     mwd: DecodingComparison
+    unsettled: list[list[int]] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return self.consistent
@@ -84,6 +86,7 @@ class Comparison:
                 table(header, rows),
                 *distances,
                 f"Decoded by {self.decoder}. The ratios' intervals hold together at 99.9%.",
+                *([doubt_text(self.unsettled)] if self.unsettled else []),
             ]
         )
 
@@ -153,4 +156,4 @@ def compare(
         v and v.verdict == "different" and {name, names[0]} <= {*CARRIED}
         for name, v in zip(names, verdicts, strict=True)
     )
-    return Comparison(not (differ or mwd.weight_mismatches), tasks[-1].decoder, names[0], results, mwd)
+    return Comparison(not (differ or mwd.weight_mismatches), tasks[-1].decoder, names[0], results, mwd, model.unsettled)

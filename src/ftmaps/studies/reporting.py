@@ -18,17 +18,15 @@ from ftmaps.studies.variants import CARRIED
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.files import PathLike, make_folder, naming, read_text
 
-Details = dict[str, tuple[DecodingComparison | None, dict[str, Any] | None]]
+Details = dict[str, dict[str, Any]]  # By task id, the fields of a point that statistics do not give.
 
 
 def finish(summary: Summary, details: Details, folder: Path | None) -> Summary:
     """Add the checks of each task to the summary, and write its files if there is a folder."""
-    points = []
-    for each in summary.points:
-        mwd, sizes = details.get(each.strong_id, (None, None))
-        points.append(replace(each, mwd=mwd, sizes=sizes))
+    points = [replace(each, **details.get(each.strong_id, {})) for each in summary.points]
     mismatch = any(each.mwd and each.mwd.weight_mismatches for each in points)
-    summary = replace(summary, points=points, consistent=summary.consistent and not mismatch)
+    unsettled = [list(records) for records in dict.fromkeys(tuple(row) for each in points for row in each.unsettled)]
+    summary = replace(summary, points=points, unsettled=unsettled, consistent=summary.consistent and not mismatch)
     if folder is not None:
         write_outputs(summary, folder)
     return summary
@@ -114,7 +112,11 @@ def _saved_summary(path: Path, ids: set[str]) -> tuple[dict[str, Any], Details]:
     try:
         saved = json.loads(read_text(path))
         details: Details = {
-            each["strong_id"]: (each["mwd"] and DecodingComparison(**each["mwd"]), each["sizes"])
+            each["strong_id"]: {
+                "mwd": each["mwd"] and DecodingComparison(**each["mwd"]),
+                "sizes": each["sizes"],
+                "unsettled": each.get("unsettled", []),
+            }
             for each in saved["points"]
         }
         if saved["version"] == VERSION and details.keys() == ids:

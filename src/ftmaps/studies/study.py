@@ -43,7 +43,10 @@ def run(
         building = tqdm(points, "building", unit="point", disable=not progress, mininterval=1)
         for each in prepare_points(building, settings, settings.decoding):
             tasks += each.tasks
-            details |= {task.strong_id(): (each.decoding, each.sizes) for task in each.tasks}
+            details |= {
+                task.strong_id(): {"mwd": each.decoding, "sizes": each.sizes, "unsettled": each.unsettled}
+                for task in each.tasks
+            }
         store = Store(folder, {task.strong_id() for task in tasks})
         budget = Budget(settings.limits.shots, settings.limits.failures, settings.limits.seconds)
         collect(tasks, budget, store.totals, store.append, workers=workers, scheduler=scheduler, progress=progress)

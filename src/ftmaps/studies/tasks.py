@@ -30,6 +30,7 @@ class Prepared(NamedTuple):
     tasks: list[sinter.Task]
     sizes: dict[str, Any]
     decoding: DecodingComparison | None
+    unsettled: list[list[int]]
 
 
 def prepare(
@@ -65,7 +66,7 @@ def prepare(
         if variant.step and checks.shots:
             decoding = compare_decoding(*variant.step, shots=checks.shots, time_limit=checks.seconds)
         tasks = [_task(variant.circuit, exported.dem, decoder, labels) for decoder in decoders]
-        prepared[name] = Prepared(tasks, sizes, decoding)
+        prepared[name] = Prepared(tasks, sizes, decoding, model.unsettled)
     return prepared
 
 

@@ -33,13 +33,15 @@ def sweep_forward(
     *,
     logicals: Iterable[Iterable[int]] = (),
     discarded: Iterable[int] = (),
+    destructive: bool = False,
 ) -> Findings:
     """Push Paulis through the operations, and look for dependencies after each stage.
 
     A Pauli is a set of slots: 2q for X on qubit q, 2q + 1 for Z. The input's `stabilizers` come with their
     ages, and `age_of` gives that of an operation's record or new wire. A larger age is a later start.
+    With `destructive`, all measurements commute and come last, so that each can be eliminated as it is met.
     """
-    sweep = _Sweep()
+    sweep = _Sweep(destructive)
     for pauli in logicals:
         sweep.add(pauli, set(), LOGICAL_AGE)
     for pauli, age in stabilizers:
@@ -73,8 +75,9 @@ class _Columns(dict[int, set[int]]):
 class _Sweep:
     """Gates update the columns alone. The rows catch up before the next measurement."""
 
-    def __init__(self) -> None:
-        self.found = Findings()
+    def __init__(self, destructive: bool) -> None:
+        self.found, self.destructive = Findings(), destructive
+        self.spares: dict[int, set[int]] = {}  # Each with the rows that it was found to depend on.
         self.columns = _Columns()
         self.stale: dict[int, set[int]] = {}
         self.paulis: dict[int, set[int]] = {}
@@ -162,17 +165,22 @@ class _Sweep:
             self.unchecked = True
             if not pauli:
                 self.retire(row, self.records[row])
-            elif gadget.size == 1:
+            elif gadget.size == 1 or self.destructive:
                 self.multiply(self.columns[pauli[0]] - {row}, row)
         if gadget.prepared:
             self.discard(qubits[0])
             self.add(pauli, set(), age_of(op, op.first))
 
+    def _are_measured(self, rows: set[int]) -> bool:
+        return all(
+            len(self.records[row]) == 1 < len(self.paulis[row]) and self.ages[row] != LOGICAL_AGE for row in rows
+        )
+
     def eliminate(self, keep_spares: bool) -> None:
         """Find the dependent rows, youngest first.
 
-        A row that depends only on rows of its own age is kept as a spare: the next round may repeat it,
-        and that comparison is more local than any that goes around it.
+        A measured check that depends on other measured checks is kept as a spare while one of them lives:
+        the next round may repeat it, and that comparison is more local than any that goes around it.
         """
         self.catch_up()
         self.unchecked = False
@@ -184,6 +192,8 @@ class _Sweep:
                 self.retire(row, records[row] ^ records[twin])
         span = Span()
         for row in twins.values():
+            if keep_spares and not paulis.keys().isdisjoint(self.spares.get(row, ())):
+                continue
             dependency = span.add(paulis[row], [row])
             if dependency is None:
                 continue
@@ -192,5 +202,8 @@ class _Sweep:
                 total ^= records[member]
             if keep_spares and all(ages[member] == ages[row] != LOGICAL_AGE for member in dependency):
                 self.found.checks.append(frozenset(total))
+            elif keep_spares and row not in self.spares and self._are_measured(dependency):
+                self.found.checks.append(frozenset(total))
+                self.spares[row] = dependency - {row}
             else:
                 self.retire(row, total)

@@ -12,6 +12,8 @@ from ftmaps.algebra import gf2
 from ftmaps.circuits.program import Op, Program
 
 _SHUFFLES = 3
+# On a small torus few checks are there to leave out, so sweeps often leave out the same. More are cheap there.
+_MOST_SHUFFLES, _SHUFFLED_OPS = 16, 2500
 
 
 class Order(NamedTuple):
@@ -24,21 +26,30 @@ class Order(NamedTuple):
 
 def is_timeless(program: Program) -> bool:
     """Whether all entangling comes before all measuring, as in a cluster state or a single round."""
-    entangling = max((op.layer for op in program.ops if op.gadget.size > 1), default=-1)
-    return all(op.layer > entangling for op in program.ops if op.gadget.measured)
+    entangling, measuring = _last_entangling(program.ops), [op for op in program.ops if op.gadget.measured]
+    if any(op.gadget.size > 1 for op in measuring) and (entangling < 0 or len({op.layer for op in measuring}) > 1):
+        return False
+    return all(op.layer > entangling for op in measuring)
+
+
+def _last_entangling(ops: list[Op]) -> int:
+    return max((op.layer for op in ops if op.gadget.size > 1 and not op.gadget.measured), default=-1)
 
 
 def orders(program: Program, lives: list[float]) -> Iterator[Order]:
-    return _spatial_orders(program) if is_timeless(program) else _temporal_orders(program, lives)
+    return _spatial_orders(program) if is_timeless(program) else temporal_orders(program, lives)
 
 
-def _temporal_orders(program: Program, lives: list[float]) -> Iterator[Order]:
-    """The circuit's own order, then some with each layer shuffled."""
+def temporal_orders(program: Program, lives: list[float], commuting: bool = False) -> Iterator[Order]:
+    """The circuit's own order, then some with each layer shuffled.
+
+    With `commuting`, the measurements of a layer commute even where they overlap.
+    """
     stages: list[tuple[list[Op], bool]] = []
     for layer in program.by_layer():
         qubits = [qubit for op in layer for qubit in op.qubits]
         if len(set(qubits)) < len(qubits):
-            stages.append((layer, False))
+            stages.append((layer, commuting and all(op.gadget.measured for op in layer)))
             continue
         by_life = defaultdict(list)
         for op in layer:
@@ -51,7 +62,9 @@ def _temporal_orders(program: Program, lives: list[float]) -> Iterator[Order]:
     initial = {qubit: -1 - lives[2 * index] for index, qubit in enumerate(program.qubits)}
     yield Order([ops for ops, _ in stages], age_of, initial)
     rng = random.Random(0)
-    for _ in range(_SHUFFLES):
+    for _ in range(
+        min(max(_SHUFFLED_OPS // (len(program.ops) + 1), _SHUFFLES), _MOST_SHUFFLES) if commuting else _SHUFFLES
+    ):
         yield Order([rng.sample(ops, len(ops)) if free else ops for ops, free in stages], age_of, initial)
 
 
@@ -67,7 +80,7 @@ def _spatial_orders(program: Program) -> Iterator[Order]:
     graph = gf2.from_entries(tails, heads, (len(index), len(index)))
     front = np.argsort(reverse_cuthill_mckee(graph)) if index else np.zeros(0, int)
     ops = [op for layer in program.by_layer() for op in layer]
-    entangling = max((op.layer for op in ops if op.gadget.size > 1), default=-1)
+    entangling = _last_entangling(ops)
     early, late = ([op for op in ops if (op.layer > entangling) == after] for after in (False, True))
     for ranks in front, -front, np.arange(len(index)):
         ages = dict(zip(program.qubits, (ranks - len(index)).tolist(), strict=True))

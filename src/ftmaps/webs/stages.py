@@ -1,19 +1,17 @@
-"""When things happen in a circuit, finely enough to tell data qubits from ancillas that share a layer."""
+"""A circuit in stages that depend on its wires alone: not on TICKs, nor on the order of commuting ones."""
 
-from collections.abc import Iterator
+from collections import defaultdict
 from dataclasses import replace
-from itertools import accumulate, groupby
+from functools import lru_cache
 
 import numpy as np
 
 from ftmaps.algebra.gf2 import Array
+from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.program import Op, Program
-from ftmaps.circuits.wiring import Wiring
-from ftmaps.webs.basis import WebPool
 
-# Over two rounds an observable's spread is sqrt(2) times that of a detector; over one round it is equal.
-LONGER = 1.25
-_TIE_BREAK = 1e-7
+# A round has a stage for each kind of operation, in this order.
+_RESET, _GATE, _MEASURE_AND_RESET, _PRODUCT, _READOUT = range(STAGES := 5)
 
 
 def lifetimes(program: Program) -> Array:
@@ -35,109 +33,124 @@ def lifetimes(program: Program) -> Array:
     return lives / (program.depth + 1)
 
 
-def lacks_ticks(program: Program) -> bool:
-    """Whether there are next to none, or so few that a reset or a measurement overtakes what is written before it."""
-    latest = accumulate((op.layer for op in program.ops), max)
-    overtakes = (op.layer < layer and op.gadget.stabilizer for op, layer in zip(program.ops, latest, strict=True))
-    return len({op.tick for op in program.ops}) <= 2 or any(overtakes)
+def staged(program: Program) -> Program:
+    """The program with each operation in the first stage of its kind that its wires allow.
 
-
-def _runs(ops: list[Op]) -> Iterator[list[Op]]:
-    """Stretches of like operations. A round of product measurements ends where one of them is repeated."""
-
-    def kind(op: Op) -> tuple[int, bool, bool, bool]:
-        measures = op.gadget.measured is not None
-        return op.tick, measures, bool(op.gadget.prepared), measures and op.gadget.size > 1
-
-    for (*_, products), alike in groupby(ops, kind):
-        if not products:
-            yield list(alike)
-            continue
-        run: dict[object, Op] = {}
-        for op in alike:
-            key = op.gadget.measured, op.qubits
-            if key in run:
-                yield list(run.values())
-                run = {}
-            run[key] = op
-        yield list(run.values())
-
-
-def with_implied_ticks(program: Program) -> Program:
-    """The program as if a TICK parted each run of resets, of gates and of measurements from the next.
-
-    Without TICKs, the first ancillas would all start at once, and data would be read out rounds early.
+    If every ancilla is a new qubit, the wires show one round. Unless that is a cluster state, a new qubit is then
+    taken to start after the measurements that are written before it.
     """
-    ops, depth = [], 0
-    for tick, run in enumerate(_runs(program.ops)):
-        start, free_from = depth, dict[int, int]()
-        for op in run:
-            layer = max([start, *(free_from.get(qubit, 0) for qubit in op.qubits)])
-            free_from.update(dict.fromkeys(op.qubits, layer + 1))
-            depth = max(depth, layer + 1)
-            ops.append(op._replace(layer=layer, tick=tick))
-    return replace(program, ops=ops, depth=depth)
+    layers = _stages(program.ops, by_writing=False)
+    if max(layers, default=0) < STAGES and not _is_cluster(program.ops):
+        layers = _stages(program.ops, by_writing=True)
+    # A last measurement that reads an observable out comes after its round, so that no check need include it.
+    if readouts := logical_readouts(program):
+        reading = [index for index, op in enumerate(program.ops) if op.first + 2 * op.gadget.size in readouts]
+        last: dict[int, int] = defaultdict(int)
+        for op, layer in zip(program.ops, layers, strict=True):
+            for qubit in op.qubits:
+                last[qubit] = max(last[qubit], layer)
+        for index in reading:
+            if all(last[qubit] == layers[index] for qubit in program.ops[index].qubits):
+                layers[index] += STAGES
+    ops = [Op(*op[:4], layer, *op[5:]) for op, layer in zip(program.ops, layers, strict=True)]
+    return replace(program, ops=ops, depth=max(layers, default=0) + 1)
 
 
-def _clock(program: Program) -> Array:
-    """The time of each layer, from 0 to 1. Stretches between TICKs are equally long, if there are enough."""
-    ticks = np.zeros(program.depth + 1, int)
-    ticks[[op.layer for op in program.ops]] = [op.tick for op in program.ops]
-    _, blocks, lengths = np.unique(np.maximum.accumulate(ticks), return_inverse=True, return_counts=True)
-    steps = 1 / lengths[blocks] if len(lengths) > 2 else np.ones(len(ticks))
-    return np.asarray((np.cumsum(steps) - steps) / steps.sum())
+def logical_readouts(program: Program) -> set[int]:
+    """The last record of each observable, where that is the result of a product measurement."""
+    last = {max(nodes, default=-1) for nodes in program.observables}
+    return last.intersection(op.first + 2 * op.gadget.size for op in program.ops if _kind(op.gadget) == _PRODUCT)
 
 
-class Timing:
-    """When each web of a pool starts and ends, and the spread in time of its resets and records.
+def _is_cluster(ops: list[Op]) -> bool:
+    """Whether all entangling gates are CZs, with nothing between two of them on a wire."""
+    entangled, finished = set[int](), set[int]()
+    for op in ops:
+        if op.gadget.size < 2 or op.gadget.measured:
+            finished.update(entangled.intersection(op.qubits))
+        elif not op.gadget.text.startswith("CZ ") or not finished.isdisjoint(op.qubits):
+            return False
+        else:
+            entangled.update(op.qubits)
+    return True
 
-    A web `crosses` if it lasts most of the circuit, and is `rooted` unless it starts on a passing ancilla.
-    In a `timeless` circuit all last equally long.
+
+@lru_cache(maxsize=4096)
+def _kind(gadget: Gadget) -> int:
+    if gadget.measured is None:
+        return _RESET if gadget.prepared else _GATE
+    if gadget.prepared:
+        return _MEASURE_AND_RESET
+    return _PRODUCT if gadget.size > 1 else _READOUT
+
+
+def _stages(ops: list[Op], by_writing: bool) -> list[int]:
+    layers: list[int] = []
+    free: dict[int, int] = {}  # The first stage left to each qubit.
+    free_for_products: dict[int, int] = {}  # These may overtake one another if they commute.
+    latest: dict[frozenset[int], int] = {}
+    users: dict[int, set[frozenset[int]]] = defaultdict(set)  # By slot, as in `sweep_forward`.
+    waiting: dict[int, list[int]] = {}  # A reset and the gates after it, until the qubit meets another.
+    start = 0
+    # Data is prepared and read out all at once, though checks in turn may reach its qubits one after another.
+    entangling = [index for index, op in enumerate(ops) if op.gadget.size > 1] or [0]
+    for index, (gadget, qubits, *_) in enumerate(ops):
+        kind = _kind(gadget)
+        if kind == _PRODUCT:
+            pauli = frozenset([2 * qubits[node >> 1] + (node & 1) for node in gadget.stabilizer])
+            before = {pauli}
+            for slot in pauli:
+                before ^= users[slot ^ 1]
+            for slot in pauli:
+                users[slot].add(pauli)
+            # A check that is measured again keeps its own beat, up to one round ahead of its neighbours.
+            slack = STAGES + 1 if pauli in latest else 1
+            layer = max([max(free_for_products.get(qubit, start), free.get(qubit, 0) - slack) for qubit in qubits])
+            layer = max([layer, *[latest.get(other, -1) + 1 for other in before]])
+            latest[pauli] = layer = layer + (kind - layer) % STAGES
+            for qubit in qubits:
+                free[qubit] = max(free.get(qubit, 0), layer + 1)
+        else:
+            layer = max([free.get(qubit, start) for qubit in qubits], default=0)
+            layer += (kind - layer) % STAGES
+            for qubit in qubits:
+                free[qubit] = free_for_products[qubit] = layer if kind == _GATE else layer + 1
+        layers.append(layer)
+        if kind == _RESET:
+            if index > entangling[0]:
+                waiting[qubits[0]] = [index]
+        elif kind == _GATE and gadget.size == 1:
+            if qubits[0] in waiting:
+                waiting[qubits[0]].append(index)
+        else:
+            for qubit in qubits:
+                for early in waiting.pop(qubit, ()):
+                    layers[early] = layer - layer % STAGES + layers[early] % STAGES
+                    free_for_products[qubit] = max(free_for_products[qubit], layers[early])
+            if by_writing and kind != _GATE and qubits:
+                start = max(start, layer + 1)
+    end = max(layers, default=0) // STAGES * STAGES + _READOUT
+    finished: set[int] = set()
+    for index in reversed(range(entangling[-1] + 1, len(ops))):
+        if _kind(ops[index].gadget) == _READOUT and finished.isdisjoint(ops[index].qubits):
+            layers[index] = end
+        finished.update(ops[index].qubits)
+    return layers
+
+
+def node_times(program: Program) -> Array:
+    """For a staged program, the stage of the operation that each node comes out of.
+
+    A qubit that waits, from the input or from a reset, counts from the round of its next use.
     """
-
-    def __init__(self, wiring: Wiring, pool: WebPool, lives: Array, timeless: bool) -> None:
-        self.pool, self.timeless = pool, timeless
-        events = np.ones(len(lives), bool)
-        events[wiring.successors.indices] = False
-        events[wiring.records] = True
-        is_record = np.zeros(len(lives), bool)
-        is_record[wiring.records] = True
-        seen = np.flatnonzero(pool.classes[: len(lives)] >= 0)
-        clock = _clock(wiring.program)
-        classes, times = pool.classes[seen], clock[wiring.layers[seen]]
-        self._moments = np.stack(
-            [np.bincount(classes, events[seen] * times**power, pool.width) for power in range(3)], axis=1
-        )
-        self.volumes: Array = np.bincount(classes, (wiring.ends - wiring.layers + 1)[seen], pool.width)
-        nudges, records = _TIE_BREAK * lives[seen], is_record[seen]
-        self._first, self._root = np.full((2, pool.width), np.inf)
-        self._last = np.zeros(pool.width)
-        np.minimum.at(self._first, classes, times - nudges * ~records)
-        np.maximum.at(self._last, classes, clock[wiring.ends[seen]] + nudges * records)
-        lasting = records | (LONGER * lives[seen] > lives.max(initial=0))
-        np.minimum.at(self._root, classes[lasting], times[lasting])
-        if timeless:
-            self._first[:], self._last[:], self._root[:] = 0, 1, 0
-        self.refresh()
-
-    def refresh(self) -> None:
-        webs = self.pool.matrix(range(len(self.pool.webs)))
-        self.weights: Array = webs @ self.pool.costs
-        count, total, squares = (webs @ self._moments).T
-        count = np.maximum(count, 1)
-        self.spreads: Array = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)).round(7)
-        self.starts, self.ends, roots = np.zeros((3, len(count)))
-        filled, duration = self.weights > 0, 0.0
-        if webs.nnz:
-            offsets = webs.indptr[:-1][filled]
-            self.starts[filled] = np.minimum.reduceat(self._first[webs.indices], offsets)
-            self.ends[filled] = np.maximum.reduceat(self._last[webs.indices], offsets)
-            roots[filled] = np.minimum.reduceat(self._root[webs.indices], offsets)
-            duration = self.ends.max() - self.starts[filled].min()
-        self.spans: Array = (self.ends - self.starts).round(12)
-        self.crosses: Array = LONGER * self.spans > duration
-        self.rooted: Array = roots - self.starts < self.spans / 5
-
-    def contains(self, row: int, other: int) -> bool:
-        """Whether adding the other web leaves this one no longer, so that a detector stays one."""
-        return bool(self.starts[row] <= self.starts[other] and self.ends[other] <= self.ends[row])
+    firsts = np.array([0, *(op.first for op in program.ops), program.num_nodes])
+    times = np.repeat([0, *(op.layer for op in program.ops)], np.diff(firsts))
+    waiting = {qubit: 2 * index for index, qubit in enumerate(program.qubits)}
+    for gadget, qubits, _, first, layer, _, _ in program.ops:
+        if gadget.size > 1 or gadget.measured:
+            for qubit in qubits:
+                if (wire := waiting.pop(qubit, None)) is not None:
+                    times[wire] = times[wire + 1] = layer - layer % STAGES
+        if gadget.prepared:
+            waiting[qubits[0]] = first
+    return times
