@@ -21,6 +21,7 @@ from benchmark import for_tqecd, generated, without
 import ftmaps
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from experiments_by_construction import stability, surgery
 from oracles import integer_rank, mechanisms, parities, stim_dem, with_noise
 
 SHOTS = 20_000
@@ -57,11 +58,11 @@ def tqecd_detectors(python, bare):
     return None if run.returncode else parities(stim.Circuit(run.stdout))[0]
 
 
-def row(name, circuit, peers):
+def row(name, circuit, peers, undeclared):
     circuit = circuit if stim_dem(circuit).num_errors else with_noise(circuit)
     bare, records = without(circuit, "DETECTOR"), circuit.compile_sampler(seed=0).sample(SHOTS)
     (theirs, observables), ours = parities(circuit), parities(ftmaps.annotate(bare))[0]
-    missing = circuit.missing_detectors().num_detectors
+    missing = circuit.missing_detectors().num_detectors - undeclared
     spans = integer_rank(theirs + ours) == len(ours)
     complete = integer_rank(ours + observables) == integer_rank(theirs + observables) + missing
     entries, *rest = score(circuit, records)
@@ -82,11 +83,20 @@ def main():
     parser.add_argument("files", nargs="*", type=Path)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ftmaps.FtmapsWarning)
+    undeclared = {}
     circuits = {
         f"Stim's {task.partition('_')[0]}, d = {d}, {rounds} rounds": generated(task, d, rounds, 0.003)
         for task in ("surface_code:rotated_memory_z", "color_code:memory_xyz")
         for d, rounds in [(3, 2), (5, 5)]
     }
+    for name, known in {
+        "surgery, d = 3, products, 1 of 3 observables": surgery(3, (3, 3, 3), gates=False),
+        "surgery, d = 5, gates, 1 of 3 observables": surgery(5, (1, 5, 1), gates=True),
+        "stability, 4 x 4, products, 5 rounds": stability(4, 5, 4, gates=False),
+        "stability, 6 x 6, gates, 3 rounds": stability(6, 3, 0, gates=True),
+    }.items():
+        circuits[name] = known.declaring([0], detectors=True)
+        undeclared[name] = len(known.observables) - 1
     for path in arguments.files:
         try:
             circuit = ftmaps.read_circuit(path)
@@ -99,7 +109,7 @@ def main():
     header += ["tqecd"] * bool(arguments.peers)
     print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
     for name, circuit in circuits.items():
-        print(f"| {' | '.join(map(str, row(name, circuit, arguments.peers)))} |", flush=True)
+        print(f"| {' | '.join(map(str, row(name, circuit, arguments.peers, undeclared.get(name, 0))))} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,37 +9,46 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.circuits.wiring import Wiring
 from ftmaps.complexes.nodes import RECORD, X
-from ftmaps.webs.stages import STAGES
+from ftmaps.webs.stages import STAGES, lifetimes, node_times, staged
 
 _NEARLY_ALL = 0.8  # Leaves room for a perfect round at each end.
+
+
+class Clock:
+    """The staged `program` of a wiring, the time of each node in stages, and the nodes that are resets or records."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self.wiring, self.program = wiring, staged(wiring.program)
+        self.lives = lifetimes(self.program)
+        # Within a stage, a long-lived qubit counts as prepared first and measured last.
+        self.times = node_times(self.program) + np.where(wiring.fresh, -self.lives, self.lives) / 3
+        self.events = np.flatnonzero(wiring.fresh | (wiring.kinds == RECORD))
+        self.opening = np.arange(self.program.num_nodes) < 2 * len(self.program.qubits)
+        for op in self.program.ops:
+            if not op.layer:
+                self.opening[op.first : op.first + 2 * op.gadget.size] = True
 
 
 class Extents:
     """Row i of `faults` is web i over the distinct faults, and node j of the wiring is fault `classes[j]`.
 
-    A web's `events` are its resets and records, and its `duration` the rounds of measurements between them.
-    Its `span` is the same in the `times` of the nodes, which tell apart what shares a round.
-    `opening` marks the nodes that the circuit starts with, and `lives` are in stages.
+    A web's width is the number of its `events`, and its duration the rounds from the first to the last. Its span is
+    the same in stages. It is `anchored` if one of them is on a qubit that lives a round longer than it does: on data.
     """
 
-    def __init__(
-        self, wiring: Wiring, times: Array, lives: Array, opening: Array, faults: Matrix, classes: Array
-    ) -> None:
-        self.wiring, self.faults = wiring, faults
+    def __init__(self, clock: Clock, faults: Matrix, classes: Array) -> None:
+        self.wiring, self.faults = clock.wiring, faults
         self.webs = gf2.product(faults, gf2.unit_rows(classes, faults.shape[1]).T)
-        is_record = wiring.kinds == RECORD
-        events = np.flatnonzero(wiring.fresh | is_record)
-        self.events = gf2.take_columns(self.webs, events)
+        self.events = gf2.take_columns(self.webs, clock.events)
         self.weights, self.widths = gf2.weights(faults), gf2.weights(self.events)
-        self.records = np.asarray(self.webs @ is_record.astype(int))
-        first, last = gf2.row_ranges(self.events, times[events])
-        starts, ends = first.round() // STAGES, last.round() // STAGES
-        self.ends = ends
-        self.end_to_end = (self.webs @ opening.astype(int) > 0) & (ends == ends.max(initial=0))
-        # It starts or ends on a qubit that lives a round longer than it does: on data.
-        self.anchored = gf2.row_ranges(self.events, lives[events])[1] > last - first + STAGES
-        self.durations, self.spans = ends - starts, last - first
-        self.lasts_throughout = self.durations >= _NEARLY_ALL * ends.max(initial=0)
+        self.records = np.asarray(self.webs @ (self.wiring.kinds == RECORD).astype(int))
+        first, last = gf2.row_ranges(self.events, clock.times[clock.events])
+        self.ends, self.spans = last.round() // STAGES, last - first
+        self.durations = self.ends - first.round() // STAGES
+        self.lasts_throughout = self.durations >= _NEARLY_ALL * self.ends.max(initial=0)
+        self.end_to_end = (self.webs @ clock.opening.astype(int) > 0) & (self.ends == self.ends.max(initial=0))
+        lives = clock.lives[clock.events] * (clock.program.depth + 1)
+        self.anchored = gf2.row_ranges(self.events, lives)[1] > self.spans + STAGES
 
     @cached_property
     def footprints(self) -> Matrix:

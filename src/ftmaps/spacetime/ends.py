@@ -91,6 +91,8 @@ def open_webs(wiring: Wiring, ends: Ends) -> tuple[Matrix, Matrix, int]:
         for records, pauli, logical in found.live:
             reads = {program.last_wires[slot >> 1] + 1 - (slot & 1) for slot in pauli}
             (observables if logical else incomplete).append(frozenset(records | reads))
-    complete = best_basis(wiring, [], complete)
-    detectors = sorted(complete, key=max) + sorted(best_basis(wiring, complete, incomplete), key=max)
+    # The task ids of stored memory experiments hash their detectors, so those of several rounds must not change.
+    refined = program.depth <= 1
+    complete = best_basis(wiring, [], complete, refined=refined)
+    detectors = sorted(complete, key=max) + sorted(best_basis(wiring, complete, incomplete, refined=refined), key=max)
     return wiring.webs(detectors, as_written=False), wiring.webs(observables, as_written=False), len(complete)

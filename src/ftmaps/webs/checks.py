@@ -34,14 +34,16 @@ def sweep_forward(
     logicals: Iterable[Iterable[int]] = (),
     discarded: Iterable[int] = (),
     destructive: bool = False,
+    patient: bool = False,
 ) -> Findings:
     """Push Paulis through the operations, and look for dependencies after each stage.
 
     A Pauli is a set of slots: 2q for X on qubit q, 2q + 1 for Z. The input's `stabilizers` come with their
     ages, and `age_of` gives that of an operation's record or new wire. A larger age is a later start.
     With `destructive`, all measurements commute and come last, so that each can be eliminated as it is met.
+    A `patient` sweep allows for rounds whose checks are not all measured at once.
     """
-    sweep = _Sweep(destructive)
+    sweep = _Sweep(destructive, patient)
     for pauli in logicals:
         sweep.add(pauli, set(), LOGICAL_AGE)
     for pauli, age in stabilizers:
@@ -75,8 +77,8 @@ class _Columns(dict[int, set[int]]):
 class _Sweep:
     """Gates update the columns alone. The rows catch up before the next measurement."""
 
-    def __init__(self, destructive: bool) -> None:
-        self.found, self.destructive = Findings(), destructive
+    def __init__(self, destructive: bool, patient: bool) -> None:
+        self.found, self.destructive, self.patient = Findings(), destructive, patient
         self.spares: dict[int, set[int]] = {}  # Each with the rows that it was found to depend on.
         self.columns = _Columns()
         self.stale: dict[int, set[int]] = {}
@@ -179,8 +181,9 @@ class _Sweep:
     def eliminate(self, keep_spares: bool) -> None:
         """Find the dependent rows, youngest first.
 
-        A measured check that depends on other measured checks is kept as a spare while one of them lives:
-        the next round may repeat it, and that comparison is more local than any that goes around it.
+        A row that depends only on rows of its own age is kept as a spare: the next round may repeat it, and that
+        comparison is more local than any that goes around it. A patient sweep also keeps a measured check that
+        depends on other measured checks, while one of them lives.
         """
         self.catch_up()
         self.unchecked = False
@@ -202,7 +205,7 @@ class _Sweep:
                 total ^= records[member]
             if keep_spares and all(ages[member] == ages[row] != LOGICAL_AGE for member in dependency):
                 self.found.checks.append(frozenset(total))
-            elif keep_spares and row not in self.spares and self._are_measured(dependency):
+            elif keep_spares and self.patient and row not in self.spares and self._are_measured(dependency):
                 self.found.checks.append(frozenset(total))
                 self.spares[row] = dependency - {row}
             else:

@@ -40,8 +40,15 @@ def staged(program: Program) -> Program:
     taken to start after the measurements that are written before it.
     """
     layers = _stages(program.ops, by_writing=False)
-    if max(layers, default=0) < STAGES and not _is_cluster(program.ops):
-        layers = _stages(program.ops, by_writing=True)
+    if max(layers, default=0) < STAGES:
+        data = _data_qubits(program.ops)
+        if data or any(op.gadget.size > 1 and op.gadget.text[:3] not in ("CZ ", "MPP") for op in program.ops):
+            layers = _stages(program.ops, by_writing=True)
+        if data and max(layers) < STAGES:
+            # In a single round, the ancillas come first.
+            for index, op in enumerate(program.ops):
+                if layers[index] == _READOUT and data.isdisjoint(op.qubits):
+                    layers[index] = _MEASURE_AND_RESET
     # A last measurement that reads an observable out comes after its round, so that no check need include it.
     if readouts := logical_readouts(program):
         reading = [index for index, op in enumerate(program.ops) if op.first + 2 * op.gadget.size in readouts]
@@ -62,17 +69,20 @@ def logical_readouts(program: Program) -> set[int]:
     return last.intersection(op.first + 2 * op.gadget.size for op in program.ops if _kind(op.gadget) == _PRODUCT)
 
 
-def _is_cluster(ops: list[Op]) -> bool:
-    """Whether all entangling gates are CZs, with nothing between two of them on a wire."""
-    entangled, finished = set[int](), set[int]()
-    for op in ops:
-        if op.gadget.size < 2 or op.gadget.measured:
-            finished.update(entangled.intersection(op.qubits))
-        elif not op.gadget.text.startswith("CZ ") or not finished.isdisjoint(op.qubits):
-            return False
-        else:
-            entangled.update(op.qubits)
-    return True
+def _data_qubits(ops: list[Op]) -> set[int]:
+    """The qubits on which the order of the entangling gates matters. A cluster state has none."""
+    commuting: dict[int, set[int]] = {}  # Of X and Z, those that pass all of a qubit's gates so far.
+    data = set()
+    for gadget, qubits, *_ in ops:
+        if gadget.size == 1 and qubits[0] in commuting:
+            commuting[qubits[0]] = set()
+        elif gadget.size > 1 and gadget.measured is None:
+            for index, qubit in enumerate(qubits):
+                passing = {part for part in (0, 1) if gadget.successors[2 * index + part] == (2 * index + part,)}
+                if qubit in commuting and not commuting[qubit] & passing:
+                    data.add(qubit)
+                commuting[qubit] = commuting.get(qubit, passing) & passing
+    return data
 
 
 @lru_cache(maxsize=4096)
