@@ -113,8 +113,13 @@ def _stages(ops: list[Op], by_writing: bool) -> list[int]:
                 before ^= users[slot ^ 1]
             for slot in pauli:
                 users[slot].add(pauli)
-            # A check that is measured again keeps its own beat, up to one round ahead of its neighbours.
-            slack = STAGES + 1 if pauli in latest else 1
+            # A check keeps its own beat, up to a round ahead of its neighbours, unless it joins them midway.
+            joins = (
+                pauli not in latest
+                and any(qubit in waiting for qubit in qubits)
+                and max(free.get(qubit, 0) for qubit in qubits) > 2 * STAGES
+            )
+            slack = 1 if joins else STAGES + 1
             layer = max([max(free_for_products.get(qubit, start), free.get(qubit, 0) - slack) for qubit in qubits])
             layer = max([layer, *[latest.get(other, -1) + 1 for other in before]])
             latest[pauli] = layer = layer + (kind - layer) % STAGES
