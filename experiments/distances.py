@@ -19,6 +19,7 @@ import numpy as np
 import stim
 
 from ftmaps.algebra import elimination, gf2
+from ftmaps.distances.sectors import sectors
 from ftmaps.support.results import table
 
 FTMAPS = str(Path(sys.executable).with_name("ftmaps"))
@@ -75,7 +76,7 @@ def bicycle_code(size):
 
 
 def bicycle_circuit(size, rounds, p=0.001):
-    """A Z memory with the gates of Bravyi et al. (arXiv:2308.07915). A detector's coordinate is 0 for X, 1 for Z."""
+    """A Z memory with the gates of Bravyi et al. (arXiv:2308.07915)."""
     half, (x_data, z_data), (hz, logicals) = size // 2, neighbours(size), bicycle_code(size)
     data, xs, zs = np.arange(size), size + np.arange(half), size + half + np.arange(half)
     circuit = stim.Circuit()
@@ -97,27 +98,27 @@ def bicycle_circuit(size, rounds, p=0.001):
         circuit.append("M", zs, p)
         for check in range(0 if round_ else half, size):
             records = [check - size, check - 2 * size] if round_ else [check - size]
-            circuit.append("DETECTOR", map(stim.target_rec, records), check // half)
+            circuit.append("DETECTOR", map(stim.target_rec, records))
     circuit.append("M", data, p)
     for check, qubits in enumerate(gf2.to_rows(hz)):
-        circuit.append("DETECTOR", [stim.target_rec(each - size) for each in [*qubits, check - half]], 1)
+        circuit.append("DETECTOR", [stim.target_rec(each - size) for each in [*qubits, check - half]])
     for index, qubits in enumerate(gf2.to_rows(logicals)):
         circuit.append("OBSERVABLE_INCLUDE", [stim.target_rec(each - size) for each in qubits], index)
     return circuit
 
 
 def one_basis(circuit):
-    """The checks and logicals of a circuit's faults, for the detectors whose last coordinate is like the first's."""
+    """The checks and logicals of a memory's distinct faults, for the basis that ftmaps finds its observables in."""
     dem = circuit.detector_error_model().flattened()
-    bases = [coordinates[-1] for _, coordinates in sorted(dem.get_detector_coordinates().items())]
-    kept = [index for index, basis in enumerate(bases) if basis == bases[0]]
+    size, count = dem.num_detectors, dem.num_observables
     faults = [
-        [each.val if each.is_relative_detector_id() else len(bases) + each.val for each in error.targets_copy()]
+        [each.val if each.is_relative_detector_id() else size + each.val for each in error.targets_copy()]
         for error in dem
         if error.type == "error"
     ]
-    width = len(bases) + dem.num_observables
-    symptoms = gf2.take_columns(gf2.from_rows(faults, width), [*kept, *range(len(bases), width)])
+    symptoms = gf2.from_rows(faults, size + count)
+    ((kept, _),) = sectors(symptoms[:, :size], symptoms[:, size:], np.ones(len(faults), bool))
+    symptoms = gf2.take_columns(symptoms, [*kept, *range(size, size + count)])
     rows = gf2.transpose(symptoms[gf2.group_rows(symptoms)[1]])
     return rows[: len(kept)], rows[len(kept) :]
 

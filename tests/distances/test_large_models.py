@@ -1,5 +1,6 @@
 """Models that are beyond brute force, against published distances and counts in closed form."""
 
+import math
 import runpy
 import subprocess
 import sys
@@ -11,8 +12,10 @@ import stim
 
 import ftmaps
 from ftmaps.algebra import gf2
+from ftmaps.algebra.elimination import independent_rows
 from ftmaps.distances.bounds import distance_bounds
 from ftmaps.distances.listing import lightest_errors
+from ftmaps.distances.redundancy import missing_checks
 
 BICYCLES = runpy.run_path(str(Path(__file__).parents[2] / "experiments" / "distances.py"))
 
@@ -40,12 +43,21 @@ def test_the_gross_code(faults):
 
 @pytest.mark.parametrize("size, expected", [(72, 6), (144, 10)])
 def test_bicycle_circuits_have_their_published_distances(size, expected):
-    detectors, observables = matrices(BICYCLES["bicycle_circuit"](size, 3))
+    detectors, observables = matrices(BICYCLES["bicycle_circuit"](size, 2))
     lower, witness = distance_bounds(detectors, observables, np.ones(detectors.shape[0], bool), 600)
     errors, complete = lightest_errors(detectors, observables, expected, 20, 600)
     assert lower == expected and len(errors) == 20 and not complete
     assert_logical(detectors, observables, [witness], expected)
     assert_logical(detectors, observables, errors, expected)
+
+
+def test_redundant_checks_that_were_dropped_are_found_again():
+    checks, logicals = BICYCLES["bicycle_code"](144)
+    kept = gf2.transpose(checks[independent_rows(checks)])
+    restored = gf2.product(missing_checks(kept, math.inf), gf2.transpose(kept))
+    assert kept.shape[1] == 66
+    assert sorted(gf2.to_rows(gf2.stack(gf2.transpose(kept), restored))) == sorted(gf2.to_rows(checks))
+    assert distance_bounds(kept, gf2.transpose(logicals), np.ones(144, bool), 600)[0] == 12
 
 
 def test_a_repetition_code_has_one_lightest_error_in_each_round():

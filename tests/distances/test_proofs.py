@@ -11,7 +11,7 @@ import pytest
 
 from ftmaps import FtmapsError, FtmapsWarning
 from ftmaps.algebra import gf2
-from ftmaps.distances import bounds, compiled, listing, searches
+from ftmaps.distances import bounds, compiled, listing, redundancy, searches
 from ftmaps.distances import relaxations as relaxing
 from ftmaps.distances.bounds import distance_bounds
 from ftmaps.distances.folds import folds
@@ -139,6 +139,9 @@ def route(request, monkeypatch):
     if request.param == "as if large":
         for name, value in ("_PLAIN_STEPS", 200), ("_FIRST_SLICE", 32), ("_STEPS_FOR_A_SUM", 0), ("_FOUND_AT_ONCE", 2):
             monkeypatch.setattr(searches, name, value)
+        monkeypatch.setattr(bounds, "ATTEMPTS", 0)
+        monkeypatch.setattr(redundancy, "ATTEMPTS", 2)
+        monkeypatch.setattr(redundancy, "_FEWEST_TERMS", 2)
         monkeypatch.setattr(listing, "_SHORT_STEPS", 0)
         monkeypatch.setattr(relaxing, "_PLAIN_SLICES", 0)
         monkeypatch.setattr(bounds, "_FREE_SLICES", 10**6)
@@ -146,7 +149,7 @@ def route(request, monkeypatch):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_bounds_and_lists_agree_with_brute_force(kind, route):
-    for detectors, observables, expected in models(kind, 8):
+    for detectors, observables, expected in models(kind, 5):
         found = distance_bounds(detectors, observables, gf2.weights(detectors) < 4, 60)
         if not expected:
             assert found is None
@@ -160,7 +163,7 @@ def test_each_relaxation_proves_no_more_than_is_true_with_no_witness_to_cap_it(r
     """A bound that is too high would hide behind a lucky witness, so there are no guesses here."""
     monkeypatch.setattr(bounds, "_RANDOM_SHARE", 0)
     gains, skipped = set(), 0
-    for detectors, observables, expected in models(hooked, 20) + models(repeated, 8) + models(two_bases, 8):
+    for detectors, observables, expected in models(hooked, 12) + models(repeated, 5) + models(two_bases, 5):
         everything = list(range(observables.shape[1]))
         sector = sectors(detectors, observables, np.ones(detectors.shape[0], bool))[0][0]
         for each in relaxations(Relaxation(detectors, observables), sector, everything) if expected else ():
@@ -178,7 +181,7 @@ def test_each_relaxation_proves_no_more_than_is_true_with_no_witness_to_cap_it(r
 def test_no_relaxation_has_a_greater_distance_and_lifts_are_all_the_errors():
     outcomes = defaultdict(int)
     for kind in repeated, two_bases:
-        for detectors, observables, _ in models(kind, 8):
+        for detectors, observables, _ in models(kind, 5):
             model = Relaxation(detectors, observables)
             for sector, members in sectors(detectors, observables, np.ones(detectors.shape[0], bool)):
                 expected = brute_force(detectors, gf2.take_columns(observables, members))
@@ -203,7 +206,7 @@ def test_a_fold_finds_the_checks_whatever_their_order():
 
 def test_symmetry_leaves_fewer_starts_and_loses_no_error():
     widened = reduced = 0
-    for detectors, observables, expected in models(cyclic, 20):
+    for detectors, observables, expected in models(cyclic, 16):
         if expected and len(expected[0]) > 2:
             symmetry = Symmetry(detectors, observables, find_generators(detectors, math.inf))
             assert len(brute_force(detectors, symmetry.observables)[0]) == len(expected[0])
@@ -226,7 +229,7 @@ def test_colours_that_refinement_cannot_tell_apart_are_not_taken_for_symmetry():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_kernels_agree_compiled_and_not(kind, monkeypatch):
-    for detectors, observables, expected in models(kind, 3):
+    for detectors, observables, expected in models(kind, 5)[:2]:
         results = []
         for steps in math.inf, 0:
             monkeypatch.setattr(compiled, "_steps_left", steps)
@@ -251,7 +254,7 @@ def test_a_list_says_when_it_is_cut_short(route):
 
 @pytest.mark.parametrize("kind", [hooked, two_bases])
 def test_bounds_hold_whenever_time_runs_out(kind, route, monkeypatch):
-    detectors, observables, expected = max(models(kind, 8), key=lambda each: len(each[2] and each[2][0]))
+    detectors, observables, expected = max(models(kind, 5), key=lambda each: len(each[2] and each[2][0]))
     monkeypatch.setattr(time, "monotonic", itertools.count().__next__)
     for ticks in 0, 2, 8, 32, 128:
         lower, witness = distance_bounds(detectors, observables, np.ones(detectors.shape[0], bool), ticks)

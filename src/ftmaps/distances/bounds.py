@@ -12,6 +12,7 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.distances.cycles import graphlike_detectors, shortest_odd_cycle
+from ftmaps.distances.redundancy import ATTEMPTS, missing_checks
 from ftmaps.distances.relaxations import Relaxation, relaxations
 from ftmaps.distances.searches import Error, ExhaustiveSearch, RandomSearch, check_time, direct_search
 from ftmaps.distances.sectors import sectors
@@ -124,13 +125,23 @@ class _Search:
         self.lowers[:] = math.inf
         return False
 
-    def climb(self, sector: Array, members: list[int]) -> Iterator[bool]:
+    def climb(self, sector: Array, members: list[int], sums: Matrix | None = None) -> Iterator[bool]:
         """Raise the bound of some observables through ever larger relaxations, pausing after each slice of work."""
         members = [index for index in members if self.lowers[index] < self.upper]
-        for relaxation in relaxations(self.model, sector, members):
+        part = None
+        for relaxation in relaxations(self.model, sector, members, sums):
             check_time(self.deadline)
-            if ExhaustiveSearch.fits(relaxation.detectors):
-                yield from self.exhaust(relaxation, members)
+            part = part or (relaxation if relaxation.parent is self.model else relaxation.parent)
+            for _ in self.exhaust(relaxation, members) if ExhaustiveSearch.fits(relaxation.detectors) else ():
+                # Once the search has cost as much as a look for missing checks, look, and start again with them.
+                if part and sums is None and relaxation.exhaustive.steps > ATTEMPTS * part.random.cost:
+                    sums = gf2.zeros(0, len(sector))
+                    if not relaxation.exhaustive.symmetry:
+                        sums = missing_checks(part.detectors, self.deadline)
+                    if sums.nnz:
+                        yield from self.climb(sector, members, sums)
+                        return
+                yield True
 
     def exhaust(self, relaxation: Relaxation, members: list[int]) -> Iterator[bool]:
         """Rule out one weight after another, up to one more than the distance of the relaxation."""

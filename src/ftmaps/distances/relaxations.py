@@ -87,11 +87,18 @@ class Relaxation:
         return self.generators
 
 
-def relaxations(model: Relaxation, sector: Array, observables: list[int]) -> Iterator[Relaxation]:
-    """Relaxations for some observables, the smallest first. The last keeps every detector, and so the distance."""
-    flips = gf2.take_columns(model.observables, observables)
-    for kept in [sector, None] if len(sector) < model.detectors.shape[1] else [None]:
-        part = Relaxation(model.detectors if kept is None else gf2.take_columns(model.detectors, kept), flips, model)
+def relaxations(
+    model: Relaxation, sector: Array, observables: list[int], sums: Matrix | None = None
+) -> Iterator[Relaxation]:
+    """Relaxations for some observables, the smallest first. The last keeps every detector, and so the distance.
+
+    Each row of `sums` adds a detector to the sector, which is a sum of its others.
+    """
+    flips, seen = gf2.take_columns(model.observables, observables), gf2.take_columns(model.detectors, sector)
+    if sums is not None:
+        seen = gf2.join(seen, gf2.product(seen, gf2.transpose(sums)))
+    for kept in [seen, model.detectors] if len(sector) < model.detectors.shape[1] else [seen]:
+        part = Relaxation(kept, flips, model)
         for detectors, folded_flips in folds(part.detectors, part.observables):
             yield Relaxation(detectors, folded_flips, part)
         yield part

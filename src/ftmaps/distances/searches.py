@@ -21,7 +21,7 @@ from ftmaps.distances.symmetry import Symmetry, find_generators, orbit
 Error = tuple[int, ...]  # Faults, in increasing order.
 
 _DENSE_BITS = 2**29  # The exhaustive search holds faults x detectors bits, and detectors x detectors.
-_FIRST_SLICE, _LAST_SLICE = 2**10, 2**22  # Steps between looks at the clock. The last takes about 10 ms.
+_FIRST_SLICE, _LAST_SLICE = 2**10, 2**21  # Steps of a lane between looks at the clock. The last takes about 10 ms.
 _PLAIN_STEPS = 2**18  # A search that is longer repays the look for symmetry, and threads.
 _LANES = 8  # Fixed, so that the number of cores does not change what is found first.
 _FOUND_AT_ONCE = 64
@@ -212,10 +212,14 @@ class RandomSearch:
     def attempt(self) -> Error:
         """The lightest logical error that one information set shows. It is empty if the model has none."""
         order = np.argsort(self.weights * self.rng.random() ** 2 + 3 * self.rng.random(len(self.weights)))
+        return self.eliminate(order)[1]
+
+    def eliminate(self, order: Array) -> tuple[Array, Error]:
+        """The `basis` and the error that `kernels.lightest_cycle` makes of the faults in this order."""
         basis, cycles = np.zeros((self.size, self.width), np.int64), np.zeros((_PAIRED + 2, self.width + 1), np.int64)
         error = np.zeros(self.size + 2, np.int64)
         weight = runner(kernels.lightest_cycle, self.cost)(order, *self.model, basis, cycles, error)
-        return tuple(sorted(error[:weight].tolist()))
+        return basis, tuple(sorted(error[:weight].tolist()))
 
 
 def direct_search(detectors: Matrix, observables: Matrix, deadline: float) -> Iterator[tuple[int, Error | None]]:
