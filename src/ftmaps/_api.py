@@ -32,9 +32,10 @@ from ftmaps.mbqc.realization import pattern_maps, pattern_to_circuit
 from ftmaps.reports.summary import Summary
 from ftmaps.reports.thresholds import RatePoint, Threshold, fit_threshold
 from ftmaps.sources.loading import load
-from ftmaps.sources.queries import dem, info
+from ftmaps.sources.queries import add_noise, dem, info
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.studies.comparison import Comparison, compare
+from ftmaps.studies.config import StudyConfig
 from ftmaps.studies.reporting import report
 from ftmaps.studies.study import init, run
 from ftmaps.studies.tasks import export_study, study_tasks
@@ -62,10 +63,12 @@ __all__ = [
     "Pattern",
     "RatePoint",
     "Spacetime",
+    "StudyConfig",
     "Summary",
     "Threshold",
     "Verdict",
     "Verification",
+    "add_noise",
     "annotate",
     "apply_rules",
     "audit",

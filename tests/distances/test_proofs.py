@@ -11,15 +11,15 @@ import pytest
 
 from ftmaps import FtmapsError, FtmapsWarning
 from ftmaps.algebra import gf2
-from ftmaps.distances import bounds, compiled, listing, redundancy, searches
-from ftmaps.distances import relaxations as relaxing
-from ftmaps.distances.bounds import distance_bounds
-from ftmaps.distances.folds import folds
-from ftmaps.distances.listing import lightest_errors
-from ftmaps.distances.relaxations import Relaxation, relaxations
-from ftmaps.distances.searches import ExhaustiveSearch, RandomSearch
-from ftmaps.distances.sectors import sectors
-from ftmaps.distances.symmetry import Symmetry, find_generators
+from ftmaps.bounds import bounds, compiled, listing, redundancy, searches
+from ftmaps.bounds import relaxations as relaxing
+from ftmaps.bounds.bounds import distance_bounds
+from ftmaps.bounds.folds import folds
+from ftmaps.bounds.listing import lightest_errors
+from ftmaps.bounds.relaxations import Relaxation, relaxations
+from ftmaps.bounds.searches import ExhaustiveSearch, RandomSearch
+from ftmaps.bounds.sectors import sectors
+from ftmaps.bounds.symmetry import Symmetry, find_generators
 
 
 def brute_force(detectors, observables):

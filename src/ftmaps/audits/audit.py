@@ -1,5 +1,6 @@
 """An audit of a circuit's declared detectors and observables."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,12 +9,13 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Matrix
+from ftmaps.algebra.paulis import PauliLike
+from ftmaps.circuits.program import parse
 from ftmaps.complexes.complex import ChainComplex
-from ftmaps.detectors.annotation import parities_text
+from ftmaps.detectors.annotation import closed_spacetime, parities_text
 from ftmaps.detectors.derivation import derive
 from ftmaps.distances.distance import PERFECT_STEPS, Distance, model_distance
 from ftmaps.sources.kinds import CircuitModel
-from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import listing
 
 
@@ -61,17 +63,23 @@ class Audit:
         return "\n".join([*lines, self.diagnosis]).strip()
 
 
-def audit(circuit: stim.Circuit, *, unknown_input: bool = False, time_limit: float = 5.0) -> Audit:
+def audit(
+    circuit: stim.Circuit,
+    *,
+    unknown_input: bool = False,
+    time_limit: float = 5.0,
+    input_stabilizers: Iterable[PauliLike] = (),
+) -> Audit:
     """List what is wrong with a circuit's annotations. `time_limit` is for each of the two distances.
 
-    With `unknown_input`, the qubits of the `circuit` are not taken to start in |0>.
+    `unknown_input` and `input_stabilizers` are as in `annotate`.
 
     >>> import ftmaps, stim
     >>> circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
     >>> ftmaps.audit(circuit).clean
     True
     """
-    spacetime = Spacetime(circuit, unknown_input=unknown_input)
+    spacetime = closed_spacetime(parse(circuit), unknown_input, input_stabilizers)
     webs, count = spacetime.wiring.declared_webs(), len(spacetime.wiring.program.detectors)
     problems = spacetime.random_parities(webs)
     sound = np.setdiff1d(np.arange(webs.shape[0]), list(problems))

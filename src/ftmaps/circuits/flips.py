@@ -8,15 +8,31 @@ import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.circuits.text import circuit_from_text, numbers_text
+from ftmaps.circuits.tags import Tags
+from ftmaps.circuits.text import circuit_from_text, numbers_text, tag_text
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.noise import INDEPENDENT, Noise, check_noise_fits, join_alike_cases, odd_probabilities
 from ftmaps.support.memory import collector_paused
 
 
-def noise_lines(complex_: ChainComplex, noise: Noise, images: Matrix, paulis: Sequence[str]) -> list[str]:
+def noise_lines(
+    complex_: ChainComplex, noise: Noise, images: Matrix, paulis: Sequence[str], tags: Tags | None = None
+) -> list[str]:
     """Instructions that apply the noise. Row i of `images` lists the `paulis`, such as `Z3`, for node i."""
     check_noise_fits(noise, complex_.num_errors)
+    if tags is None:
+        return _tagged_lines(complex_, noise, images, paulis, "")
+    # A chain's cases must stay together, so all take the tag of its first.
+    starts = (noise.channels == INDEPENDENT) | (np.diff(noise.channels, prepend=INDEPENDENT) != 0)
+    numbers = tags.cases[np.maximum.accumulate(np.where(starts, np.arange(len(noise)), 0))]
+    return [
+        line
+        for number in np.unique(numbers)
+        for line in _tagged_lines(complex_, noise.take(numbers == number), images, paulis, tag_text(tags.names[number]))
+    ]
+
+
+def _tagged_lines(complex_: ChainComplex, noise: Noise, images: Matrix, paulis: Sequence[str], tag: str) -> list[str]:
     if (noise.channels != INDEPENDENT).any():
         # Stim adds up the alike cases of a channel in its error model, but not those of a chain.
         symptoms = gf2.fingerprints(noise.vectors, gf2.fingerprints(gf2.transpose(complex_.listed_webs)))
@@ -31,7 +47,7 @@ def noise_lines(complex_: ChainComplex, noise: Noise, images: Matrix, paulis: Se
         return [" ".join([paulis[index] for index in support]) for support in supports]
 
     values, which = np.unique(rates[rates > 0], return_inverse=True)
-    texts = [f"({value!r})" for value in values.tolist()]
+    texts = [f"{tag}({value!r})" for value in values.tolist()]
     singles, lines = defaultdict(list), []
     for index, product in zip(which.tolist(), targets(firsts[rates > 0]), strict=True):
         if " " in product:
@@ -45,20 +61,26 @@ def noise_lines(complex_: ChainComplex, noise: Noise, images: Matrix, paulis: Se
     cases = noise.channels[chained].tolist(), noise.probabilities[chained].tolist(), targets(chained)
     for channel, rate, product in zip(*cases, strict=True):
         name, unspent = ("ELSE_CORRELATED_ERROR", unspent) if channel == current else ("E", 1.0)
-        lines.append(f"{name}({rate / max(unspent, rate)!r}) {product}")
+        lines.append(f"{name}{tag}({rate / max(unspent, rate)!r}) {product}")
         current, unspent = channel, unspent - rate
     return lines
 
 
-def parity_lines(complex_: ChainComplex, records: Matrix) -> list[str]:
+def parity_lines(complex_: ChainComplex, records: Matrix, tags: Tags | None = None) -> list[str]:
     """The detectors and observables, after the last measurement. Row i of `records` is listed web i."""
     names = [f"rec[{record}]" for record in range(-records.shape[1], 0)]
-    heads = [f"DETECTOR{numbers_text(place)}" for place in complex_.detector_coordinates]
-    heads += [f"OBSERVABLE_INCLUDE({index})" for index in range(complex_.num_observables)]
+    labels = tags.detectors if tags else [""] * complex_.num_detectors
+    heads = [
+        f"DETECTOR{tag_text(tag)}{numbers_text(at)}"
+        for tag, at in zip(labels, complex_.detector_coordinates, strict=True)
+    ]
+    own = [each or [""] for each in tags.observables] if tags else [[""]] * complex_.num_observables
+    heads += [f"OBSERVABLE_INCLUDE{tag_text(each[0])}({index})" for index, each in enumerate(own)]
+    more = [f"OBSERVABLE_INCLUDE[{tag}]({index})" for index, each in enumerate(own) for tag in each[1:]]
     return [
         " ".join([head, *[names[record] for record in row]])
         for head, row in zip(heads, gf2.to_rows(records), strict=True)
-    ]
+    ] + more
 
 
 def instruction(name: str, targets: Sequence[int] | Array) -> list[str]:

@@ -10,7 +10,7 @@ import stim
 from ftmaps.circuits import gadgets
 from ftmaps.circuits.channels import ChannelLog
 from ftmaps.circuits.gadgets import Gadget
-from ftmaps.circuits.statements import Repeat, Statement, split_statements
+from ftmaps.circuits.statements import Repeat, Statement, each_statement, split_statements
 from ftmaps.circuits.steps import Call, Decoder, Step
 from ftmaps.circuits.text import circuit_text
 from ftmaps.complexes.complex import Coordinates
@@ -55,6 +55,8 @@ class Program:
     observables: list[list[int]] = field(default_factory=list)  # The nodes that each reads.
     record_times: list[int] = field(default_factory=list)  # The stretches of measurements before each record's.
     positions: dict[int, Coordinates] = field(default_factory=dict)
+    tags: dict[int, str] = field(default_factory=dict)  # By line.
+    observable_tags: dict[int, dict[str, None]] = field(default_factory=dict)
     final_shift: Coordinates = ()
     channels: ChannelLog = field(default_factory=ChannelLog)
 
@@ -92,6 +94,7 @@ def parse(circuit: stim.Circuit, *, with_noise: bool = True) -> Parsed:
 @collector_paused()
 def unroll(parsed: Parsed) -> Program:
     unroller = _Unroller(sorted(parsed.qubits))
+    unroller.program.tags = {each.line: each.tag for each in each_statement(parsed.statements) if each.tag}
     unroller.run(parsed.steps)
     unroller.program.final_shift = unroller.shift
     return unroller.program
@@ -189,6 +192,8 @@ class _Unroller:
     def observable(self, line: int, content: tuple[int, list[int], list[tuple[int, int]]]) -> None:
         index, lookbacks, paulis = content
         observables, measuring = self.program.observables, self.measuring
+        if tag := self.program.tags.get(line):
+            self.program.observable_tags.setdefault(index, {})[tag] = None
         observables += [[] for _ in range(index + 1 - len(observables))]
         observables[index] += [self.program.record_nodes[record] for record in self._records(line, lookbacks)]
         for qubit, part in paulis:

@@ -190,7 +190,7 @@ class Decoder:
         if name.startswith("HERALDED"):
             qubits = [int(token.lstrip("!")) for token in tokens]
             self.qubits.update(qubits)
-            yield Step("calls", line, [(gadgets.measurement("", token[0] == "!"), ()) for token in tokens])
+            yield Step("calls", line, [(gadgets.measurement("", False), ())] * len(tokens))  # Stim ignores a `!` here.
             if self.with_noise:
                 yield Step("heralded", line, (name, rates, qubits))
             return

@@ -38,6 +38,7 @@ def info_command(as_json: bool, **options: Any) -> None:
     shared.rounds,
     shared.ends,
     shared.as_json,
+    click.option("--allow-gauge-detectors", is_flag=True, help="Turn random detectors into errors of rate 1/2."),
     click.option("--reduce", is_flag=True, help="Go through the reduced complex."),
     click.option(
         "--decompose/--no-decompose", default=None, help="Insist on edges for matching, or leave errors whole."
@@ -57,6 +58,7 @@ def dem_command(out: str, as_json: bool, **options: Any) -> None:
     click.argument("file"),
     shared.output,
     shared.unknown_input,
+    shared.input_stabilizers,
     shared.as_json,
     click.option("--replace", is_flag=True, help="Discard the declared detectors first."),
     click.option("--add-observables", is_flag=True, help="Also declare the logical observables that are found."),
@@ -65,11 +67,12 @@ def dem_command(out: str, as_json: bool, **options: Any) -> None:
     ),
     click.option("--check", is_flag=True, help="Only audit the declared detectors and observables."),
 )
-def annotate_command(file: str, out: str, as_json: bool, check: bool, **options: bool) -> bool:
+def annotate_command(file: str, out: str, as_json: bool, check: bool, inputs: tuple[str, ...], **options: Any) -> bool:
     """Add the detectors that a circuit lacks."""
     from ftmaps.circuits.text import circuit_text, read_circuit
     from ftmaps.detectors.annotation import annotate_and_report
 
+    options["input_stabilizers"] = shared.pauli_list(inputs)
     if check:
         from ftmaps.audits.audit import audit
 
@@ -77,7 +80,14 @@ def annotate_command(file: str, out: str, as_json: bool, check: bool, **options:
             raise FtmapsError(
                 "--check changes nothing, so it takes no -o, --replace, --add-observables or --all-declared"
             )
-        emit_result(result := audit(read_circuit(file), unknown_input=options["unknown_input"]), as_json)
+        emit_result(
+            result := audit(
+                read_circuit(file),
+                unknown_input=options["unknown_input"],
+                input_stabilizers=options["input_stabilizers"],
+            ),
+            as_json,
+        )
         return not result
     circuit, found = annotate_and_report(read_circuit(file), **options)
     facts = {
@@ -92,7 +102,18 @@ def annotate_command(file: str, out: str, as_json: bool, check: bool, **options:
     return False
 
 
-def _emit_cluster(result: Any, out: str, as_json: bool, **options: Any) -> None:
+@command("noise", click.argument("file"), shared.output, shared.noise, shared.as_json)
+def noise_command(file: str, out: str, as_json: bool, **options: Any) -> None:
+    """Write a circuit with a noise model in place of its own noise."""
+    from ftmaps.circuits.text import circuit_text, read_circuit
+    from ftmaps.sources.queries import add_noise
+
+    circuit = add_noise(read_circuit(file), **options)
+    facts = {"qubits": circuit.num_qubits, "detectors": circuit.num_detectors, "observables": circuit.num_observables}
+    emit_file(circuit_text(circuit), out, as_json, facts, ", ".join(f"{count} {name}" for name, count in facts.items()))
+
+
+def _emit_cluster(result: Any, out: str, as_json: bool, model: str, scheduled: bool, **options: Any) -> None:
     """A name that ends in .json gets the pattern, and any other the circuit."""
     from ftmaps.circuits.text import circuit_text
     from ftmaps.distances.distance import distance
@@ -103,18 +124,26 @@ def _emit_cluster(result: Any, out: str, as_json: bool, **options: Any) -> None:
     if out.lower().endswith(".json"):
         emit_file(pattern_text(result.pattern), out, as_json, facts, f"{message}; a pattern file holds no noise")
         return
-    circuit, model = result.to_circuit(**options), options["noise_model"]
+    circuit = result.to_circuit(**options)
     facts |= {"qubits": circuit.num_qubits, "noise_model": model}
-    if model != "carried":
+    if scheduled or model == "vertex":
         message += f"; the {model} noise is the cluster's own, and outside the equivalence"
-    if model == "circuit":
+    if scheduled:
         facts["distance"] = distance(circuit, time_limit=_SCHEDULE_SECONDS)
         message += f"; on {circuit.num_qubits} qubits, the schedule's distance is {facts['distance'].summary}"
     emit_file(circuit_text(circuit), out, as_json, facts, message)
 
 
 @command(
-    "compile", click.argument("file"), shared.output, shared.noise, shared.noise_model, shared.ends, shared.as_json
+    "compile",
+    click.argument("file"),
+    shared.output,
+    shared.rate,
+    shared.cluster_noise,
+    shared.bias_and_erasure,
+    shared.ends,
+    shared.as_json,
+    click.option("--schedule", is_flag=True, help="Build the state gate by gate, with the noise model on those gates."),
 )
 def compile_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     """Compile a circuit to a cluster state: a Stim circuit, or a pattern if OUT ends in .json."""
@@ -124,14 +153,19 @@ def compile_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     circuit, ends = read_circuit(file), shared.end_options(options)
     if circuit.num_observables and not circuit.num_detectors and not ends["open"]:
         warn("the circuit declares no detectors, so its cluster state has none. To decode it, annotate it first.")
-    _emit_cluster(compile_circuit(circuit, **ends), out, as_json, **options)
+    model = options["noise_model"]
+    _emit_cluster(
+        compile_circuit(circuit, **ends), out, as_json, model, options["schedule"] or model == "circuit", **options
+    )
 
 
 @command(
     "foliate",
     shared.source,
     shared.output,
-    shared.noise_model,
+    shared.cluster_noise,
+    shared.bias_and_erasure,
+    shared.input_stabilizers,
     shared.as_json,
     click.option("--rounds", type=click.IntRange(min=0), required=True, help="How often the schedule runs."),
     click.option(
@@ -140,9 +174,14 @@ def compile_command(file: str, out: str, as_json: bool, **options: Any) -> None:
 )
 def foliate_command(out: str, as_json: bool, noise_model: str, **options: Any) -> None:
     """Foliate a code into a cluster state, with ideal ends and 2k observables."""
+    from ftmaps.circuits.noise_models import GATE_MODELS, NOISE_MODELS
     from ftmaps.mbqc.foliation import foliate
 
-    _emit_cluster(foliate(load_source(options), **options), out, as_json, noise_model=noise_model)
+    stabilizers, named = shared.pauli_list(options.pop("inputs")) or None, noise_model in NOISE_MODELS
+    code = load_source(options)
+    result = foliate(code, noise_model=noise_model if named else None, input_stabilizers=stabilizers, **options)
+    scheduled = noise_model == "circuit" or noise_model in GATE_MODELS
+    _emit_cluster(result, out, as_json, noise_model, scheduled, noise_model="carried" if named else noise_model)
 
 
 @command(

@@ -55,6 +55,14 @@ def equiv_command(
     shared.ends,
     shared.as_json,
     shared.time_limit(60.0, "closing the bounds"),
+    click.option("--observable", type=int, metavar="N", help="Count only the errors that flip this observable."),
+    click.option(
+        "--lightest",
+        type=click.IntRange(min=0),
+        default=0,
+        metavar="N",
+        help="Count and list up to N lightest logical errors.",
+    ),
     click.option(
         "--faults",
         type=shared.choice("noise", "nodes", "paulis"),
@@ -73,6 +81,7 @@ def distance_command(as_json: bool, **options: Any) -> None:
     shared.source,
     _shots,
     shared.noise,
+    shared.postselect,
     shared.rounds,
     shared.ends,
     shared.workers,
@@ -94,7 +103,8 @@ def compare_command(variants: tuple[str, ...], as_json: bool, **options: Any) ->
     """Sample one experiment before and after the maps."""
     from ftmaps.studies.comparison import compare
 
-    result = compare(load_source(options), variants=shared.name_list(variants), progress=True, **options)
+    with shared.output_kept_clean():
+        result = compare(load_source(options), variants=shared.name_list(variants), **options)
     emit_result(result, as_json)
     return not result
 
@@ -104,6 +114,7 @@ def compare_command(variants: tuple[str, ...], as_json: bool, **options: Any) ->
     shared.source,
     _shots,
     shared.noise,
+    shared.postselect,
     shared.rounds,
     shared.as_json,
     click.option("--decoders", multiple=True, metavar="NAMES", help="By default, those installed that suit the model."),
@@ -133,10 +144,11 @@ def crosscheck_command(
     """Run several decoders on the same shots."""
     from ftmaps.crosschecks.crosscheck import crosscheck
 
-    custom = _custom_decoders(custom_decoders) if custom_decoders else None
-    result = crosscheck(
-        load_source(options), decoders=shared.name_list(decoders), custom_decoders=custom, progress=True, **options
-    )
+    with shared.output_kept_clean():
+        custom = _custom_decoders(custom_decoders) if custom_decoders else None
+        result = crosscheck(
+            load_source(options), decoders=shared.name_list(decoders), custom_decoders=custom, **options
+        )
     emit_result(result, as_json)
     if save_disagreements:
         result.save_disagreements(save_disagreements, format=save_format)

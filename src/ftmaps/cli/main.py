@@ -2,7 +2,10 @@
 
 import os
 import signal
+import socket
 import sys
+import threading
+import time
 import warnings
 from typing import Any
 
@@ -10,7 +13,10 @@ import click
 
 from ftmaps import __version__
 from ftmaps.cli import convert, judge, study
-from ftmaps.support.errors import FtmapsError, FtmapsWarning
+from ftmaps.support.errors import FtmapsError, FtmapsWarning, on_the_command_line
+from ftmaps.support.progress import clear_line
+
+_GRACE_SECONDS = 2.0
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -35,14 +41,14 @@ def execute(arguments: list[str]) -> int:
 
     def show(message: Any, *_: Any) -> None:
         if str(message) not in said:
-            from tqdm import tqdm
-
             said.add(str(message))
-            tqdm.write(f"ftmaps: note: {message}", sys.stderr)
+            clear_line()
+            click.echo(f"ftmaps: note: {message}", err=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", FtmapsWarning)
         warnings.showwarning = show  # type: ignore[assignment]
+        token = on_the_command_line.set(True)
         try:
             return int(cli.main(arguments, "ftmaps", standalone_mode=False) or 0)
         except click.ClickException as error:
@@ -54,10 +60,29 @@ def execute(arguments: list[str]) -> int:
         except (FtmapsError, OSError, MemoryError) as error:
             click.echo(f"ftmaps: error: {str(error) or 'out of memory'}", err=True)
             return 2
+        finally:
+            on_the_command_line.reset(token)
+
+
+def _stop_even_in_native_code() -> None:
+    """Python hears of a signal only between its own instructions, and a solver may run for minutes."""
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    signal.set_wakeup_fd(sender.fileno())
+
+    def watch(_: socket.socket) -> None:
+        while receiver.recv(1)[0] not in (signal.SIGINT, signal.SIGTERM):
+            pass
+        time.sleep(_GRACE_SECONDS)
+        os.write(2, b"ftmaps: interrupted\n")
+        os._exit(130)
+
+    threading.Thread(target=watch, args=(sender,), daemon=True).start()
 
 
 def main() -> None:
     # One thread each: the matrices are sparse, and Sinter's workers fill the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _stop_even_in_native_code()
     sys.exit(execute(sys.argv[1:]))

@@ -1,10 +1,12 @@
 """Options and output that the commands share."""
 
+import ctypes
 import functools
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import click
@@ -12,6 +14,7 @@ import click
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.files import write_whole
 from ftmaps.support.limits import DEFAULT_LIMITS, limits
+from ftmaps.support.progress import clear_line, shown
 
 Decorator = Callable[[Any], Any]
 COUNT = click.IntRange(min=1)
@@ -34,7 +37,26 @@ def time_limit(default: float, what: str) -> Decorator:
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 output = click.option("-o", "--out", default="-", metavar="OUT", help="Where to write; standard output by default.")
-noise = click.option("--noise", type=float, metavar="P", help="Replace the noise by flips of every error node.")
+_MODELS = ("flips", "depolarizing", "erasure", "uniform", "sd6", "si1000", "em3")
+bias_and_erasure = several(
+    click.option("--bias", type=float, metavar="ETA", help="Depolarize with p_Z = ETA (p_X + p_Y)."),
+    click.option("--erasure", type=float, metavar="E", help="Add heralded erasure at this rate."),
+)
+rate = click.option("--noise", type=float, metavar="P", help="Replace the noise by a model at this rate.")
+noise = several(
+    rate,
+    click.option("--noise-model", type=choice(*_MODELS), help="By default, flips of every error node."),
+    bias_and_erasure,
+)
+postselect = click.option(
+    "--postselect",
+    metavar="WHICH",
+    callback=lambda _, __, text: (
+        text and (qubit_list(text.upper().replace("D", "")) if re.search(r"\d", text) else text.lower())
+    ),
+    help="Discard a shot if one of these detectors fires: all, tagged, coordinate, or their numbers.",
+)
+seed = click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, show_default=True)
 rounds = click.option("--rounds", type=click.IntRange(min=0), help="Run a code as a memory experiment this long.")
 workers = click.option("--workers", type=COUNT, help="Processes for sampling; one for each core by default.")
 unknown_input = click.option("--unknown-input", is_flag=True, help="Do not assume that qubits start in |0>.")
@@ -45,12 +67,12 @@ input_stabilizers = click.option(
     metavar="PAULIS",
     help="Input stabilizers, such as XX,ZZ or Z0*Z1, or a file of them.",
 )
-noise_model = click.option(
+cluster_noise = click.option(
     "--noise-model",
-    type=choice("carried", "vertex", "circuit"),
+    type=choice("carried", "vertex", "circuit", *_MODELS),
     default="carried",
     show_default=True,
-    help="The noise carried through the map; or the cluster's own, on each vertex or on each scheduled gate.",
+    help="The noise carried through the map; the cluster's own, on each vertex or scheduled gate; or a named model.",
 )
 ends = several(
     click.option("--open", "is_open", is_flag=True, help="Leave the inputs and outputs live."),
@@ -74,7 +96,7 @@ def command(name: str, *decorators: Decorator) -> Callable[[Callable[..., Any]],
     def build(function: Callable[..., Any]) -> click.Command:
         @functools.wraps(function)
         def limited(**options: Any) -> Any:
-            with limits(**{limit: options.pop(limit) for limit in DEFAULT_LIMITS}):
+            with limits(**{limit: options.pop(limit) for limit in DEFAULT_LIMITS}), shown(name):
                 return function(**options)
 
         flags = [
@@ -93,7 +115,7 @@ def command(name: str, *decorators: Decorator) -> Callable[[Callable[..., Any]],
 
 def qubit_list(text: str) -> list[int]:
     if not re.fullmatch(r"(\s*[0-9]{1,7}\s*(,|\s|$))*", text):
-        raise FtmapsError(f"expected qubits such as 0,1,2, not {text[:40]!r}")
+        raise FtmapsError(f"expected numbers such as 0,1,2, not {text[:40]!r}")
     return [int(word) for word in text.replace(",", " ").split()]
 
 
@@ -155,7 +177,26 @@ def load_source(options: dict[str, Any], *, derive: bool = True) -> Any:
     return with_detectors(spacetime) if derive else spacetime
 
 
+@contextmanager
+def output_kept_clean() -> Iterator[None]:
+    """Whatever a decoder prints, here or in a worker, in Python or in C, goes to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if sys.__stdout__:
+            sys.__stdout__.flush()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
 def emit(text: str, path: str = "-") -> None:
+    clear_line()
     if path != "-":
         write_whole(path, text)
         return

@@ -8,18 +8,27 @@ from ftmaps.cli import options as shared
 from ftmaps.cli.options import command, emit, emit_result
 from ftmaps.support.errors import FtmapsError
 
+_table = click.option("--table", "with_table", is_flag=True, help="Also print every point.")
+
+
+def _emit_summary(summary: Any, with_table: bool, as_json: bool) -> None:
+    emit_result(f"{summary}\n\n{summary.table()}" if with_table and not as_json else summary, as_json)
+
 
 @command(
     "run",
     click.argument("config"),
     shared.workers,
     shared.as_json,
+    _table,
     click.option("-o", "--out", metavar="DIR", help="The folder for the results; results/NAME by default."),
     click.option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster."),
     click.option("--dry-run", is_flag=True, help="Only list the tasks."),
     click.option("--export", is_flag=True, help="Only write circuits and error models, for sinter collect."),
 )
-def run_command(config: str, out: str | None, dry_run: bool, export: bool, as_json: bool, **options: Any) -> bool:
+def run_command(
+    config: str, out: str | None, dry_run: bool, export: bool, with_table: bool, as_json: bool, **options: Any
+) -> bool:
     """Run the study in a config, or continue it."""
     from pathlib import Path
 
@@ -31,17 +40,21 @@ def run_command(config: str, out: str | None, dry_run: bool, export: bool, as_js
     if options["scheduler"] and options["workers"]:
         raise FtmapsError("--workers is for this machine; with --scheduler, the cluster's workers are used")
     if dry_run:
-        tasks = list_tasks(config)
+        with shared.output_kept_clean():
+            tasks = list_tasks(config)
         header = list(dict.fromkeys(key for task in tasks for key in task))
         emit_result(
             {"tasks": tasks} if as_json else table(header, [[task.get(key, "") for key in header] for task in tasks]),
             as_json,
         )
     elif export:
-        paths = list(map(str, export_study(config, out)))
+        with shared.output_kept_clean():
+            paths = list(map(str, export_study(config, out)))
         emit_result({"circuits": paths} if as_json else "\n".join(paths), as_json)
     else:
-        emit_result(summary := run(config, out, progress=True, **options), as_json)
+        with shared.output_kept_clean():
+            summary = run(config, out, **options)
+        _emit_summary(summary, with_table, as_json)
         click.echo(f"ftmaps: wrote {Path(out, 'report.html')}", err=True)
         return not summary
     return False
@@ -51,6 +64,7 @@ def run_command(config: str, out: str | None, dry_run: bool, export: bool, as_js
     "report",
     click.argument("csv"),
     shared.as_json,
+    _table,
     click.option("-o", "--out", required=True, metavar="DIR", help="The folder for the results."),
     click.option("--unit", type=shared.choice("shot", "round", "d-rounds"), help="What a rate is for."),
     click.option("--size-key", metavar="KEY", help="The metadata key of the size, if it is not a usual one."),
@@ -60,12 +74,14 @@ def run_command(config: str, out: str | None, dry_run: bool, export: bool, as_js
     ),
     click.option("--observables", type=shared.COUNT, metavar="N", help="Their number, for rows that do not record it."),
 )
-def report_command(csv: str, out: str, group_by: tuple[str, ...], as_json: bool, **options: Any) -> bool:
+def report_command(
+    csv: str, out: str, group_by: tuple[str, ...], with_table: bool, as_json: bool, **options: Any
+) -> bool:
     """Make plots and fits from saved statistics."""
     from ftmaps.studies.reporting import report
 
     keys = [key.strip() for each in group_by for key in each.split(",") if key.strip()] if group_by else None
-    emit_result(summary := report(csv, out, group_by=keys, **options), as_json)
+    _emit_summary(summary := report(csv, out, group_by=keys, **options), with_table, as_json)
     return not summary
 
 

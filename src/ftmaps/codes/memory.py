@@ -2,40 +2,44 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
+from ftmaps.algebra.elimination import kernel
 from ftmaps.algebra.gf2 import Matrix
-from ftmaps.algebra.paulis import factors, product_texts, swap_parts, to_paulis
+from ftmaps.algebra.paulis import factors, product_texts, split, swap_parts, to_paulis
 from ftmaps.circuits.flips import instruction
+from ftmaps.circuits.noise_models import IDEAL, NoiseSpec
+from ftmaps.circuits.noising import noisy_circuit
 from ftmaps.circuits.program import parse
-from ftmaps.circuits.text import circuit_from_text, lookbacks, numbers_text
+from ftmaps.circuits.text import circuit_from_text, lookbacks, numbers_text, tag_text
 from ftmaps.codes.code import Code
+from ftmaps.detectors.annotation import annotate
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.errors import FtmapsError, check_probability
+from ftmaps.support.errors import FtmapsError, unknown_name
 from ftmaps.support.limits import check_limit
 
 # A sweep over noise rates derives the detectors once for each code and number of rounds.
-_WEBS: WeakKeyDictionary[Code, dict[int, tuple[Matrix, Matrix, int]]] = WeakKeyDictionary()
+_WEBS: WeakKeyDictionary[Code, dict[tuple[int, bool], tuple[Matrix, Matrix, int]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
 class Memory:
-    """Each round is one box. X and Z flip with probability `noise` between rounds, and so do results."""
+    """Each round is one box. A model on wires acts between rounds, and on results. A gate model acts on them."""
 
     code: Code
     rounds: int
-    noise: float
+    noise: NoiseSpec
 
     def __post_init__(self) -> None:
         if self.rounds < 0:
             raise FtmapsError(f"the number of rounds cannot be negative, but is {self.rounds}")
         if not self.rounds and self.code.kind == "subsystem":
             raise FtmapsError("a subsystem code needs at least one round, in which its gauges are measured")
-        check_probability(self.noise, "the noise rate")
         size = sum(checks.nnz + 2 * self.code.n for checks in self.code.rounds)
         check_limit("max_size", size * self.rounds, "the number of targets in the memory experiment")
 
@@ -45,12 +49,20 @@ class Memory:
 
     @cached_property
     def _lines(self) -> list[str]:
-        rate, qubits = f"({float(self.noise)!r})" if self.noise else "", range(self.code.n)
-        flips = instruction(f"X_ERROR{rate}", qubits) + instruction(f"Z_ERROR{rate}", qubits) if rate else []
-        lines = list(flips)
+        rate, qubits = f"({self.noise.flip_rate!r})" if self.noise.flip_rate else "", range(self.code.n)
+        heads = self.noise.wire_channels()
+        if self.erases:
+            heads.append(f"HERALDED_ERASE({self.noise.erasure_rate!r})")
+        between = [line for head in heads for line in instruction(head, qubits)]
+        lines = list(between)
         for checks in self.schedule:
-            lines += [f"MPP[box]{rate} {' '.join(product_texts(checks))}", "TICK", *flips]
+            lines += [f"MPP[box]{rate} {' '.join(product_texts(checks))}", "TICK", *between]
         return lines
+
+    @property
+    def erases(self) -> bool:
+        """Whether each qubit has a herald between rounds. A gate model's heralds come with its other noise."""
+        return self.noise.erasure_rate > 0 and not self.noise.rules
 
     @cached_property
     def spacetime(self) -> Spacetime:
@@ -59,7 +71,7 @@ class Memory:
         stabilizers = to_paulis(self.code.stabilizers)
         spacetime = Spacetime(parse(circuit).including(range(self.code.n)), open=True, input_stabilizers=stabilizers)
         known = _WEBS.setdefault(self.code, {})
-        spacetime.webs = known[self.rounds] = known.get(self.rounds) or spacetime.webs
+        spacetime.webs = known[self.rounds, self.erases] = known.get((self.rounds, self.erases)) or spacetime.webs
         return spacetime
 
     @cached_property
@@ -67,6 +79,18 @@ class Memory:
         """The round in which each detector ends."""
         complex_ = self.spacetime.complex
         return [(float(complex_.nodes.layers[row].max(initial=0)),) for row in gf2.to_rows(complex_.detectors)]
+
+    def in_basis(self, basis: str) -> stim.Circuit:
+        """The same between plain resets and measurements. Those are as noisy as the rounds."""
+        qubits, rate = range(self.code.n), f"({self.noise.flip_rate!r})" if self.noise.flip_rate else ""
+        lines = [*self._position_lines, *instruction(f"R{basis}", qubits), "TICK", *self._lines]
+        lines += instruction(f"M{basis}{rate}", qubits)
+        circuit = annotated_memory(lines, self.code, basis)
+        return noisy_circuit(circuit, self.noise) if self.noise.rules else circuit
+
+    @property
+    def _position_lines(self) -> list[str]:
+        return [f"QUBIT_COORDS{numbers_text(place)} {qubit}" for qubit, place in enumerate(self.code.positions)]
 
     def closed_circuit(self) -> stim.Circuit:
         """The same between two perfect looks at the stabilizers and at all logical operators."""
@@ -76,32 +100,59 @@ class Memory:
             for nodes in (wiring.first_nodes(qubits), wiring.last_nodes(qubits), wiring.records)
         )
         count, looks, texts = complex_.num_detectors, [], []
+        ideal = tag_text(IDEAL if self.noise.rules else "")
         for paulis in swap_parts(first), swap_parts(last):
             classes, distinct = gf2.group_rows(paulis[:count])
             looks.append(gf2.unit_rows(np.append(classes, np.full(complex_.num_observables, -1)), len(distinct)))
-            lines = [f"MPP {' '.join(product_texts(paulis[distinct]))}"] if len(distinct) else []
-            lines += [f"OBSERVABLE_INCLUDE({i}) {' '.join(row)}" for i, row in enumerate(factors(paulis[count:]))]
+            lines = [f"MPP{ideal} {' '.join(product_texts(paulis[distinct]))}"] if len(distinct) else []
+            lines += [
+                f"OBSERVABLE_INCLUDE{ideal}({i}) {' '.join(row)}" for i, row in enumerate(factors(paulis[count:]))
+            ]
             texts.append(lines)
         parities = gf2.join(looks[0], records, looks[1])
         heads = [f"DETECTOR{numbers_text(place)}" for place in self.detector_coordinates]
         heads += [f"OBSERVABLE_INCLUDE({index})" for index in range(complex_.num_observables)]
-        lines = [f"QUBIT_COORDS{numbers_text(place)} {qubit}" for qubit, place in enumerate(self.code.positions)]
-        lines += [*texts[0], "TICK", *self._lines, *texts[1]]
+        lines = [*self._position_lines, *texts[0], "TICK", *self._lines, *texts[1]]
         rows = zip(heads, gf2.to_rows(parities), strict=True)
         lines += [f"{head} {lookbacks(row, parities.shape[1])}" for head, row in rows if row]
-        return circuit_from_text("\n".join(lines) + "\n")
+        circuit = circuit_from_text("\n".join(lines) + "\n")
+        return noisy_circuit(circuit, self.noise) if self.noise.rules else circuit
 
 
-def memory_circuit(code: Code, *, rounds: int, noise: float = 0.0) -> stim.Circuit:
+def annotated_memory(lines: list[str], code: Code, basis: str) -> stim.Circuit:
+    """Add observables and detectors to a CSS code's memory, whose last records are its qubits in a basis."""
+    if basis not in ("X", "Z"):
+        raise unknown_name("basis", str(basis), "XZ")
+    if code.kind == "dynamical" or not code.is_css:
+        raise FtmapsError("only a CSS stabilizer or subsystem code has an X or a Z basis")
+    side = "XZ".index(basis)
+    logicals = kernel(split(code.gauges)[1 - side], known=split(code.stabilizers)[side])
+    readouts = [f"OBSERVABLE_INCLUDE({i}) {lookbacks(row, code.n)}" for i, row in enumerate(gf2.to_rows(logicals))]
+    return annotate(circuit_from_text("\n".join(lines + readouts) + "\n"), all_declared=True)
+
+
+def memory_circuit(
+    code: Code,
+    *,
+    rounds: int,
+    noise: float = 0.0,
+    noise_model: str | None = None,
+    bias: float | None = None,
+    erasure: float | None = None,
+    basis: Literal["X", "Z"] | None = None,
+) -> stim.Circuit:
     """A memory experiment with ideal ends and 2k observables, for Stim to sample.
 
     Each of `rounds` runs the code's whole schedule. With none, this is the code-capacity experiment.
     The detectors hold for any input state, so audit the circuit with `unknown_input`.
 
     X and Z flip with probability `noise` before and after each round of checks, and so does each result.
+    `noise_model`, `bias` and `erasure` are as in `add_noise`. With a `basis`, a CSS code is instead reset and read
+    out qubit by qubit in that basis, and has k observables.
 
     >>> import ftmaps
     >>> ftmaps.memory_circuit(ftmaps.named_code("steane"), rounds=2, noise=0.01).num_detectors
     18
     """
-    return Memory(code, rounds, noise).closed_circuit()
+    memory = Memory(code, rounds, NoiseSpec(noise, noise_model, bias, erasure))
+    return memory.closed_circuit() if basis is None else memory.in_basis(basis)

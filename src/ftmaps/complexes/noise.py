@@ -65,6 +65,18 @@ class Noise:
     def __len__(self) -> int:
         return len(self.probabilities)
 
+    def take(self, cases: Array) -> "Noise":
+        """Some of the cases, by their numbers or by a mask."""
+        return Noise(self.vectors[cases], self.probabilities[cases], self.channels[cases], self.chained[cases])
+
+    def beside(self, other: "Noise") -> "Noise":
+        """This noise and another, independently."""
+        channels = np.where(
+            other.channels == INDEPENDENT, INDEPENDENT, other.channels + self.channels.max(initial=0) + 1
+        )
+        columns = (self.probabilities, other.probabilities), (self.channels, channels), (self.chained, other.chained)
+        return Noise(gf2.stack(self.vectors, other.vectors), *map(np.concatenate, columns))
+
     def transformed(self, images: Matrix) -> "Noise":
         """The same channels, with each node replaced by its row of `images`."""
         check_noise_fits(self, images.shape[0])

@@ -11,24 +11,25 @@ from typing import Any
 
 import numpy as np
 import stim
-from tqdm import tqdm
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.crosschecks.custom import compile_custom, predictions
+from ftmaps.decoding.choice import Decodable, choose_decoder
 from ftmaps.decoding.decoders import (
     MATCHERS,
     CompiledCorrector,
     Correct,
     Problem,
-    choose_decoder,
     compile_decoder,
-    matching_obstacle,
 )
-from ftmaps.decoding.dems import Export, export
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
-from ftmaps.sources.models import Rate, Source, as_model
+from ftmaps.decoding.postselection import Postselect
+from ftmaps.detectors.annotation import doubt_text
+from ftmaps.sources.models import Rate, Source, as_model, noise_settings
 from ftmaps.support.errors import FtmapsError, unknown_name, warn
 from ftmaps.support.files import PathLike, write_whole
+from ftmaps.support.progress import advance, shown, stage
 from ftmaps.support.results import interval_text, table
 from ftmaps.support.statistics import rate_interval, sign_test
 
@@ -41,6 +42,7 @@ class DecoderResult:
     """The rate comes with a 95% interval. The last figures are None for a decoder that gives no correction.
 
     `excess_weight` is the mean over the shots whose exact minimum is known, in log-likelihood units.
+    `discards` are the shots that the decoder itself asked to discard. Its rate is that of the others.
     """
 
     failures: int
@@ -50,6 +52,7 @@ class DecoderResult:
     invalid_corrections: int | None
     excess_weight: float | None
     heavier_shots: int | None
+    discards: int = 0
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,8 @@ class Crosscheck:
     pairs: list[DecoderPair]
     broken: dict[str, str]
     disputed: tuple[Array, Array] = field(repr=False)  # Detection events and true observable flips.
+    discards: int = 0  # Of the shots, by post-selection.
+    unsettled: list[list[int]] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return not self.broken
@@ -114,6 +119,13 @@ class Crosscheck:
             f"{self.shots} shots; the exact minimum weight is known on {self.exact_shots} of them.",
             table(["decoder", "failures", "rate, 95%", "s/shot", "invalid", "mean excess weight"], rows),
         ]
+        if self.discards:
+            parts.append(f"Post-selection discarded {self.discards} shots. The rates are those of the others.")
+        parts += [
+            f"{name} asked to discard {each.discards} shots." for name, each in self.decoders.items() if each.discards
+        ]
+        if self.unsettled:
+            parts.append(doubt_text(self.unsettled))
         if pairs:
             parts.append(table(["pair", "disagree", "fails alone", "p-value", "failure rates"], pairs))
             parts.append(f"A pair differs if its p-value is below {_FALSE_ALARM} divided by the number of pairs.")
@@ -132,13 +144,18 @@ def crosscheck(
     time_limit: float = 30.0,
     seed: int | None = None,
     progress: bool = False,
+    noise_model: str | None = None,
+    bias: float | None = None,
+    erasure: float | None = None,
+    postselect: Postselect | None = None,
 ) -> Crosscheck:
     """Decode the same shots with each decoder: by default, those installed that suit the model.
 
     `custom_decoders` are `sinter.Decoder`s by name, and are run too. The exact minimum weight is sought
     for the first `exact_shots`, for at most `time_limit` seconds.
 
-    `shots` are drawn from the `source` with the `seed`; `noise` and `rounds` are as in `dem`. `progress` shows a bar.
+    `shots` are drawn from the `source` with the `seed`; the noise and `rounds` are as in `dem`, and
+    `postselect` as in `compare`. `progress` shows how far the work is.
 
     >>> import ftmaps
     >>> circuit = ftmaps.memory_circuit(ftmaps.named_code("repetition:3"), rounds=2, noise=0.1)
@@ -147,43 +164,50 @@ def crosscheck(
     """
     if shots < 1:
         raise FtmapsError(f"the number of shots must be positive, not {shots}")
-    model = as_model(source, noise, rounds)
+    model = as_model(source, settings := noise_settings(noise, noise_model, bias, erasure), rounds)
     if not len(model.noise) or not model.complex.num_observables:
         raise FtmapsError("a crosscheck needs an observable, and noise: the file's own, or --noise P")
-    exported = export(model.complex, model.noise)
-    for note in exported.notes:
+    mask = model.postselected(postselect, settings)
+    decodable, custom = Decodable(model.exported(), mask), custom_decoders or {}
+    for note in decodable.model.notes:
         warn(note)
-    names = [name for name in decoders or _suitable(exported) if name not in (custom_decoders or {})]
-    compiled = {
-        name: compile_decoder(name, exported.dem) for name in (choose_decoder(each, exported) for each in names)
-    }
-    compiled |= {name: each.compile_decoder_for_dem(dem=exported.dem) for name, each in (custom_decoders or {}).items()}
+    names = [choose_decoder(name, [decodable]) for name in decoders or _suitable(decodable) if name not in custom]
+    compiled = {name: compile_decoder(name, decodable.dem(name)) for name in names}
+    compiled |= {name: compile_custom(name, each, decodable.model.dem) for name, each in custom.items()}
     events, truth = model.circuit.compile_detector_sampler(seed=seed).sample(shots, separate_observables=True)
+    if mask is not None:
+        kept = ~events[:, mask].any(axis=1)
+        events, truth = events[kept], truth[kept]
+        if not len(events):
+            raise FtmapsError(f"the post-selection discarded all {shots} shots")
 
-    problem = Problem(exported.dem)
-    lightest = _exact_weights(problem, events[:exact_shots], time_limit)
-    results, guesses, fails, broken = {}, {}, {}, {}
-    for name, decoder in tqdm(
-        compiled.items(), "decoding", unit="decoder", disable=None if progress else True, leave=False
-    ):
-        start = time.perf_counter()
-        guesses[name], corrections = _decode(decoder, problem, events, name)
-        seconds = (time.perf_counter() - start) / shots
-        fails[name] = (guesses[name] != truth).any(axis=1)
-        failures = int(fails[name].sum())
-        if name == "pymatching" and name not in (custom_decoders or {}) and exported.natural:
-            corrections = _corrections(_edges_as_mechanisms(decoder.matcher, problem), problem, events)
-        judged = (None, None, None) if corrections is None else _judge(corrections, problem, events, lightest)
-        results[name] = DecoderResult(failures, *rate_interval(failures, shots), seconds, *judged)
-        if judged[0]:
-            broken[name] = f"{judged[0]} of its corrections do not explain their syndrome"
+    problem = Problem(decodable.model.dem)
+    results, guesses, fails, dropped, broken = {}, {}, {}, {}, {}
+    with shown("crosscheck", progress), stage("decoding"):
+        lightest = _exact_weights(problem, events[:exact_shots], time_limit)
+        for index, (name, decoder) in enumerate(compiled.items()):
+            advance(index / len(compiled))
+            start = time.perf_counter()
+            guesses[name], dropped[name], corrections = _decode(decoder, problem, events, name)
+            seconds = (time.perf_counter() - start) / len(events)
+            fails[name] = (guesses[name] != truth).any(axis=1) & ~dropped[name]
+            failures, discards = int(fails[name].sum()), int(dropped[name].sum())
+            if name == "pymatching" and name not in custom and mask is None and hasattr(decoder, "matcher"):
+                corrections = _matched_mechanisms(decoder.matcher, problem, events)
+            judged = (None, None, None) if corrections is None else _judge(corrections, problem, events, lightest)
+            results[name] = DecoderResult(
+                failures, *rate_interval(failures, len(events) - discards), seconds, *judged, discards
+            )
+            if judged[0]:
+                broken[name] = f"{judged[0]} of its corrections do not explain their syndrome"
 
     undecoded = int(truth.any(axis=1).sum())
     level = _FALSE_ALARM / max(len(fails) * (len(fails) - 1) // 2, 1)
-    pairs, disputed = [], np.zeros(shots, bool)
+    pairs, disputed = [], np.zeros(len(events), bool)
     for a, b in combinations(guesses, 2):
-        differ = (guesses[a] != guesses[b]).any(axis=1)
-        alone = int((fails[a] > fails[b]).sum()), int((fails[b] > fails[a]).sum())
+        both = ~(dropped[a] | dropped[b])
+        differ = (guesses[a] != guesses[b]).any(axis=1) & both
+        alone = int((fails[a] > fails[b])[both].sum()), int((fails[b] > fails[a])[both].sum())
         p_value = sign_test(*alone)
         pairs.append(DecoderPair(a, b, int(differ.sum()), *alone, p_value, p_value < level))
         disputed |= differ
@@ -191,18 +215,17 @@ def crosscheck(
         # Where decoding gains little, as above threshold, a sound decoder can do as badly as none.
         if pairs[-1].significant and results[worse].failures >= 0.9 * undecoded >= 1.8 * results[better].failures:
             broken.setdefault(worse, "it fails about as often as no decoding at all, where another fails half as often")
-    return Crosscheck(shots, len(lightest), results, pairs, broken, (events[disputed], truth[disputed]))
+    saved = events[disputed], truth[disputed]
+    return Crosscheck(shots, len(lightest), results, pairs, broken, saved, shots - len(events), model.unsettled)
 
 
-def _suitable(model: Export) -> list[str]:
-    names = []
-    for name in MATCHERS:
-        if reason := matching_obstacle(name, model):
-            warn(f"left out: {name}, for {reason}")
-        else:
+def _suitable(decodable: Decodable) -> list[str]:
+    names, model = [], decodable.model
+    for name in *MATCHERS, *(["erasure-matching"] if len(model.heralds) else []), "bposd", "bplsd", "tesseract":
+        if not (reason := decodable.obstacle(name)):
             names.append(name)
-    packages = {"bposd": "ldpc", "bplsd": "ldpc", "tesseract": "tesseract_decoder"}
-    names += [name for name, package in packages.items() if importlib.util.find_spec(package)]
+        elif "matching" in name:
+            warn(f"left out: {name}, for {reason}")
     places = model.dem.get_detector_coordinates().values()
     if not model.natural and importlib.util.find_spec("chromobius") and all(len(place) > 3 for place in places):
         try:
@@ -229,25 +252,32 @@ def _corrections(correct: Correct, problem: Problem, events: Array) -> Matrix:
     return gf2.from_rows([correct(syndrome) for syndrome in events.astype(np.uint8)], problem.complex.num_errors)
 
 
-def _decode(decoder: Any, problem: Problem, events: Array, name: str) -> tuple[Array, Matrix | None]:
-    if isinstance(decoder, CompiledCorrector):
-        corrections = _corrections(decoder.correct, problem, events)
-        return gf2.product(corrections, problem.complex.observables.T).toarray() == 1, corrections
-    count, packed = problem.complex.num_observables, np.packbits(events, axis=1, bitorder="little")
-    guesses = np.asarray(decoder.decode_shots_bit_packed(bit_packed_detection_event_data=packed), np.uint8)
-    if guesses.shape != (len(events), (count + 7) // 8):
-        raise FtmapsError(
-            f"{name} returned predictions of shape {guesses.shape}, not {(len(events), (count + 7) // 8)}"
-        )
-    return np.unpackbits(guesses, axis=1, count=count, bitorder="little") == 1, None
+def _decode(decoder: Any, problem: Problem, events: Array, name: str) -> tuple[Array, Array, Matrix | None]:
+    """The predictions, the shots to discard, and the corrections if the decoder gives any."""
+    if not isinstance(decoder, CompiledCorrector):
+        return *predictions(name, decoder, events, problem.complex.num_observables), None
+    distinct, which = np.unique(events, axis=0, return_inverse=True)
+    corrections = _corrections(decoder.correct, problem, distinct)[which.ravel()]
+    return (
+        gf2.product(corrections, problem.complex.observables.T).toarray() == 1,
+        np.zeros(len(events), bool),
+        corrections,
+    )
 
 
-def _edges_as_mechanisms(matcher: Any, problem: Problem) -> Correct:
+def _matched_mechanisms(matcher: Any, problem: Problem, events: Array) -> Matrix | None:
+    """None if the matcher has edges that are no mechanism."""
     symptoms = gf2.to_rows(gf2.transpose(problem.complex.detectors))
     likeliest = {frozenset(symptoms[index]): index for index in np.argsort(problem.probabilities).tolist()}
-    return lambda syndrome: np.array(
-        [likeliest[frozenset(edge) - {-1}] for edge in matcher.decode_to_edges_array(syndrome).tolist()], int
-    )
+    if any(frozenset(edge[:2]) - {None} not in likeliest for edge in matcher.edges()):
+        return None
+
+    def correct(syndrome: Array) -> Array:
+        return np.array(
+            [likeliest[frozenset(edge) - {-1}] for edge in matcher.decode_to_edges_array(syndrome).tolist()], int
+        )
+
+    return _corrections(correct, problem, events)
 
 
 def _judge(

@@ -1,6 +1,7 @@
 """Decoders for Sinter. A name fixes its settings for good, as Sinter's task ids hash only the name."""
 
-import importlib.util
+import copy
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -12,12 +13,14 @@ from scipy import sparse
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 from ftmaps.complexes.complex import ChainComplex
-from ftmaps.decoding.dems import Export, complex_from_dem
+from ftmaps.decoding.dems import ERROR_LINE, complex_from_dem
+from ftmaps.decoding.erasure import ErasureMatcher
 from ftmaps.decoding.mechanisms import find_mechanisms
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
-from ftmaps.support.errors import FtmapsError, import_extra, unknown_name, warn
+from ftmaps.support.errors import FtmapsError, import_extra, unknown_name
 
 MATCHERS = ("pymatching", "pymatching-correlated")
+_RAREST = 1e-300  # Below this, (1 - p) / p overflows.
 Correct = Callable[[Array], Array]  # From a syndrome to the mechanisms that explain it.
 
 
@@ -41,7 +44,7 @@ def _belief_propagation(problem: Problem, kind: str, **options: Any) -> Correct:
     ldpc, checks = import_extra("ldpc", "decoders"), problem.complex.detectors
     # ldpc's OSD crashes on an order above the number of free columns, so there are always that many.
     padded = sparse.csc_matrix(gf2.join(checks, gf2.zeros(checks.shape[0], 8)))
-    rates = np.clip(np.append(problem.probabilities, np.zeros(8)), 1e-300, 1 - 1e-15).tolist()
+    rates = np.append(problem.probabilities, np.full(8, _RAREST)).tolist()
     decoder = getattr(ldpc, kind)(
         padded, error_channel=rates, max_iter=30, bp_method="minimum_sum", ms_scaling_factor=0.625, **options
     )
@@ -65,16 +68,23 @@ _CORRECTORS: dict[str, Callable[[Problem], Correct]] = {
     "bplsd": lambda problem: _belief_propagation(problem, "BpLsdDecoder", lsd_method="LSD_CS", lsd_order=4),
     "tesseract": _tesseract,
 }
-DECODER_NAMES = (*MATCHERS, *_CORRECTORS, "chromobius")
+OUR_NAMES = (*_CORRECTORS, "chromobius", "erasure-matching")
+DECODER_NAMES = (*MATCHERS, *OUR_NAMES)
 
 
 class CompiledCorrector(sinter.CompiledDecoder):
     """A decoder that names the mechanisms which it blames."""
 
     def __init__(self, name: str, dem: stim.DetectorErrorModel) -> None:
-        self.problem = Problem(dem)
-        trivial = not self.problem.complex.detectors.nnz
-        self.correct = _CORRECTORS["minimum-weight" if trivial else name](self.problem)
+        self.problem = problem = Problem(dem)
+        if name == "minimum-weight" or not problem.complex.detectors.nnz:
+            self.correct = _minimum_weight(problem)
+            return
+        # The libraries assume rates up to 1/2. A likelier error is taken to happen, and its absence is the error.
+        assumed, flipped = np.flatnonzero(problem.probabilities > 0.5), copy.copy(problem)
+        flipped.probabilities = np.maximum(np.minimum(problem.probabilities, 1 - problem.probabilities), _RAREST)
+        correct, offset = _CORRECTORS[name](flipped), problem.complex.flips(assumed)[0]
+        self.correct = (lambda syndrome: np.setxor1d(correct(syndrome ^ offset), assumed)) if assumed.size else correct
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
         complex_, shots = self.problem.complex, bit_packed_detection_event_data
@@ -85,20 +95,50 @@ class CompiledCorrector(sinter.CompiledDecoder):
         return np.asarray(np.packbits(flips, axis=1, bitorder="little")[which.ravel()])
 
 
-class _Decoder(sinter.Decoder):
+class _Offset(sinter.CompiledDecoder):
+    """A decoder for a model whose likely errors were taken to happen."""
+
+    def __init__(self, inner: Any, events: Array, flips: Array) -> None:
+        self.inner, self.events, self.flips = inner, events, flips
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
+        shots = bit_packed_detection_event_data ^ self.events
+        return np.asarray(self.inner.decode_shots_bit_packed(bit_packed_detection_event_data=shots) ^ self.flips)
+
+
+def _within_range(build: Callable[[stim.DetectorErrorModel], Any], dem: stim.DetectorErrorModel) -> Any:
+    """Build a decoder that takes only rates from `_RAREST` to 1/2, for any model."""
+    if not re.search(r"(?m)^\s*error(\[[^\]]*\])?\((0\.5\d*[1-9]|0\.[6-9]|1\)|[\d.]+e-3\d\d)", str(dem)):
+        return build(dem)
+    complex_, noise = complex_from_dem(dem)
+    rates = iter(np.maximum(np.minimum(noise.probabilities, 1 - noise.probabilities), _RAREST).tolist())
+    inner = build(
+        stim.DetectorErrorModel(ERROR_LINE.sub(lambda line: f"error({next(rates)!r}){line[3]}", str(dem.flattened())))
+    )
+    offsets = complex_.flips(np.flatnonzero(noise.probabilities > 0.5))
+    return _Offset(inner, *(np.packbits(each, bitorder="little") for each in offsets))
+
+
+def _chromobius(dem: stim.DetectorErrorModel) -> Any:
+    chromobius = import_extra("chromobius", "decoders")
+    if any(len(place) < 4 for place in dem.get_detector_coordinates().values()):
+        raise FtmapsError("chromobius needs each detector's colour and basis as its fourth coordinate")
+    try:
+        return chromobius.sinter_decoders()["chromobius"].compile_decoder_for_dem(dem=dem)
+    except ValueError as error:
+        raise FtmapsError(f"chromobius cannot decode this model: {str(error).splitlines()[0]}") from error
+
+
+class NamedDecoder(sinter.Decoder):
     def __init__(self, name: str) -> None:
         self.name = name
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> Any:
-        if self.name != "chromobius":
+        if self.name in _CORRECTORS:
             return CompiledCorrector(self.name, dem)
-        chromobius = import_extra("chromobius", "decoders")
-        if any(len(place) < 4 for place in dem.get_detector_coordinates().values()):
-            raise FtmapsError("chromobius needs each detector's colour and basis as its fourth coordinate")
-        try:
-            return chromobius.sinter_decoders()["chromobius"].compile_decoder_for_dem(dem=dem)
-        except ValueError as error:
-            raise FtmapsError(f"chromobius cannot decode this model: {str(error).splitlines()[0]}") from error
+        if self.name in MATCHERS:
+            return _within_range(lambda dem: sinter.BUILT_IN_DECODERS[self.name].compile_decoder_for_dem(dem=dem), dem)
+        return _within_range(_chromobius if self.name == "chromobius" else ErasureMatcher, dem)
 
 
 def sinter_decoders() -> dict[str, sinter.Decoder]:
@@ -110,48 +150,18 @@ def sinter_decoders() -> dict[str, sinter.Decoder]:
     >>> "bposd" in ftmaps.sinter_decoders()
     True
     """
-    return {name: _Decoder(name) for name in (*_CORRECTORS, "chromobius")}
+    return {name: NamedDecoder(name) for name in OUR_NAMES}
 
 
 def compile_decoder(name: str, dem: stim.DetectorErrorModel) -> Any:
-    decoder = sinter.BUILT_IN_DECODERS[name] if name in MATCHERS else _Decoder(name)
-    return decoder.compile_decoder_for_dem(dem=dem)
+    try:
+        return NamedDecoder(name).compile_decoder_for_dem(dem=dem)
+    except FtmapsError:
+        raise
+    except ValueError as error:
+        raise FtmapsError(f"{name} cannot decode this model: {error}") from error
 
 
 def check_decoder_name(name: str) -> None:
     if name not in ("auto", *DECODER_NAMES):
         raise unknown_name("decoder", name, ("auto", *DECODER_NAMES))
-
-
-def refusal(matcher: str, model: Export) -> str | None:
-    """Why a matcher cannot take a model."""
-    if not model.matchable:
-        return model.matching_notes[0]
-    if model.highest_probability == 1:
-        return "PyMatching cannot decode an error of probability 1"
-    if matcher == "pymatching-correlated" and model.highest_probability > 0.5:
-        return "an error has a probability above 0.5"
-    return None
-
-
-def matching_obstacle(matcher: str, model: Export) -> str | None:
-    """Why a matcher is not chosen unless it is asked for."""
-    return refusal(matcher, model) if model.natural else "the faults do not split into edges"
-
-
-def choose_decoder(name: str, model: Export) -> str:
-    """Resolve `auto`, and refuse to hand a matcher a model that it would misread."""
-    check_decoder_name(name)
-    if name == "auto":
-        name = "pymatching"
-        if reason := matching_obstacle(name, model):
-            small = model.dem.num_detectors <= 16
-            name = "bposd" if not small and importlib.util.find_spec("ldpc") else "minimum-weight"
-            slow = "" if small or name == "bposd" else ". It is slow; the 'decoders' extra has faster ones"
-            warn(f"{reason}, so the decoder is {name}{slow}")
-    if name in MATCHERS:
-        if reason := refusal(name, model):
-            raise FtmapsError(f"{reason}. Use another decoder than {name}, or auto.")
-        for note in model.matching_notes:
-            warn(note)
-    return name

@@ -9,26 +9,42 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.statements import parse_checked, split_statements
-from ftmaps.circuits.text import numbers_text
+from ftmaps.circuits.tags import Tags
+from ftmaps.circuits.text import numbers_text, tag_text
 from ftmaps.complexes.complex import ChainComplex
-from ftmaps.complexes.noise import Noise
+from ftmaps.complexes.noise import Noise, odd_probabilities
 from ftmaps.decoding.decomposition import Decomposition, decompose, edge_ends
+from ftmaps.decoding.heralds import herald_detectors
 from ftmaps.decoding.mechanisms import Mechanisms, find_mechanisms
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.limits import check_limit
 from ftmaps.support.memory import collector_paused
 
+ERROR_LINE = re.compile(r"(?m)^error(\[[^\]]*\])?\(([^)]*)\)(.*)")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Export:
-    """A model; whether its errors are made of edges, and of `natural` ones that faults give; and warnings."""
+    """A model; whether its errors are made of edges, and of `natural` ones that faults give; and warnings.
+
+    `heralds` are the detectors that announce an erasure.
+    """
 
     dem: stim.DetectorErrorModel
+    mechanisms: Mechanisms
+    heralds: Array
     matchable: bool
     natural: bool
     notes: list[str]
     matching_notes: list[str]
-    highest_probability: float
+
+    def announced(self, decompose: bool | None) -> stim.DetectorErrorModel:
+        """The model, for a user who asked for it."""
+        if decompose and not self.matchable:
+            raise FtmapsError(self.matching_notes[0])
+        for note in self.notes + self.matching_notes:
+            warn(note)
+        return self.dem
 
 
 def complex_to_dem(complex_: ChainComplex, noise: Noise, *, decompose: bool | None = None) -> stim.DetectorErrorModel:
@@ -42,16 +58,11 @@ def complex_to_dem(complex_: ChainComplex, noise: Noise, *, decompose: bool | No
     >>> print(ftmaps.complex_to_dem(complex_, ftmaps.Noise.uniform(complex_, 0.25))[0])
     error(0.25) D0 L0
     """
-    result = export(complex_, noise, decompose is not False)
-    if decompose and not result.matchable:
-        raise FtmapsError(result.matching_notes[0])
-    for note in result.notes + result.matching_notes:
-        warn(note)
-    return result.dem
+    return export(complex_, noise, decompose is not False).announced(decompose)
 
 
 @collector_paused()
-def export(complex_: ChainComplex, noise: Noise, for_matching: bool = True) -> Export:
+def export(complex_: ChainComplex, noise: Noise, for_matching: bool = True, tags: Tags | None = None) -> Export:
     mechanisms = find_mechanisms(complex_, noise)
     notes, matching_notes = [], []
     if not mechanisms.exact:
@@ -63,14 +74,14 @@ def export(complex_: ChainComplex, noise: Noise, for_matching: bool = True) -> E
         split = None
     elif split:
         matching_notes += _matching_hazards(mechanisms, split)
-    lines = _error_lines(mechanisms, split)
-    lines += [f"detector{numbers_text(at)} D{index}" for index, at in enumerate(complex_.detector_coordinates)]
-    lines += [f"logical_observable L{index}" for index in range(complex_.num_observables)]
+    lines = _error_lines(mechanisms, split, tags)
+    labels = [tag_text(tag) for tag in tags.detectors] if tags else [""] * complex_.num_detectors
+    lines += [f"detector{labels[i]}{numbers_text(at)} D{i}" for i, at in enumerate(complex_.detector_coordinates)]
+    for index in range(complex_.num_observables):
+        lines += [f"logical_observable{tag_text(tag)} L{index}" for tag in tags and tags.observables[index] or [""]]
     dem = stim.DetectorErrorModel("\n".join(lines))
     natural = split is not None and not split.invented
-    return Export(
-        dem, split is not None, natural, notes, matching_notes, float(mechanisms.probabilities.max(initial=0))
-    )
+    return Export(dem, mechanisms, herald_detectors(complex_, noise), split is not None, natural, notes, matching_notes)
 
 
 def _symptom_texts(mechanisms: Mechanisms, rows: Array) -> list[str]:
@@ -80,7 +91,7 @@ def _symptom_texts(mechanisms: Mechanisms, rows: Array) -> list[str]:
     return [" ".join([names[index] for index in symptom]) for symptom in symptoms]
 
 
-def _error_lines(mechanisms: Mechanisms, split: Decomposition | None) -> list[str]:
+def _error_lines(mechanisms: Mechanisms, split: Decomposition | None, tags: Tags | None) -> list[str]:
     order = np.arange(len(mechanisms))
     if split is None:
         targets = _symptom_texts(mechanisms, order)
@@ -93,6 +104,15 @@ def _error_lines(mechanisms: Mechanisms, split: Decomposition | None) -> list[st
         # PyMatching keeps the observables of the first of several parallel edges: make it the likeliest.
         order = np.lexsort((np.where(heavy, 0, -mechanisms.probabilities), heavy))
         targets = [" ^ ".join([texts[edge] for edge in pieces]) for pieces in gf2.to_rows(split.pieces[order])]
+    if tags and tags.cases.any():
+        # As in Stim's model, errors with different tags stay apart.
+        acting = (mechanisms.owners >= 0) & (mechanisms.rates > 0)
+        keys = np.argsort(order)[mechanisms.owners[acting]] * len(tags.names) + tags.cases[acting]
+        keys, groups = np.unique(keys, return_inverse=True)
+        chances = odd_probabilities(mechanisms.rates[acting], groups, len(keys)).tolist()
+        places, numbers = (part.tolist() for part in np.divmod(keys, len(tags.names)))
+        rows = zip(numbers, chances, places, strict=True)
+        return [f"error{tag_text(tags.names[number])}({rate!r}) {targets[place]}" for number, rate, place in rows]
     rates, which = np.unique(mechanisms.probabilities[order], return_inverse=True)
     heads = [f"error({rate!r}) " for rate in rates.tolist()]
     return [heads[index] + text for index, text in zip(which.tolist(), targets, strict=True)]
@@ -132,7 +152,7 @@ def complex_from_dem(dem: stim.DetectorErrorModel) -> tuple[ChainComplex, Noise]
     count = dem.num_detectors
     check_limit("max_size", count, "the number of detectors")
     check_limit("max_dimension", dem.num_observables, "the number of observables")
-    errors = re.findall(r"(?m)^error(?:\[[^\]]*\])?\(([^)]*)\)(.*)", str(dem.flattened()))
+    errors = [groups[1:] for groups in ERROR_LINE.findall(str(dem.flattened()))]
     symptoms = [
         [int(token[1:]) + (count if token[0] == "L" else 0) for token in targets.split() if token != "^"]
         for _, targets in errors

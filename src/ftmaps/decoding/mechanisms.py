@@ -1,6 +1,6 @@
 """A complex and its noise as independent error mechanisms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +16,7 @@ class Mechanisms:
 
     `cases[i]` is a case of the noise that does so, and it is `elementary` if one error node does too.
     The model is `exact` unless some cases that exclude one another had to be treated as independent.
+    Case j adds `rates[j]` to the mechanism `owners[j]`, which is -1 if it flips nothing.
     """
 
     detectors: Matrix
@@ -24,6 +25,8 @@ class Mechanisms:
     cases: Array
     elementary: Array
     exact: bool
+    owners: Array = field(default_factory=lambda: np.zeros(0, int))
+    rates: Array = field(default_factory=lambda: np.zeros(0))
 
     def __len__(self) -> int:
         return len(self.probabilities)
@@ -48,4 +51,6 @@ def find_mechanisms(complex_: ChainComplex, noise: Noise) -> Mechanisms:
         cases[possible],
         np.isin(keys[cases[possible], 0], node_keys[:, 0]),
         exact=len(np.unique(exclusive)) == len(exclusive),
+        owners=np.append(np.where(possible, np.cumsum(possible) - 1, -1), -1).astype(np.int32)[classes],
+        rates=rates,
     )

@@ -18,6 +18,8 @@ from ftmaps.support.errors import FtmapsError
 
 _TABLE_RANK = 16
 _TABLE_WORK = 2**26
+_HEAVIEST_EDGE = 2**24 - 1
+_NARROW = 2.0**-8  # Leaves the smallest cost 16 of the 24 bits.
 _NO_SOLUTION = "no set of errors has this syndrome"
 
 Solver = Callable[[Array, float], Array]  # From a syndrome and a deadline to the columns of a solution.
@@ -44,8 +46,8 @@ class MinimumWeightDecoder:
         self._columns = usable[gf2.group_rows(columns[usable])[1]]
         checks, costs = gf2.transpose(columns[self._columns]), abs(self.weights[self._columns])
         self._checks = checks
-        if gf2.weights(columns[self._columns]).max(initial=0) <= 2:
-            self.method, self._solve = "matching", _matching(checks, costs)
+        if gf2.weights(columns[self._columns]).max(initial=0) <= 2 and (scaled := _for_matching(costs)) is not None:
+            self.method, self._solve = "matching", _matching(checks, scaled)
         elif checks.shape[0] <= 4 * _TABLE_RANK and _fits_a_table(checks):
             self.method, self._solve = "enumeration", _enumeration(checks, costs)
         else:
@@ -82,6 +84,13 @@ def decode_through(maps: Equivalence, syndromes: Any) -> list[Array]:
     decoder = MinimumWeightDecoder(maps.target)
     mapped = gf2.product(gf2.as_matrix(syndromes, "the syndromes"), maps.forward.f0.T)
     return [maps.backward(decoder.decode(syndrome)) for syndrome in mapped.toarray()]
+
+
+def _for_matching(costs: Array) -> Array | None:
+    """The costs within PyMatching's limit, unless its rounding would then lose the small ones."""
+    if costs.max(initial=0) <= _HEAVIEST_EDGE:
+        return costs
+    return costs / costs.max() if costs[costs > 0].min() >= _NARROW * costs.max() else None
 
 
 def _matching(checks: Matrix, costs: Array) -> Solver:

@@ -1,8 +1,11 @@
 """Give a circuit the detectors that it lacks."""
 
+from collections.abc import Iterable
+
 import stim
 
-from ftmaps.circuits.program import UNSETTLED, Detector, parse
+from ftmaps.algebra.paulis import PauliLike
+from ftmaps.circuits.program import UNSETTLED, Detector, Parsed, parse
 from ftmaps.circuits.text import circuit_from_text, circuit_text, lookbacks, numbers_text
 from ftmaps.detectors.derivation import Derivation, derive
 from ftmaps.detectors.writing import annotated_lines, placed
@@ -12,7 +15,12 @@ from ftmaps.support.memory import collector_paused
 
 
 def find_detectors(
-    circuit: stim.Circuit, *, replace: bool = False, unknown_input: bool = False, all_declared: bool = False
+    circuit: stim.Circuit,
+    *,
+    replace: bool = False,
+    unknown_input: bool = False,
+    all_declared: bool = False,
+    input_stabilizers: Iterable[PauliLike] = (),
 ) -> Derivation:
     """The parities that `annotate` would add, and its doubts, without a warning or a new circuit.
 
@@ -23,7 +31,15 @@ def find_detectors(
     >>> ftmaps.find_detectors(circuit, replace=True).detectors[:3]
     [[0], [1], [0, 2]]
     """
-    return _derive(Spacetime(parse(circuit, with_noise=False), unknown_input=unknown_input), replace, all_declared)
+    return _derive(
+        closed_spacetime(parse(circuit, with_noise=False), unknown_input, input_stabilizers), replace, all_declared
+    )
+
+
+def closed_spacetime(parsed: Parsed, unknown_input: bool, input_stabilizers: Iterable[PauliLike]) -> Spacetime:
+    """Input stabilizers are all that is known of the input."""
+    stabilizers = list(input_stabilizers)
+    return Spacetime(parsed, unknown_input=unknown_input or bool(stabilizers), input_stabilizers=stabilizers)
 
 
 def _derive(spacetime: Spacetime, replace: bool, all_declared: bool) -> Derivation:
@@ -41,6 +57,7 @@ def annotate(
     unknown_input: bool = False,
     add_observables: bool = False,
     all_declared: bool = False,
+    input_stabilizers: Iterable[PauliLike] = (),
 ) -> stim.Circuit:
     """The circuit with the detectors that it lacks, each right after its last measurement.
 
@@ -48,24 +65,30 @@ def annotate(
     observables are left out with a warning, or are added with `add_observables`. With `all_declared`, the
     circuit has no other observables than its own, and such parities are detectors.
 
-    With `unknown_input`, qubits are not taken to start in |0>.
+    With `unknown_input`, qubits are not taken to start in |0>. With `input_stabilizers`, the input is known to
+    have those and no others.
 
     >>> import ftmaps, stim
     >>> circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
     >>> ftmaps.annotate(circuit, replace=True).num_detectors
     6
     """
-    return annotate_and_report(circuit, replace, unknown_input, add_observables, all_declared)[0]
+    return annotate_and_report(circuit, replace, unknown_input, add_observables, all_declared, input_stabilizers)[0]
 
 
 @collector_paused()
 def annotate_and_report(
-    circuit: stim.Circuit, replace: bool, unknown_input: bool, add_observables: bool, all_declared: bool = False
+    circuit: stim.Circuit,
+    replace: bool,
+    unknown_input: bool,
+    add_observables: bool,
+    all_declared: bool,
+    input_stabilizers: Iterable[PauliLike],
 ) -> tuple[stim.Circuit, Derivation]:
     if add_observables and all_declared:
         raise FtmapsError("if all observables are declared, there are none to add")
     parsed = parse(circuit, with_noise=False)
-    spacetime = Spacetime(parsed, unknown_input=unknown_input)
+    spacetime = closed_spacetime(parsed, unknown_input, input_stabilizers)
     found, program = _derive(spacetime, replace, all_declared), spacetime.wiring.program
     _warn_of_doubts(found, add_observables)
     lines = annotated_lines(

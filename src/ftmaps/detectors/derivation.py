@@ -12,8 +12,10 @@ from ftmaps.algebra.gf2 import Matrix
 from ftmaps.detectors.extents import Clock, Extents
 from ftmaps.detectors.logicals import Separation, separate
 from ftmaps.detectors.reach import MAYBE
+from ftmaps.spacetime.ends import as_slots
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.memory import collector_paused
+from ftmaps.support.progress import stage
 from ftmaps.webs.basis import Guard, Key, WebPool
 from ftmaps.webs.checks import sweep_forward
 from ftmaps.webs.locality import best_basis
@@ -36,6 +38,7 @@ class Derivation:
 
 
 @collector_paused()
+@stage("finding detectors")
 def derive(
     spacetime: Spacetime, declared_detectors: Matrix, declared_observables: Matrix, all_declared: bool = False
 ) -> Derivation:
@@ -77,7 +80,7 @@ class _Search:
     def __init__(self, spacetime: Spacetime, detectors: Matrix, observables: Matrix, all_declared: bool) -> None:
         self.wiring, self.all_declared = spacetime.wiring, all_declared
         self.clock = Clock(self.wiring)
-        self.zeros = spacetime.qubits if spacetime.ends.starts_in_zeros else []
+        self.inputs = as_slots(self.wiring.program, spacetime.ends.trivial)
         self.declared, self.given = gf2.stack(detectors, observables), list(range(detectors.shape[0]))
         # What a web reads is where it differs from its successors: its records and its Pauli targets.
         self.keys = gf2.to_rows(gf2.add(self.declared, gf2.product(self.declared, self.wiring.successors.T)))
@@ -95,7 +98,7 @@ class _Search:
     def _checks(self, orders: Iterable[Order]) -> list[Key]:
         checks: list[Key] = []
         for stages, age_of, ages in orders:
-            start = [([2 * qubit + 1], ages[qubit]) for qubit in self.zeros]
+            start = [(pauli, min(ages[slot >> 1] for slot in pauli)) for pauli in self.inputs]
             checks += sweep_forward(stages, age_of, start, destructive=self.in_space, patient=True).checks
         return [check for check in dict.fromkeys(checks) if check]
 

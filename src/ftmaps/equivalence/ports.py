@@ -121,7 +121,7 @@ def _as_circuits(first: Source, second: Source) -> tuple[list[stim.Circuit], lis
             theirs = header.ports if header and header.ports else default_ports(unroll(parse(other, with_noise=False)))
             inputs = theirs[0] if len(theirs[0]) == len(inputs) else inputs
             outputs = theirs[1] if len(theirs[1]) == len(outputs) else outputs
-        lines = cluster_lines(source, "carried", None, None, Ports(inputs, outputs, sorted({*inputs, *outputs})))
+        lines = cluster_lines(source, None, Ports(inputs, outputs, sorted({*inputs, *outputs})))
         parities = source.readout.records if source.readout else []
         header = Header.of(
             source, [(None, each) for each in parities], (inputs, outputs) if inputs or outputs else None

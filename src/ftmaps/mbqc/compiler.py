@@ -9,15 +9,22 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 from ftmaps.algebra.paulis import PauliLike, to_paulis
+from ftmaps.circuits.noise_models import NoiseSpec
+from ftmaps.circuits.noising import noisy_circuit
+from ftmaps.circuits.tags import Tags
 from ftmaps.circuits.text import circuit_from_text
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
+from ftmaps.gates.faults import faulty_nodes
 from ftmaps.mbqc.gluing import Cluster, virtual
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.readout import Outcomes
-from ftmaps.mbqc.writing import NoiseModel, Ports, cluster_lines
+from ftmaps.mbqc.realization import scheduled_circuit
+from ftmaps.mbqc.vertex_noise import on_vertices
+from ftmaps.mbqc.writing import CLUSTER_MODELS, Ports, check_noise_model, cluster_lines
 from ftmaps.spacetime.spacetime import Spacetime
+from ftmaps.support.errors import FtmapsError
 from ftmaps.support.memory import collector_paused
 
 
@@ -31,28 +38,67 @@ class Compilation:
     def noise(self) -> Noise:
         return self.maps.forward.carry(self._spacetime.noise)
 
-    def to_circuit(self, *, noise: float | None = None, noise_model: NoiseModel = "carried") -> stim.Circuit:
+    def to_circuit(
+        self,
+        *,
+        noise: float | None = None,
+        noise_model: str = "carried",
+        bias: float | None = None,
+        erasure: float | None = None,
+        schedule: bool = False,
+    ) -> stim.Circuit:
         """The cluster state as a Stim circuit. An open one ends with its outputs on the original qubits.
 
-        With the `carried` model it has the circuit's own noise, or with a rate `noise`, flips of every
-        error node of the circuit. `vertex` flips each vertex at that rate. `circuit` schedules the CZ
-        gates and makes every operation noisy. Those two are different experiments from the circuit's.
+        With the `carried` model it has the circuit's own noise, or with a rate `noise`, flips of every error node of
+        the circuit. A model of `add_noise`, with its `bias` and `erasure`, is put on the circuit and carried too.
+
+        The others are different experiments from the circuit's. `vertex` flips or erases each vertex. With `schedule`
+        the state is built gate by gate, and the model acts on those gates; `circuit` is short for that with `uniform`.
         """
-        spacetime, source = self._spacetime, self.maps.source
-        carried = None
-        if noise_model == "carried":
-            carried = self.noise if noise is None else self.maps.forward.carry(Noise.uniform(source, noise))
-        ports = (
-            Ports(spacetime.ends.inputs, spacetime.ends.outputs, spacetime.wiring.program.qubits)
-            if spacetime.open
-            else None
+        check_noise_model(noise_model, noise)
+        spec = NoiseSpec(noise, None if noise_model in CLUSTER_MODELS else noise_model, bias, erasure)
+        spacetime = self._spacetime
+        if spacetime.open and (schedule or noise_model == "circuit" or noise_model == "vertex" and erasure):
+            raise FtmapsError("circuit-level noise, and the erasure of vertices, need a closed circuit")
+        if schedule or noise_model == "circuit":
+            tags = spacetime.tags
+            return scheduled_circuit(self.pattern, spec, ideal=self.ideal_vertices, inverted=self._inverted, tags=tags)
+        if noise_model == "vertex":
+            return self._written(*on_vertices(self.pattern, spec), None)
+        if not spec.is_plain:
+            return compile_spacetime(spacetime.around(noisy_circuit(spacetime.circuit, spec))).to_circuit()
+        if noise is None:
+            return self._written(self.pattern, self.noise, spacetime.tags)
+        flips = self.maps.forward.carry(Noise.uniform(self.maps.source, noise))
+        return self._written(
+            self.pattern, flips, spacetime.tags and spacetime.tags._replace(cases=np.zeros(len(flips), int))
         )
-        lines = cluster_lines(self.pattern, noise_model, carried, noise, ports)
-        if noise_model != "circuit" and (ports or not source.num_detectors):
-            unknown_input = not (ports or spacetime.ends.starts_in_zeros)
-            changes = self._outcomes.changes(self.pattern)
-            lines.insert(0, Header.of(self.pattern, changes, ports[:2] if ports else None, unknown_input).line())
+
+    def _written(self, pattern: Pattern, noise: Noise, tags: Tags | None) -> stim.Circuit:
+        ends = self._spacetime.ends
+        ports = Ports(ends.inputs, ends.outputs, self._spacetime.qubits) if ends.open else None
+        lines = cluster_lines(pattern, noise, ports, tags=tags, inverted=self._inverted)
+        if ports or not pattern.complex.num_detectors:
+            changes = self._outcomes.changes(pattern, self._inverted)
+            unknown_input = not (ports or ends.starts_in_zeros)
+            lines.insert(0, Header.of(pattern, changes, ports[:2] if ports else None, unknown_input).line())
         return circuit_from_text("\n".join(lines) + "\n")
+
+    @cached_property
+    def _inverted(self) -> set[int]:
+        """With these outcomes inverted, a closed cluster's parities have the signs of the circuit's."""
+        if self._spacetime.open:
+            return set()
+        signs = self.maps.forward(self._spacetime.node_of(self._outcomes.signs))
+        return set(signs.tolist()).symmetric_difference(self.pattern.y_measured)
+
+    @cached_property
+    def ideal_vertices(self) -> list[int]:
+        """Those whose faults all lie within the circuit's ideal operations."""
+        spacetime = self._spacetime
+        noisy = faulty_nodes(spacetime.wiring.program)[spacetime.origins]
+        images = self.maps.forward.f1.astype(np.int32)
+        return list(np.flatnonzero((images @ noisy == 0) & (gf2.weights(images) > 0)).tolist())
 
     def __repr__(self) -> str:
         return f"<Compilation: {self.maps.source.num_errors} circuit faults, {self.pattern.num_vertices} vertices>"

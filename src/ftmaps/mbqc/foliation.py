@@ -4,7 +4,8 @@ Each qubit becomes a chain. Z on a vertex in an odd layer is a Z fault on the qu
 an X fault. Each check becomes a vertex whose fault is a flip of its result.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,15 +13,17 @@ import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.algebra.paulis import split, to_paulis
+from ftmaps.algebra.paulis import PauliLike, check_commuting, from_paulis, split, to_paulis
+from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.codes.code import Code
 from ftmaps.codes.memory import Memory
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.readout import Outcomes
-from ftmaps.mbqc.realization import pattern_to_circuit
-from ftmaps.mbqc.writing import NoiseModel, check_noise_model
+from ftmaps.mbqc.realization import pattern_to_circuit, scheduled_circuit
+from ftmaps.mbqc.vertex_noise import on_vertices
+from ftmaps.mbqc.writing import CLUSTER_MODELS, check_noise_model
 from ftmaps.support.errors import FtmapsError
 
 
@@ -35,24 +38,42 @@ class Foliation:
     def noise(self) -> Noise:
         return self.maps.forward.carry(self._memory.spacetime.noise)
 
-    def to_circuit(self, *, noise_model: NoiseModel = "carried") -> stim.Circuit:
-        """The cluster state with ideal ends and 2k observables. The models are as in `Compilation`."""
-        rate = self._memory.noise
-        check_noise_model(noise_model, rate)
-        if noise_model == "circuit":
-            return pattern_to_circuit(self.pattern, circuit_noise=rate)
-        own = Noise.uniform(self.pattern.complex, {"vertex": rate})
-        return pattern_to_circuit(self.pattern, self.noise if noise_model == "carried" else own)
+    def to_circuit(self, *, noise_model: str = "carried") -> stim.Circuit:
+        """The cluster state with ideal ends and 2k observables.
+
+        `noise_model` is "carried", "vertex" or "circuit", as in `Compilation`, or a model on gates such as "si1000".
+        """
+        spec = self._memory.noise
+        check_noise_model(noise_model, spec.rate)
+        if noise_model == "carried" and not spec.rules:
+            return pattern_to_circuit(self.pattern, self.noise)
+        # The heralds of erased qubits are vertices, which the cluster's own noise has no use for.
+        pattern = (
+            foliate_memory(replace(self._memory, noise=NoiseSpec(0.0))).pattern if self._memory.erases else self.pattern
+        )
+        if noise_model == "vertex":
+            return pattern_to_circuit(*on_vertices(pattern, spec))
+        return scheduled_circuit(pattern, spec if noise_model in CLUSTER_MODELS else replace(spec, model=noise_model))
 
     def __repr__(self) -> str:
         return f"<Foliation: {len(self.round_types)} rounds, {self.pattern.num_vertices} vertices>"
 
 
-def foliate(code: Code, *, rounds: int, noise: float = 0.0) -> Foliation:
+def foliate(
+    code: Code,
+    *,
+    rounds: int,
+    noise: float = 0.0,
+    noise_model: str | None = None,
+    bias: float | None = None,
+    erasure: float | None = None,
+    input_stabilizers: Iterable[PauliLike] | None = None,
+) -> Foliation:
     """Foliate `rounds` repetitions of a code's schedule.
 
     In the memory experiment, X and Z flip with probability `noise` before and after each round of
-    checks, and so does each result.
+    checks, and so does each result. `noise_model`, `bias` and `erasure` are as in `add_noise`; a model on gates acts
+    on those that build the cluster state. `input_stabilizers` replace those that the code starts with.
 
     >>> import ftmaps
     >>> ftmaps.foliate(ftmaps.named_code("five-qubit"), rounds=2)
@@ -62,7 +83,11 @@ def foliate(code: Code, *, rounds: int, noise: float = 0.0) -> Foliation:
         raise FtmapsError(
             f"only a code can be foliated, not a {type(code).__name__.strip('_')}. A circuit is compiled."
         )
-    return foliate_memory(Memory(code, rounds, noise))
+    if input_stabilizers is not None:
+        start = from_paulis(input_stabilizers, code.n)
+        check_commuting(start, "the input stabilizers")
+        code = replace(code, kind="dynamical", stabilizers=start)
+    return foliate_memory(Memory(code, rounds, NoiseSpec(noise, noise_model, bias, erasure)))
 
 
 def label_rounds(schedule: Sequence[Matrix]) -> list[tuple[str, int, int]]:
@@ -88,6 +113,9 @@ def foliate_memory(memory: Memory) -> Foliation:
     edges, loops = [np.column_stack([data[:-size], data[size:]])], []
     coordinates = [np.column_stack([np.tile(places, (depth, 1)), data // size + 1])]
     count, signs = len(data), []
+    heralds = size if memory.erases else 0  # Vertices with no edge, before and after each round.
+    coordinates.append(np.column_stack([places, np.zeros(size)])[:heralds])
+    count += heralds
     for checks, (_, x_layer, z_layer), layer in zip(memory.schedule, labels, used, strict=True):
         xs, zs = split(checks)
         for part, meets in (xs.tocoo(), x_layer), (zs.tocoo(), z_layer):
@@ -101,7 +129,8 @@ def foliate_memory(memory: Memory) -> Foliation:
         support = xs.maximum(zs)
         centres = (support @ places / gf2.weights(support)[:, None]).round(3)
         coordinates.append(np.column_stack([centres, np.full(len(centres), layer)]))
-        count += len(centres)
+        coordinates.append(np.column_stack([places, np.full(size, layer)])[:heralds])
+        count += len(centres) + heralds
 
     layers = np.vstack([count + qubits, data.reshape(depth, size), count + size + qubits])
     forward, backward = _images(memory, layers, used, count)

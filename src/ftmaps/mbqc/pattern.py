@@ -1,6 +1,6 @@
 """Clifford measurement patterns, and their cluster state complex."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -105,6 +105,11 @@ class Pattern:
     def declares_detectors(self) -> bool:
         return self._declared is not None
 
+    @property
+    def is_compiled(self) -> bool:
+        """Whether it stands for a circuit or a code, and so has a `readout`."""
+        return self._readout is not None
+
     @cached_property
     def readout(self) -> Readout | None:
         """None unless compiled or foliated. It is worked out on first use: it can be quadratic in size."""
@@ -150,11 +155,13 @@ class Pattern:
         )
         return ChainComplex(self.gauges, *webs, nodes=nodes)
 
-    def measurement_lines(self, qubits: Array) -> tuple[list[str], Array]:
+    def measurement_lines(self, qubits: Array, inverted: Collection[int] = ()) -> tuple[list[str], Array]:
         """The final measurements, with vertex v on `qubits[v]`; and the vertices in the order of their records."""
         measured = np.setdiff1d(np.arange(self.num_vertices), [*self.outputs, *self.discarded])
         in_y = np.isin(measured, self.y_measured)
-        lines = instruction("MX", qubits[measured[~in_y]]) + instruction("MY", qubits[measured[in_y]])
+        targets = qubits.astype(str).astype(object)
+        targets[list(inverted)] = "!" + targets[list(inverted)]
+        lines = instruction("MX", targets[measured[~in_y]]) + instruction("MY", targets[measured[in_y]])
         return lines, np.concatenate([measured[~in_y], measured[in_y]])
 
     def entangling_lines(self, qubits: Array) -> list[str]:

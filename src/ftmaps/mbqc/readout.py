@@ -28,7 +28,7 @@ class Outcomes:
         records, middle = len(wiring.records), len(wiring.records) + len(pattern.outputs)
         return Readout(parities[:records], parities[records:middle], parities[middle:])
 
-    def changes(self, pattern: Pattern) -> list[tuple[int | None, Parity]]:
+    def changes(self, pattern: Pattern, inverted: set[int]) -> list[tuple[int | None, Parity]]:
         """For each record, the last one of the same measurement, if any, and the parity by which they differ.
 
         A record's own parity grows with every round before it. Its change does not, if a check is repeated.
@@ -40,7 +40,11 @@ class Outcomes:
             earlier.append(latest.get(key := (op.gadget.measured, op.qubits)))
             latest[key] = record
             seeds.append([program.record_nodes[each] for each in (earlier[-1], record) if each is not None])
-        return list(zip(earlier, self._parities(pattern, seeds), strict=True))
+        parities = self._parities(pattern, seeds)
+        recorded = [
+            Parity(each.vertices, each.flipped != len(inverted.intersection(each.vertices)) % 2) for each in parities
+        ]
+        return list(zip(earlier, recorded, strict=True))
 
     def _parities(self, pattern: Pattern, seeds: list[list[int]]) -> list[Parity]:
         webs = self.spacetime.wiring.webs(seeds, as_written=True)

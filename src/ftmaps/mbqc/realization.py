@@ -1,16 +1,22 @@
 """A pattern as a circuit: its maps to the cluster state complex, and ideal ends for sampling it."""
 
+from collections.abc import Collection
+
 import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import express, independent_rows
+from ftmaps.circuits.noise_models import NoiseSpec
+from ftmaps.circuits.noising import noisy_circuit
+from ftmaps.circuits.tags import Tags
 from ftmaps.circuits.text import circuit_from_text
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.complexes.signatures import match_signatures
 from ftmaps.mbqc.pattern import Pattern
+from ftmaps.mbqc.scheduling import scheduled_lines
 from ftmaps.mbqc.writing import cluster_lines
 from ftmaps.support.errors import FtmapsError
 
@@ -43,7 +49,7 @@ def pattern_to_circuit(
     """`RX`, one boxed CZ network, the noise, `MX` and `MY`, and then the detectors and observables.
 
     Inputs and outputs get ideal ends: extra vertices that read their stabilizers and logical operators.
-    With a rate `circuit_noise` instead, the gates are scheduled, and every operation is noisy, there too.
+    With a rate `circuit_noise` instead, the gates are scheduled, and every operation but those of the ends is noisy.
 
     `noise` is on the pattern's complex.
 
@@ -52,13 +58,34 @@ def pattern_to_circuit(
     >>> ftmaps.pattern_to_circuit(pattern).num_observables
     2
     """
+    if circuit_noise is not None:
+        if noise is not None:
+            raise FtmapsError("give noise on the complex, or a circuit-level rate, but not both")
+        return scheduled_circuit(pattern, NoiseSpec(circuit_noise))
     closed = with_ideal_ends(pattern)
     if noise is not None:
-        if circuit_noise is not None:
-            raise FtmapsError("give noise on the complex, or a circuit-level rate, but not both")
         noise = noise.transformed(gf2.unit_rows(range(pattern.complex.num_errors), closed.num_vertices))
-    lines = cluster_lines(closed, "carried" if circuit_noise is None else "circuit", noise, circuit_noise)
-    return circuit_from_text("\n".join(lines) + "\n")
+    return circuit_from_text("\n".join(cluster_lines(closed, noise)) + "\n")
+
+
+def scheduled_circuit(
+    pattern: Pattern,
+    spec: NoiseSpec,
+    *,
+    ideal: Collection[int] = (),
+    inverted: Collection[int] = (),
+    tags: Tags | None = None,
+) -> stim.Circuit:
+    """The cluster state gate by gate, under a model on gates: `uniform`, unless the spec names one.
+
+    The `ideal` vertices have no noise, like those of the ends.
+    """
+    closed = with_ideal_ends(pattern)
+    spared = {*ideal, *range(pattern.num_vertices, closed.num_vertices)}
+    lines = scheduled_lines(
+        closed, spared, reuse=closed is pattern and pattern.is_compiled, inverted=inverted, tags=tags
+    )
+    return noisy_circuit(circuit_from_text("\n".join(lines) + "\n"), spec.on_gates())
 
 
 def with_ideal_ends(pattern: Pattern) -> Pattern:

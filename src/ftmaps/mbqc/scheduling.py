@@ -1,15 +1,16 @@
 """A cluster state built gate by gate, with circuit-level noise. This is outside the equivalence."""
 
-import heapq
 from collections import defaultdict
+from collections.abc import Collection
 from itertools import count
 
 import numpy as np
 
 from ftmaps.algebra import gf2
 from ftmaps.circuits.flips import instruction, parity_lines
+from ftmaps.circuits.noise_models import IDEAL
+from ftmaps.circuits.tags import Tags
 from ftmaps.mbqc.pattern import Pattern
-from ftmaps.support.errors import FtmapsError, check_probability
 
 
 def probes(pattern: Pattern) -> list[tuple[int, list[int]]]:
@@ -37,14 +38,10 @@ def _gate_layers(pattern: Pattern) -> list[list[tuple[int, int]]]:
     return layers or [[]]
 
 
-def scheduled_lines(pattern: Pattern, rate: float) -> list[str]:
-    """A vertex takes a free qubit just before its first gate, and is measured right after its last.
-
-    Preparations and results flip, and gates and idle qubits depolarize, all with probability `rate`.
-    """
-    if pattern.inputs or pattern.outputs:
-        raise FtmapsError("circuit-level noise needs a closed circuit")
-    p = f"({check_probability(rate, 'the noise rate')!r})"
+def scheduled_lines(
+    pattern: Pattern, ideal: set[int], *, reuse: bool, inverted: Collection[int] = (), tags: Tags | None = None
+) -> list[str]:
+    """A vertex is prepared just before its first gate, and is measured right after its last."""
     layers = _gate_layers(pattern)
     firsts, lasts = np.full(pattern.num_vertices, len(layers)), np.zeros(pattern.num_vertices, int)
     for index, gates in enumerate(layers):
@@ -54,24 +51,23 @@ def scheduled_lines(pattern: Pattern, rate: float) -> list[str]:
         gf2.to_rows(gf2.transpose(gf2.unit_rows(times, len(layers)))) for times in (np.minimum(firsts, lasts), lasts)
     )
     in_y, discarded, probed = set(pattern.y_measured), set(pattern.discarded), dict(probes(pattern))
-    qubit: dict[int, int] = {}
-    free: list[int] = []
     lines, order = [], []
+    kinds = ("", False), (f"[{IDEAL}]", True)
     for gates, born, dying in zip(layers, starting, ending, strict=True):
-        for vertex in born:
-            qubit[vertex] = heapq.heappop(free) if free else len(qubit)
-        fresh = [qubit[vertex] for vertex in born]
-        paired = [qubit[vertex] for edge in gates for vertex in edge]
-        lines += [*instruction("RX", fresh), *instruction(f"Z_ERROR{p}", fresh), "TICK"]
-        lines += instruction("CZ", paired) + instruction(f"DEPOLARIZE2{p}", paired)
-        lines += [*instruction(f"DEPOLARIZE1{p}", sorted(set(qubit.values()) - set(paired))), "TICK"]
-        lines += [
-            f"OBSERVABLE_INCLUDE({index}) Z{qubit[vertex]}" for vertex in dying for index in probed.get(vertex, ())
-        ]
+        for tag, spared in kinds:
+            lines += instruction(f"RX{tag}", [vertex for vertex in born if (vertex in ideal) == spared])
+        lines.append("TICK")
+        for tag, spared in kinds:
+            lines += instruction(
+                f"CZ{tag}", [v for edge in gates if (not ideal.isdisjoint(edge)) == spared for v in edge]
+            )
+        lines.append("TICK")
+        lines += [f"OBSERVABLE_INCLUDE({index}) Z{vertex}" for vertex in dying for index in probed.get(vertex, ())]
         for name in "MX", "MY":
-            measured = [vertex for vertex in dying if vertex not in discarded and (vertex in in_y) == (name == "MY")]
-            lines += instruction(f"{name}{p}", [qubit[vertex] for vertex in measured])
-            order += measured
-        for vertex in dying:
-            heapq.heappush(free, qubit.pop(vertex))
-    return lines + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, order))
+            for tag, spared in kinds:
+                measured = [
+                    v for v in dying if v not in discarded and (v in in_y) == (name == "MY") and (v in ideal) == spared
+                ]
+                lines += [f"{name}{tag} {'!' if v in inverted else ''}{v}" for v in measured]
+                order += measured
+    return lines + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, order), tags)

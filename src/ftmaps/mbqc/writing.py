@@ -1,20 +1,23 @@
 """A pattern as the text of a Stim circuit."""
 
-from typing import Literal, NamedTuple, get_args
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.flips import instruction, noise_lines, parity_lines
+from ftmaps.circuits.noise_models import NOISE_MODELS
+from ftmaps.circuits.tags import Tags
 from ftmaps.circuits.text import lookbacks
 from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.pattern import Pattern
-from ftmaps.mbqc.scheduling import probes, scheduled_lines
+from ftmaps.mbqc.scheduling import probes
 from ftmaps.support.errors import FtmapsError, unknown_name
 from ftmaps.support.memory import collector_paused
 
-NoiseModel = Literal["carried", "vertex", "circuit"]
+CLUSTER_MODELS = ("carried", "vertex", "circuit")
 
 
 class Ports(NamedTuple):
@@ -26,30 +29,34 @@ class Ports(NamedTuple):
 
 
 def check_noise_model(model: str, rate: float | None) -> None:
-    if model not in get_args(NoiseModel):
-        raise unknown_name("noise model", model, get_args(NoiseModel))
+    if model not in (*CLUSTER_MODELS, *NOISE_MODELS):
+        raise unknown_name("noise model", model, (*CLUSTER_MODELS, *NOISE_MODELS))
     if model != "carried" and rate is None:
         raise FtmapsError(f"the {model} noise model needs a rate: pass --noise")
 
 
 @collector_paused()
 def cluster_lines(
-    pattern: Pattern, model: NoiseModel, carried: Noise | None, rate: float | None, ports: Ports | None = None
+    pattern: Pattern,
+    noise: Noise | None,
+    ports: Ports | None = None,
+    *,
+    tags: Tags | None = None,
+    inverted: Collection[int] = (),
 ) -> list[str]:
-    check_noise_model(model, rate)
-    if model == "circuit":
-        return scheduled_lines(pattern, rate or 0.0)
-    noise = Noise.uniform(pattern.complex, {"vertex": rate or 0.0}) if model == "vertex" else carried
+    """The outcomes of the `inverted` vertices are recorded the other way round."""
     qubits = _qubits(pattern, ports)
-    measurements, order = pattern.measurement_lines(qubits)
+    measurements, order = pattern.measurement_lines(qubits, inverted)
     lines = _coordinate_lines(pattern, qubits) + pattern.entangling_lines(qubits)
     if noise is not None:
-        lines += _noise_lines(pattern, noise, qubits)
+        lines += _noise_lines(pattern, noise, qubits, tags)
     if ports:
         return lines + measurements + _correction_lines(pattern, qubits, order, ports.outputs)
     for vertex, observables in probes(pattern):
         lines += [f"OBSERVABLE_INCLUDE({index}) Z{qubits[vertex]}" for index in observables]
-    return lines + measurements + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, order))
+    return (
+        lines + measurements + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, order), tags)
+    )
 
 
 def _qubits(pattern: Pattern, ports: Ports | None) -> Array:
@@ -72,14 +79,14 @@ def _coordinate_lines(pattern: Pattern, qubits: Array) -> list[str]:
     return [f"QUBIT_COORDS({', '.join([texts[index] for index in row])}) {qubit}" for qubit, row in rows]
 
 
-def _noise_lines(pattern: Pattern, noise: Noise, qubits: Array) -> list[str]:
+def _noise_lines(pattern: Pattern, noise: Noise, qubits: Array, tags: Tags | None) -> list[str]:
     """All of it acts after the CZ gates, which turn X on an input into X there and Z on its neighbours."""
     size, inputs = pattern.num_vertices, list(pattern.inputs)
     loops = gf2.unit_rows([vertex if vertex in pattern.y_measured else -1 for vertex in inputs], size)
     zs = gf2.stack(gf2.identity(size), gf2.add(pattern.adjacency[inputs], loops), gf2.zeros(len(pattern.outputs), size))
     xs = gf2.unit_rows([*[-1] * size, *inputs, *pattern.outputs], size)
     names = [f"{letter}{qubit}" for letter in ("ZX" if xs.nnz else "Z") for qubit in qubits.tolist()]
-    return noise_lines(pattern.complex, noise, gf2.join(zs, xs), names)
+    return noise_lines(pattern.complex, noise, gf2.join(zs, xs), names, tags)
 
 
 def _correction_lines(pattern: Pattern, qubits: Array, order: Array, destinations: list[int]) -> list[str]:

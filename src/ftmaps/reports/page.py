@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 
 from ftmaps.reports.measurements import UNIT_TEXT
-from ftmaps.reports.plots import discards_figure, rates_figure, ratios_figure, thresholds_figure
+from ftmaps.reports.plots import discards_figure, rates_figure, ratios_figure, region_figure, thresholds_figure
 from ftmaps.reports.summary import Summary
 from ftmaps.support.figures import figure_bytes
 from ftmaps.support.files import write_whole
@@ -16,13 +16,15 @@ _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 74rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
 img { max-width: 100%; max-height: 46rem } table { border-collapse: collapse; margin: 1rem 0 }
 th, td { padding: .15rem .7rem; text-align: left; border-bottom: 1px solid #ddd } th { background: #f3f3f3 }
-pre { background: #f3f3f3; padding: 1rem; overflow-x: auto }
+pre { background: #f3f3f3; padding: 1rem; overflow-x: auto } div { overflow-x: auto } td { white-space: nowrap }
+li { overflow-wrap: anywhere }
 """
 _FIGURES = {
     "rates": rates_figure,
     "thresholds": thresholds_figure,
     "ratios": ratios_figure,
     "discards": discards_figure,
+    "region": region_figure,
 }
 
 
@@ -45,14 +47,14 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
         "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row)
         for tag, row in [("th", header), *(("td", r) for r in rows)]
     ]
-    return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>" if rows else ""
+    return "<div><table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table></div>" if rows else ""
 
 
 def _page(summary: Summary, images: dict[str, bytes]) -> str:
     def image(name: str) -> str:
         return f'<img alt="plot of the {name}" src="data:image/png;base64,{base64.b64encode(images[name]).decode()}">'
 
-    fits, title = summary.thresholds, escape(summary.title or "ftmaps study")
+    fits, title = summary.pooled_thresholds | summary.thresholds, escape(summary.title or "ftmaps study")
     crossings = {
         name: ", ".join(f"{each['smaller']:g} and {each['larger']:g}: {each['p']:.3%}" for each in fit.crossings)
         for name, fit in fits.items()
@@ -67,15 +69,16 @@ def _page(summary: Summary, images: dict[str, bytes]) -> str:
         for name, fit in fits.items()
         for each in fit.suppression
     ]
-    columns = ["qubits", "gauges", "errors", "detectors", "observables", "distance"]
-    sizes = {
-        (each.curve, f"{each.d:g}"): [each.sizes.get(key, "") for key in columns]
-        for each in summary.points
-        if each.sizes
-    }
+    verdict = "The checks found nothing wrong." if summary else "A check FAILED: a map did not keep what it should."
+    opening = [verdict] if any(each.baseline for each in summary.points) else []
+    conclusion = "".join(f"<li>{escape(line)}</li>" for line in [*summary.findings(), *summary.fits()])
+    header, costs = summary.costs()
     parts = [
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>',
-        f"<h1>{title}</h1><ul>{''.join(f'<li>{escape(line)}</li>' for line in summary.findings())}</ul>",
+        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+        f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
+        *(f"<p><strong>{line}</strong></p>" for line in opening),
+        f"<ul>{conclusion}</ul>",
+        f"<h2>What each variant kept and cost</h2>{_table(header, costs)}" if costs else "",
         f"<h2>Failure rates</h2><p>Rates are for {UNIT_TEXT[summary.unit]}, with 95% intervals. An arrow down is the "
         f"upper limit of a point with no failure.</p>{image('rates')}",
         "<h2>Thresholds</h2><p>Fits by finite-size scaling. The intervals are for these sizes: the drift between "
@@ -86,6 +89,8 @@ def _page(summary: Summary, images: dict[str, bytes]) -> str:
         ),
         _table(["variant", "p", "sizes of one parity", "suppression Λ for d + 2, 95%"], lambdas),
     ]
+    if "region" in images:
+        parts.append(f"<h2>The correctable region</h2><p>The threshold at each rate of erasure.</p>{image('region')}")
     if "discards" in images:
         parts.append(f"<h2>Discards</h2><p>The share of shots discarded, with 95% intervals.</p>{image('discards')}")
     if "ratios" in images:
@@ -93,11 +98,6 @@ def _page(summary: Summary, images: dict[str, bytes]) -> str:
             f"<h2>Before and after</h2><p>These intervals hold all together with 99.9% confidence.</p>{image('ratios')}"
         )
     parts += ["<h2>All points, and minimum-weight decoding</h2>", _table(*summary.point_table())]
-    if sizes:
-        parts += [
-            "<h2>Sizes of the complexes</h2>",
-            _table(["variant", "d", *columns], [[*key, *row] for key, row in sizes.items()]),
-        ]
     if summary.config:
         parts.append(f"<h2>Config</h2><pre>{escape(summary.config)}</pre>")
     decoders = ", ".join(dict.fromkeys(each.decoder for each in summary.points))

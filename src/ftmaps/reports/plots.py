@@ -1,6 +1,7 @@
 """The figures of a study."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from ftmaps.reports.measurements import UNIT_TEXT
 from ftmaps.reports.summary import PointResult, Summary
+from ftmaps.reports.thresholds import Threshold
 from ftmaps.support.figures import COLOURS, GREY, literal, new_figure
 from ftmaps.support.statistics import rate_interval
 
@@ -146,4 +148,26 @@ def ratios_figure(summary: Summary) -> Any | None:
         _scale(panel, "y", limits)
         panel.margins(y=0.25)
         panel.legend(fontsize="x-small", ncols=4, loc="upper center", columnspacing=0.8)
+    return figure
+
+
+def region_figure(summary: Summary) -> Any | None:
+    """Where curves differ in their erasure alone: the rates below their thresholds, which are correctable."""
+    families: dict[str, dict[float, Threshold]] = defaultdict(dict)
+    for each in summary.points:
+        if each.erasure is not None and (fit := summary.thresholds[each.curve]).p is not None:
+            families[re.sub(r"[/,]?erasure=[^/,]*", "", each.curve)][each.erasure] = fit
+    families = {name: fits for name, fits in families.items() if len(fits) > 1}
+    if not families:
+        return None
+    figure, (panel,) = _panels(["correctable below each line"], "threshold of the other noise")
+    for index, (name, fits) in enumerate(families.items()):
+        erasure, p, low, high = np.array(
+            [(rate, fit.p, fit.low, fit.high) for rate, fit in sorted(fits.items())], float
+        ).T
+        style = {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+        panel.errorbar(erasure, p, np.maximum([p - low, high - p], 0), label=literal(f" {name[:40]}"), **style)
+        panel.fill_between(erasure, p, color=style["color"], alpha=0.15, linewidth=0)
+    panel.set(xlabel="erasure rate", ylim=(0, None))
+    panel.legend(fontsize="small")
     return figure

@@ -15,6 +15,7 @@ from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.files import PathLike, naming, read_text
 
 Row = tuple[str, sinter.TaskStats]
+MISTAKES = "obs_mistake_mask="  # How Sinter names the count of each set of wrong observables.
 
 _COUNTS = ("shots", "errors", "discards")
 _NEEDED = (*_COUNTS, "decoder", "strong_id", "json_metadata")
@@ -171,6 +172,20 @@ def read_rows(path: PathLike) -> list[Row]:
     if short := [cell for each in records for name in _COUNTS if "e" in (cell := each.cells.get(name, "")).lower()]:
         warn(f"counts such as {short[0]} are read as they stand, but a spreadsheet may have rounded them")
     return rows
+
+
+def observable_failures(stats: sinter.TaskStats) -> list[int] | None:
+    """How many shots got each observable wrong, if that was counted for all of them."""
+    masks = {
+        key.removeprefix(MISTAKES): count for key, count in stats.custom_counts.items() if key.startswith(MISTAKES)
+    }
+    known = stats.json_metadata.get("observables") if isinstance(stats.json_metadata, dict) else None
+    size = max(map(len, masks), default=known if type(known) is int and known < 10**6 else 0)
+    if size == 1:
+        return [stats.errors]
+    if not size or sum(masks.values()) != stats.errors:
+        return None
+    return [sum(count for mask, count in masks.items() if mask[index : index + 1] == "E") for index in range(size)]
 
 
 def add_to(totals: dict[str, sinter.TaskStats], stats: sinter.TaskStats) -> None:

@@ -1,32 +1,81 @@
-"""The kinds of source that know more than their complex: patterns, circuits and memory experiments."""
+"""The kinds of source that know more than their complex: error models, patterns, circuits and memory experiments."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import stim
 
 from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array
+from ftmaps.circuits.noise_models import NoiseSpec
+from ftmaps.circuits.noising import noisy_circuit
+from ftmaps.circuits.tags import Tags
 from ftmaps.codes.memory import Memory
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.noise import Noise
+from ftmaps.decoding.authored import export_authored
+from ftmaps.decoding.dems import Export, complex_from_dem
+from ftmaps.decoding.heralds import heralds_by_shape
+from ftmaps.decoding.mechanisms import find_mechanisms
 from ftmaps.mbqc.compiler import compile_spacetime
 from ftmaps.mbqc.foliation import foliate_memory
 from ftmaps.mbqc.pattern import Pattern
-from ftmaps.mbqc.realization import pattern_to_circuit
-from ftmaps.sources.model import Fault, Model, Step
+from ftmaps.mbqc.realization import pattern_to_circuit, scheduled_circuit
+from ftmaps.mbqc.vertex_noise import on_vertices
+from ftmaps.sources.model import Fault, Model, NoSuchForm, Step
 from ftmaps.spacetime.spacetime import Spacetime
 
 
+class DemModel(Model):
+    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+        super().__init__(*complex_from_dem(dem))
+        self._dem = dem
+
+    def exported(self, for_matching: bool = True) -> Export:
+        return export_authored(self._dem, for_matching)
+
+    @property
+    def heralds(self) -> Array:
+        return heralds_by_shape(find_mechanisms(self.complex, self.noise))[1]
+
+    @property
+    def detector_tags(self) -> list[str]:
+        declared = (item for item in self._dem.flattened() if item.type == "detector" and item.tag)
+        tags = {target.val: item.tag for item in declared for target in item.targets_copy()}
+        return [tags.get(index, "") for index in range(self.complex.num_detectors)]
+
+
 class PatternModel(Model):
-    def __init__(self, pattern: Pattern, noise: Noise | None = None, step: Step | None = None) -> None:
+    def __init__(
+        self,
+        pattern: Pattern,
+        noise: Noise | None = None,
+        step: Step | None = None,
+        ideal: Callable[[], list[int]] = list,
+    ) -> None:
+        """`ideal` gives the vertices that stand for ideal operations."""
         super().__init__(pattern.complex, noise, step)
-        self._pattern = pattern
+        self._pattern, self._ideal = pattern, ideal
 
     def with_noise(self, noise: Noise) -> Model:
         return PatternModel(self._pattern, noise)
 
+    def under(self, spec: NoiseSpec) -> Model:
+        """A model on wires acts on the vertices, and a gate model on the gates that build the state."""
+        if spec.rules:
+            return self.in_gates(spec)
+        return PatternModel(*on_vertices(self._pattern, spec, self.noise if spec.rate is None else None))
+
+    def in_gates(self, spec: NoiseSpec) -> Model:
+        return CircuitModel(Spacetime(scheduled_circuit(self._pattern, spec, ideal=self._ideal())))
+
     @cached_property
     def circuit(self) -> stim.Circuit:
         return pattern_to_circuit(self._pattern, self.noise)
+
+    @property
+    def as_written(self) -> Model:
+        return self
 
     @property
     def cluster(self) -> Model:
@@ -43,9 +92,19 @@ class SpacetimeModel(Model):
     def __init__(self, spacetime: Spacetime, noise: Noise | None = None, complex_: ChainComplex | None = None) -> None:
         super().__init__(complex_ or spacetime.complex, noise)
         self._spacetime = spacetime
+        self.has_own_circuit = spacetime.ends.starts_in_zeros and noise is None
+        self.can_write_flips = spacetime.ends.starts_in_zeros and noise is not None
 
     def with_noise(self, noise: Noise) -> Model:
         return SpacetimeModel(self._spacetime, noise, self.complex)
+
+    def under(self, spec: NoiseSpec) -> Model:
+        return CircuitModel(self._spacetime.around(noisy_circuit(self._spacetime.circuit, spec)))
+
+    @property
+    def detector_tags(self) -> list[str]:
+        declared = [detector.tag for detector in self._spacetime.wiring.program.detectors]
+        return [""] * self.complex.num_detectors if self._spacetime.open else declared
 
     @property
     def spacetime(self) -> Spacetime:
@@ -54,7 +113,9 @@ class SpacetimeModel(Model):
     @cached_property
     def cluster(self) -> Model:
         compiled = compile_spacetime(self._spacetime)
-        return PatternModel(compiled.pattern, step=Step(compiled.maps, self.noise))
+        return PatternModel(
+            compiled.pattern, step=Step(compiled.maps, self.noise), ideal=lambda: compiled.ideal_vertices
+        )
 
     @property
     def unsettled(self) -> list[list[int]]:
@@ -95,6 +156,10 @@ class CircuitModel(SpacetimeModel):
     @cached_property
     def noise(self) -> Noise:
         return self.spacetime.noise
+
+    @property
+    def tags(self) -> Tags | None:
+        return self.spacetime.tags
 
     @cached_property
     def circuit(self) -> stim.Circuit:
@@ -137,7 +202,21 @@ class MemoryModel(CircuitModel):
         super().__init__(Spacetime(memory.closed_circuit()) if closed else memory.spacetime)
         self.memory = memory
 
+    @property
+    def tags(self) -> None:
+        return None
+
+    @cached_property
+    def open_cluster(self) -> Model:
+        return SpacetimeModel(self.memory.spacetime).cluster
+
+    @property
+    def as_memory(self) -> Model:
+        return self
+
     @cached_property
     def foliated(self) -> Model:
+        if self.memory.noise.rules:
+            raise NoSuchForm(f"{self.memory.noise.name} acts inside the rounds, so foliation cannot carry it")
         foliation = foliate_memory(self.memory)
         return PatternModel(foliation.pattern, step=Step(foliation.maps, self.memory.spacetime.noise))

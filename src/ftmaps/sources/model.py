@@ -3,14 +3,21 @@
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.flips import complex_to_circuit
+from ftmaps.circuits.noise_models import NoiseSpec
+from ftmaps.circuits.tags import Tags
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.complexes.reduction import reduce_complex
+from ftmaps.decoding.dems import Export, export
+from ftmaps.decoding.heralds import herald_detectors
+from ftmaps.decoding.postselection import Postselect, postselection_mask
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError
@@ -32,6 +39,9 @@ class Step(NamedTuple):
 class Model:
     """A bare complex, and the base of the other kinds. `step` is the map that carried its noise here, if any."""
 
+    has_own_circuit = False  # Whether the user wrote the circuit that samples it.
+    can_write_flips = False  # Whether it is a circuit whose text could hold its flips.
+
     def __init__(self, complex_: ChainComplex, noise: Noise | None = None, step: Step | None = None) -> None:
         self.complex, self.step = complex_, step
         if noise is not None:
@@ -43,6 +53,37 @@ class Model:
 
     def with_noise(self, noise: Noise) -> "Model":
         return Model(self.complex, noise)
+
+    def under(self, spec: NoiseSpec) -> "Model":
+        """The same source under a named noise model."""
+        if spec.name != "flips" or spec.erasure:
+            raise FtmapsError("a bare complex or error model has no wires or gates, so its only noise model is flips")
+        return self.with_noise(Noise.uniform(self.complex, spec.flip_rate))
+
+    @property
+    def tags(self) -> Tags | None:
+        return None
+
+    def exported(self, for_matching: bool = True) -> Export:
+        return export(self.complex, self.noise, for_matching)
+
+    @property
+    def heralds(self) -> Array:
+        """The detectors that announce an erasure."""
+        return herald_detectors(self.complex, self.noise)
+
+    @property
+    def detector_tags(self) -> list[str]:
+        return self.tags.detectors if self.tags else [""] * self.complex.num_detectors
+
+    def postselected(self, choice: Postselect | None, spec: NoiseSpec | float | None = None) -> Array | None:
+        """The mask of the chosen detectors. Their numbers skip the heralds that the noise `spec` added."""
+        if choice is None:
+            return None
+        added = self.heralds if isinstance(spec, NoiseSpec) and spec.erasure_rate else []
+        return postselection_mask(
+            choice, self.complex, self.detector_tags, np.setdiff1d(np.arange(self.complex.num_detectors), added)
+        )
 
     @cached_property
     def circuit(self) -> stim.Circuit:
@@ -69,6 +110,19 @@ class Model:
     @property
     def foliated(self) -> "Model":
         raise NoSuchForm("only a code's memory experiment can be foliated")
+
+    @property
+    def open_cluster(self) -> "Model":
+        """The cluster state, with any ideal ends left out of it."""
+        return self.cluster
+
+    @property
+    def as_memory(self) -> "Model":
+        raise NoSuchForm("only a code's checks can be turned into gates")
+
+    def in_gates(self, spec: NoiseSpec) -> "Model":
+        """Built from one- and two-qubit gates, under a model on them."""
+        raise NoSuchForm("only a code or a cluster state can be built from gates")
 
     @property
     def pattern(self) -> Pattern:

@@ -5,19 +5,19 @@ from typing import TypeAlias
 
 import stim
 
+from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.codes.code import Code
 from ftmaps.codes.memory import Memory
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.noise import Noise
-from ftmaps.decoding.dems import complex_from_dem
 from ftmaps.detectors.annotation import with_detectors
 from ftmaps.mbqc.compiler import Compilation
 from ftmaps.mbqc.foliation import Foliation
 from ftmaps.mbqc.pattern import Pattern
-from ftmaps.sources.kinds import CircuitModel, MemoryModel, PatternModel
+from ftmaps.sources.kinds import CircuitModel, DemModel, MemoryModel, PatternModel
 from ftmaps.sources.model import Model
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.errors import FtmapsError
+from ftmaps.support.errors import FtmapsError, warn
 
 Source: TypeAlias = (
     stim.Circuit | stim.DetectorErrorModel | Spacetime | Pattern | Code | ChainComplex | Foliation | Compilation
@@ -25,26 +25,55 @@ Source: TypeAlias = (
 Rate = float | Mapping[str, float]
 
 
-def as_model(source: Source, noise: Rate | None = None, rounds: int | None = None, *, derive: bool = True) -> Model:
+def noise_settings(
+    noise: Rate | None, noise_model: str | None = None, bias: float | None = None, erasure: float | None = None
+) -> Rate | NoiseSpec | None:
+    """The arguments that choose noise, as one value. A plain rate stays one."""
+    if noise_model is None and bias is None and not erasure:
+        return noise
+    if isinstance(noise, Mapping):
+        raise FtmapsError("a noise model takes one rate, not one for each kind of node")
+    return NoiseSpec(noise, noise_model, bias, erasure)
+
+
+def as_model(
+    source: Source, noise: Rate | NoiseSpec | None = None, rounds: int | None = None, *, derive: bool = True
+) -> Model:
     """With `rounds`, a code stands for its memory experiment. With `derive`, a bare circuit gets detectors."""
+    if isinstance(source, Code) and isinstance(noise, NoiseSpec) and rounds is None and source.kind != "dynamical":
+        rounds = 0
     if rounds is None:
         model = _own_model(source, derive)
+        if isinstance(noise, NoiseSpec):
+            return model.under(noise)
         return model if noise is None else model.with_noise(Noise.uniform(model.complex, noise))
     if not isinstance(source, Code):
         raise FtmapsError("a number of rounds applies only to a code")
     if isinstance(noise, Mapping):
         raise FtmapsError("a memory experiment takes one noise rate, not one for each kind of node")
-    return MemoryModel(Memory(source, rounds, noise or 0.0), closed=noise is not None)
+    spec = noise if isinstance(noise, NoiseSpec) else NoiseSpec(noise or 0.0)
+    return MemoryModel(Memory(source, rounds, spec), closed=noise is not None)
+
+
+def _checked_heralds(spacetime: Spacetime) -> Spacetime:
+    program = spacetime.wiring.program
+    if (heralds := program.channels.heralds) and not spacetime.open:
+        watched = {program.record_nodes[record] for each in program.detectors for record in each.records}
+        if unwatched := len(set(heralds) - watched):
+            warn(
+                f"{unwatched} heralds of erasures are in no detector, so no decoder can use them. annotate adds those."
+            )
+    return spacetime
 
 
 def _own_model(source: Source, derive: bool) -> Model:
     match source:
         case stim.Circuit():
-            return CircuitModel(with_detectors(Spacetime(source)) if derive else Spacetime(source))
+            return CircuitModel(_checked_heralds(with_detectors(Spacetime(source))) if derive else Spacetime(source))
         case Spacetime():
             return CircuitModel(source)
         case stim.DetectorErrorModel():
-            return Model(*complex_from_dem(source))
+            return DemModel(source)
         case Code(kind="dynamical") if derive:
             raise FtmapsError("a dynamical code protects nothing at one instant. Give a number of --rounds.")
         case Code():

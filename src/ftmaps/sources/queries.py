@@ -1,15 +1,23 @@
-"""The two simplest things to ask of a source: its sizes, and its error model."""
+"""The simplest things to ask of a source: its sizes, its error model, and itself under other noise."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.paulis import support
+from ftmaps.circuits.noise_models import NoiseSpec
+from ftmaps.circuits.noising import noisy_circuit
+from ftmaps.circuits.tags import Tags
 from ftmaps.codes.code import Code
 from ftmaps.complexes.reduction import reduce_complex
-from ftmaps.decoding.dems import complex_to_dem
-from ftmaps.sources.models import Rate, Source, as_model
-from ftmaps.support.errors import warn
+from ftmaps.decoding.dems import export
+from ftmaps.detectors.annotation import with_detectors
+from ftmaps.sources.model import Model
+from ftmaps.sources.models import Rate, Source, as_model, noise_settings
+from ftmaps.spacetime.spacetime import Spacetime
+from ftmaps.support.errors import FtmapsError, warn
 
 
 def info(source: Source, *, rounds: int | None = None) -> dict[str, int]:
@@ -62,21 +70,72 @@ def dem(
     rounds: int | None = None,
     reduce: bool = False,
     decompose: bool | None = None,
+    noise_model: str | None = None,
+    bias: float | None = None,
+    erasure: float | None = None,
+    allow_gauge_detectors: bool = False,
 ) -> stim.DetectorErrorModel:
     """The detector error model of a source, or with `reduce` of its reduced complex, which is the same.
 
     `noise` replaces the source's own by independent flips of every error node. For `decompose`, see
     `complex_to_dem`. A circuit that declares no detectors has them derived.
 
-    With `rounds`, a code stands for its memory experiment.
+    With `rounds`, a code stands for its memory experiment. `noise_model`, `bias` and `erasure` are as in `add_noise`.
+    With `allow_gauge_detectors`, what makes a detector random becomes an error of probability 1/2, as in Stim.
 
     >>> import ftmaps, stim
     >>> circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
     >>> ftmaps.dem(circuit).num_detectors
     6
     """
-    model = as_model(source, noise, rounds)
+    settings = noise_settings(noise, noise_model, bias, erasure)
+    if allow_gauge_detectors and isinstance(source, stim.Circuit | Spacetime):
+        model, tags = _with_gauge_detectors(source, settings)
+    else:
+        model = as_model(source, settings, rounds)
+        tags = model.tags
     if not np.any(model.noise.probabilities):
         warn("there is no noise, so the model has no errors. --noise P adds some.")
-    model = model.reduced if reduce else model
-    return complex_to_dem(model.complex, model.noise, decompose=decompose)
+    model, for_matching = model.reduced if reduce else model, decompose is not False
+    exported = export(model.complex, model.noise, for_matching, tags) if tags else model.exported(for_matching)
+    return exported.announced(decompose)
+
+
+def _with_gauge_detectors(
+    source: stim.Circuit | Spacetime, settings: Rate | NoiseSpec | None
+) -> tuple[Model, Tags | None]:
+    spacetime = with_detectors(Spacetime(source)) if isinstance(source, stim.Circuit) else source
+    if spacetime.open or isinstance(settings, Mapping):
+        raise FtmapsError("gauge detectors need a closed circuit, and one noise rate at most")
+    if settings is not None:
+        spec = settings if isinstance(settings, NoiseSpec) else NoiseSpec(settings)
+        spacetime = spacetime.around(noisy_circuit(spacetime.circuit, spec))
+    model, tags = Model(*spacetime.with_gauge_detectors()), spacetime.tags
+    return model, tags and tags._replace(cases=np.pad(tags.cases, (0, len(model.noise) - len(tags.cases))))
+
+
+def add_noise(
+    circuit: stim.Circuit,
+    noise: float | None = None,
+    *,
+    noise_model: str | None = None,
+    bias: float | None = None,
+    erasure: float | None = None,
+) -> stim.Circuit:
+    """The circuit with a noise model at the rate `noise` in place of its own noise. `REPEAT` blocks stay folded.
+
+    The models on wires are "flips" (the default), "depolarizing" and "erasure". Those on gates are "uniform", "sd6",
+    "si1000" and "em3". A `bias` makes depolarizing noise have p_Z = bias (p_X + p_Y). `erasure` adds heralded erasure
+    at that rate, to the circuit's own noise if there is no `noise`. Operations tagged `[ideal]` get none.
+
+    >>> import ftmaps, stim
+    >>> print(ftmaps.add_noise(stim.Circuit("R 0\\nTICK\\nM 0"), 0.001, noise_model="si1000"))
+    R 0
+    X_ERROR(0.002) 0
+    TICK
+    M(0.005) 0
+    DEPOLARIZE1(0.001) 0
+    """
+    if noise is None and erasure is None:
+        raise FtmapsError("give a noise rate, an erasure rate or both")
+    return noisy_circuit(circuit, NoiseSpec(noise, noise_model, bias, erasure))

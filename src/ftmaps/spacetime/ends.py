@@ -32,25 +32,33 @@ class Ends:
     inputs: list[int]
     outputs: list[int]
     signs: tuple[complex, ...] = ()
-
-    @property
-    def starts_in_zeros(self) -> bool:
-        return bool(not self.open and 2 * self.trivial.shape[0] == self.trivial.shape[1])
+    starts_in_zeros: bool = False
 
     @staticmethod
-    def closed(num_qubits: int, unknown_input: bool) -> "Ends":
-        paulis = np.arange(0 if unknown_input else num_qubits, 2 * num_qubits)
-        return Ends(False, gf2.unit_rows(paulis, 2 * num_qubits), [], [])
+    def closed(program: Program, stabilizers: list[stim.PauliString], unknown_input: bool) -> "Ends":
+        size = len(program.qubits)
+        if unknown_input:
+            return Ends(False, _over_qubits(program, stabilizers), [], [], starts_in_zeros=not size)
+        return Ends(False, gf2.unit_rows(np.arange(size, 2 * size), 2 * size), [], [], starts_in_zeros=True)
 
     @staticmethod
     def live(program: Program, stabilizers: list[stim.PauliString], outputs: list[int] | None) -> "Ends":
-        size = max(program.qubits, default=-1) + 1
-        columns = [*program.qubits, *(qubit + size for qubit in program.qubits)]
-        trivial = gf2.take_columns(from_paulis(stabilizers, size), columns)
         inputs, survivors = default_ports(program)
         inputs = sorted({*inputs, *(qubit for pauli in stabilizers for qubit in pauli.pauli_indices())})
         signs = tuple(pauli.sign for pauli in stabilizers)
-        return Ends(True, trivial, inputs, survivors if outputs is None else outputs, signs)
+        return Ends(True, _over_qubits(program, stabilizers), inputs, survivors if outputs is None else outputs, signs)
+
+
+def _over_qubits(program: Program, paulis: list[stim.PauliString]) -> Matrix:
+    size = max(program.qubits, default=-1) + 1
+    return gf2.take_columns(from_paulis(paulis, size), [*program.qubits, *(qubit + size for qubit in program.qubits)])
+
+
+def as_slots(program: Program, paulis: Matrix) -> list[list[int]]:
+    """Paulis over the program's qubits, as `sweep_forward` takes them."""
+    slots = 2 * np.array(program.qubits, np.int64)
+    slots = np.concatenate([slots, slots + 1])
+    return [slots[row].tolist() for row in gf2.to_rows(paulis) if row]
 
 
 def default_ports(program: Program) -> tuple[list[int], list[int]]:
@@ -70,10 +78,8 @@ def default_ports(program: Program) -> tuple[list[int], list[int]]:
 def open_webs(wiring: Wiring, ends: Ends) -> tuple[Matrix, Matrix, int]:
     """Light detectors, the observables, and how many detectors are complete. Those come first."""
     program = wiring.program
-    slots = 2 * np.array(program.qubits, np.int64)
-    slots = np.concatenate([slots, slots + 1])
     logicals = kernel(swap_parts(ends.trivial), known=ends.trivial)
-    stabilizers = [slots[row].tolist() for row in gf2.to_rows(ends.trivial) if row]
+    stabilizers = as_slots(program, ends.trivial)
     timeless = is_timeless(program)
     complete: list[Key] = []
     incomplete: list[Key] = []
@@ -82,7 +88,7 @@ def open_webs(wiring: Wiring, ends: Ends) -> tuple[Matrix, Matrix, int]:
             stages,
             age_of,
             [(pauli, min(initial[slot >> 1] for slot in pauli) if timeless else -1) for pauli in stabilizers],
-            logicals=(slots[row].tolist() for row in gf2.to_rows(logicals)),
+            logicals=as_slots(program, logicals),
             discarded=sorted(set(program.qubits) - set(ends.outputs)),
         )
         complete += found.checks

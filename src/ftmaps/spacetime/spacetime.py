@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import stim
@@ -14,6 +15,7 @@ from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.algebra.paulis import PauliLike, as_pauli, check_commuting, from_paulis
 from ftmaps.algebra.sweeps import sweep_back
 from ftmaps.circuits.program import UNSETTLED, Detector, Parsed, parse, unroll
+from ftmaps.circuits.tags import Tags
 from ftmaps.circuits.wiring import Wiring
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.nodes import RECORD, Nodes
@@ -27,7 +29,7 @@ from ftmaps.support.limits import check_limit
 class Spacetime:
     """A circuit with its spacetime `complex`, and its own `noise` on that complex.
 
-    A closed circuit starts in |0...0>, or in any state with `unknown_input`, and its qubits are discarded
+    A closed circuit starts in |0...0>, or with `unknown_input` in any state that has the `input_stabilizers`, and its qubits are discarded
     at the end. Its detectors and observables are the declared ones. An `open` circuit starts in a state
     with the given `input_stabilizers` and leaves its `outputs` live: by default all qubits but the
     ancillas, which are reset first and measured last. Its detectors and observables are derived, and the
@@ -50,7 +52,7 @@ class Spacetime:
     ) -> None:
         stabilizers = [as_pauli(pauli) for pauli in input_stabilizers]
         live = None if outputs is None else sorted(set(outputs))
-        if not open and (stabilizers or live is not None):
+        if not open and (stabilizers and not unknown_input or live is not None):
             raise FtmapsError("input stabilizers and outputs belong to an open circuit: pass open=True")
         if open and unknown_input:
             raise FtmapsError("unknown_input is for a closed circuit; an open circuit's input is live")
@@ -59,7 +61,8 @@ class Spacetime:
         parsed = circuit if isinstance(circuit, Parsed) else parse(circuit)
         program = unroll(parsed.including(named.union(live or ())))
         self.circuit, self.open, self.record_nodes, self.layered = parsed.circuit, open, record_nodes, layered
-        self.ends = Ends.live(program, stabilizers, live) if open else Ends.closed(len(program.qubits), unknown_input)
+        self._end_options = {"unknown_input": unknown_input, "input_stabilizers": stabilizers, "outputs": live}
+        self.ends = Ends.live(program, stabilizers, live) if open else Ends.closed(program, stabilizers, unknown_input)
         self.wiring = wiring = Wiring(program)
         self.unsettled = [sorted(each.records) for each in program.detectors if each.tag == UNSETTLED and not open]
         # The paper's spacetime code needs an odd number of layers.
@@ -73,12 +76,19 @@ class Spacetime:
         self.origins = np.repeat(np.arange(program.num_nodes), self._copies)
         self._firsts = np.where(shown, np.cumsum(self._copies) - self._copies, -1)
 
+    def around(self, circuit: stim.Circuit) -> "Spacetime":
+        """Another form of the circuit, such as one with other noise, between the same ends."""
+        options: dict[str, Any] = {"record_nodes": self.record_nodes, "layered": self.layered, **self._end_options}
+        other = Spacetime(circuit, open=self.open, **options)
+        other.unsettled = self.unsettled
+        return other
+
     def declaring(self, circuit: stim.Circuit, detectors: list[Detector], observables: list[list[int]]) -> "Spacetime":
         """The same with other parities, which `circuit` declares. Observables are lists of nodes."""
         other = copy.copy(self)
         other.circuit, other.wiring = circuit, copy.copy(self.wiring)
         other.wiring.program = replace(self.wiring.program, detectors=detectors, observables=observables)
-        for name in "webs", "complex":
+        for name in "webs", "complex", "tags":
             vars(other).pop(name, None)
         return other
 
@@ -191,6 +201,27 @@ class Spacetime:
     @property
     def noise(self) -> Noise:
         return self.noise_with_lines[0]
+
+    @cached_property
+    def tags(self) -> Tags | None:
+        tags = Tags.of(self.wiring.program, self.noise_with_lines[1])
+        if tags and self.open:  # Its detectors and observables are not the declared ones.
+            return tags._replace(detectors=[""] * self.webs[0].shape[0], observables=[[]] * self.webs[1].shape[0])
+        return tags
+
+    def with_gauge_detectors(self) -> tuple[ChainComplex, Noise]:
+        """As in Stim: whatever makes detectors random becomes an error of probability 1/2."""
+        webs, count = self.wiring.declared_webs(), len(self.wiring.program.detectors)
+        if problems := [text for index, text in self.random_parities(webs).items() if index >= count]:
+            raise FtmapsError(problems[0])
+        gauges = gf2.stack(self.input_gauges, self.wiring.stabilizers)
+        gauges = gauges[gf2.weights(gf2.product(gauges, webs.T)) > 0]
+        places = [each.coordinates for each in self.wiring.program.detectors]
+        webs = gf2.join(self.restrict(webs), gf2.product(webs, gauges.T))
+        size, width = len(self.origins), webs.shape[1]
+        coins = Noise.independent(gf2.unit_rows(np.arange(size, width), width), 0.5)
+        noise = self.noise.transformed(gf2.unit_rows(np.arange(size), width)).beside(coins)
+        return ChainComplex(None, webs[:count], webs[count:], detector_coordinates=places), noise
 
     def spackle(self, pauli: PauliLike, layer: int) -> list[stim.PauliString]:
         """A Pauli in one layer and what it becomes in each later one. Measurements let it pass."""

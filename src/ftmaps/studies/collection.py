@@ -1,13 +1,13 @@
-"""Sample tasks, here or on a cluster, with a progress bar."""
+"""Sample tasks, here or on a cluster."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 
 import sinter
-from tqdm import tqdm
 
 from ftmaps.studies.remote import sample_remotely
 from ftmaps.studies.workers import Budget, sample_locally
+from ftmaps.support.progress import advance, stage
 
 
 def collect(
@@ -18,7 +18,6 @@ def collect(
     *,
     workers: int | None,
     scheduler: str | None = None,
-    progress: bool,
 ) -> None:
     """`record` is handed each new batch, and must add it to `totals`."""
     ids = [task.strong_id() for task in tasks]
@@ -27,11 +26,7 @@ def collect(
         if scheduler
         else sample_locally(tasks, budget, totals, workers)
     )
-    shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with (
-        closing(batches),
-        tqdm(desc="sampling", total=len(tasks), bar_format=shape, disable=not progress, mininterval=1) as bar,
-    ):
+    with closing(batches), stage("sampling"):
         for stats in batches:
             record(stats)
-            bar.update(min(sum(budget.share_done(totals.get(each)) for each in ids), len(ids)) - bar.n)
+            advance(sum(budget.share_done(totals.get(each)) for each in ids) / len(ids))

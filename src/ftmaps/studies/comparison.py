@@ -1,5 +1,6 @@
 """One experiment, before and after the maps."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -7,18 +8,22 @@ from typing import Any
 
 import sinter
 
+from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.codes.code import Code
+from ftmaps.decoding.postselection import Postselect
 from ftmaps.decoding.preservation import DecodingComparison
 from ftmaps.detectors.annotation import doubt_text
-from ftmaps.reports.rows import add_to
+from ftmaps.reports.rows import add_to, observable_failures
+from ftmaps.reports.sameness import ModelComparison, model_findings
 from ftmaps.reports.verdicts import RateVerdict, decoding_text, rate_verdicts, ratio_cells
-from ftmaps.sources.models import Source, as_model
+from ftmaps.sources.models import Source
 from ftmaps.studies.collection import collect
 from ftmaps.studies.config import DecodingConfig
-from ftmaps.studies.tasks import prepare
-from ftmaps.studies.variants import CARRIED, check_variant_names, default_variants
+from ftmaps.studies.preparation import choose_decoders, prepare
+from ftmaps.studies.variants import CARRIED, Experiment, check_variant_names
 from ftmaps.studies.workers import Budget
-from ftmaps.support.errors import FtmapsError, warn
+from ftmaps.support.errors import FtmapsError, listing, warn
+from ftmaps.support.progress import shown
 from ftmaps.support.results import interval_text, table
 from ftmaps.support.statistics import rate_interval
 
@@ -27,7 +32,11 @@ _DEFAULT_ROUNDS = 3
 
 @dataclass(frozen=True)
 class VariantResult:
-    """The rate of failed shots with its 95% interval, and how it compares with the baseline's."""
+    """The rate of failed shots with its 95% interval, and how it compares with the baseline's.
+
+    The `shots` include the `discards`, and the rate is that of the others. `observable_failures` counts the failures
+    of each observable. `same_model` says whether Stim finds the baseline's error model, and `model` has the details.
+    """
 
     shots: int
     failures: int
@@ -38,12 +47,16 @@ class VariantResult:
     against_baseline: RateVerdict | None
     mwd: DecodingComparison | None
     sizes: dict[str, Any]
+    same_model: bool = True
+    model: ModelComparison | None = None
+    discards: int = 0
+    observable_failures: list[int] | None = None
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`mwd` adds up the variants' decoding checks. True unless a variant with carried noise has a
-    different rate, or a minimum weight changed. `unsettled` is as in `Distance`."""
+    """`mwd` adds up the variants' decoding checks. True unless a variant with carried noise has
+    another error model or rate, or a minimum weight changed. `unsettled` is as in `Distance`."""
 
     consistent: bool
     decoder: str
@@ -56,39 +69,39 @@ class Comparison:
         return self.consistent
 
     def __str__(self) -> str:
+        variants, discards = self.variants.items(), any(each.discards for each in self.variants.values())
+        carried = self.variants[self.baseline].carried
+        lines = model_findings(
+            self.baseline,
+            {
+                name: ([each.model], each.carried and carried)
+                for name, each in variants
+                if each.model and name != self.baseline
+            },
+        )
+        header = ["variant", "shots", *(["discards"] if discards else []), "failures", "rate a shot, 95%"]
+        header += [f"ratio to {self.baseline}", "rates", "minimum weights", "distance"]
         rows = [
             [
                 name,
                 each.shots,
+                *([each.discards] if discards else []),
                 each.failures,
-                f"{each.rate:.3g} {interval_text(each.low, each.high)}",
+                f"{each.rate:.3g} {interval_text(each.low, each.high)}"
+                if each.shots > each.discards
+                else "no shot kept",
                 *ratio_cells(each.against_baseline),
-                decoding_text(each.mwd) if each.carried else "noise of its own",
+                decoding_text(each.mwd) if each.carried else "another experiment",
+                each.sizes.get("distance", ""),
             ]
-            for name, each in self.variants.items()
+            for name, each in variants
         ]
-        header = [
-            "variant",
-            "shots",
-            "failures",
-            "rate a shot, 95%",
-            f"ratio to {self.baseline}",
-            "rates",
-            "minimum weights",
-        ]
-        distances = [
-            f"The distance of {name} is {each.sizes['distance']}."
-            for name, each in self.variants.items()
-            if "distance" in each.sizes
-        ]
-        return "\n".join(
-            [
-                table(header, rows),
-                *distances,
-                f"Decoded by {self.decoder}. The ratios' intervals hold together at 99.9%.",
-                *([doubt_text(self.unsettled)] if self.unsettled else []),
-            ]
-        )
+        lines.append(table(header, rows))
+        for name, each in variants:
+            if each.observable_failures and len(each.observable_failures) > 1:
+                lines.append(f"Failures of each observable, {name}: {listing(each.observable_failures, 24)}.")
+        lines.append(f"Decoded by {self.decoder}. The ratios' intervals hold together at 99.9%.")
+        return "\n".join([*lines, doubt_text(self.unsettled)] if self.unsettled else lines)
 
 
 def total_decoding(checks: Sequence[DecodingComparison]) -> DecodingComparison:
@@ -109,14 +122,19 @@ def compare(
     time_limit: float = 10.0,
     workers: int | None = None,
     progress: bool = False,
+    noise_model: str | None = None,
+    bias: float | None = None,
+    erasure: float | None = None,
+    postselect: Postselect | None = None,
 ) -> Comparison:
-    """Sample each variant on its own, and compare its rate with the first's.
+    """Compare each variant's error model with the first's, and as an independent check, its sampled rate.
 
     Apart from that, up to `decoding_shots` draws of the noise go through each map and are decoded on both
     sides at minimum weight, for at most `time_limit` seconds a map. A code is run as a memory experiment.
 
-    `noise` and `rounds` are as in `dem`. `variants` are by default all that carry the noise. Each gets `shots` shots,
-    from `workers` processes, and the `decoder`.
+    The noise and `rounds` are as in `dem`. `variants` are by default all that carry the noise. Each gets `shots` shots,
+    from `workers` processes, and the `decoder`. `postselect` discards a shot if one of some detectors fires: "all", those
+    "tagged" `[postselect]`, those with a fourth "coordinate" other than 0, or a list of their numbers.
 
     >>> import ftmaps
     >>> circuit = ftmaps.memory_circuit(ftmaps.named_code("repetition:3"), rounds=2, noise=0.1)
@@ -128,32 +146,46 @@ def compare(
     if isinstance(source, Code) and rounds is None:
         warn(f"the code is run for {_DEFAULT_ROUNDS} rounds. --rounds changes that.")
         rounds = _DEFAULT_ROUNDS
-    model = as_model(source, noise, rounds)
-    names = list(variants or default_variants(model))
-    check_variant_names(names)
+    spec = NoiseSpec(noise, noise_model, bias, erasure)
+    experiment = Experiment(source, noise if spec.is_plain else spec, rounds, spec)
     checks = DecodingConfig.model_construct(shots=min(decoding_shots, shots), seconds=time_limit)
-    prepared = prepare(model, noise, {}, names, [decoder], checks)
-    tasks = [each.tasks[0] for each in prepared.values()]
     totals: dict[str, sinter.TaskStats] = {}
-    collect(tasks, Budget(shots), totals, partial(add_to, totals), workers=workers, progress=progress)
-    counts = [(totals[task.strong_id()].errors, totals[task.strong_id()].shots) for task in tasks]
+    with shown("comparing", progress):
+        names = list(variants or experiment.default_variants())
+        check_variant_names(names)
+        prepared = prepare(
+            experiment,
+            {},
+            names,
+            postselect if postselect is None or isinstance(postselect, str) else list(postselect),
+            checks,
+        )
+        (chosen,) = choose_decoders([decoder], prepared)
+        tasks = [each.task(chosen) for each in prepared]
+        collect(tasks, Budget(shots), totals, partial(add_to, totals), workers=workers)
+    stats = [totals[task.strong_id()] for task in tasks]
+    counts = [(each.errors, each.shots - each.discards) for each in stats]
     verdicts = [None, *rate_verdicts([(each, counts[0]) for each in counts[1:]])]
-    results = {
-        name: VariantResult(
-            total,
+    results = {}
+    for name, each, sampled, (failures, kept), verdict in zip(names, prepared, stats, counts, verdicts, strict=True):
+        findings = {key: value for key, value in each.findings.items() if key != "unsettled"}
+        results[name] = VariantResult(
+            sampled.shots,
             failures,
-            failures / total,
-            *rate_interval(failures, total),
+            failures / kept if kept else math.nan,
+            *rate_interval(failures, kept),
             name in CARRIED,
             verdict,
-            prepared[name].decoding,
-            prepared[name].sizes,
+            **findings,
+            discards=sampled.discards,
+            observable_failures=observable_failures(sampled),
         )
-        for name, (failures, total), verdict in zip(names, counts, verdicts, strict=True)
-    }
-    mwd = total_decoding([each.decoding for each in prepared.values() if each.decoding])
-    differ = any(
-        v and v.verdict == "different" and {name, names[0]} <= {*CARRIED}
-        for name, v in zip(names, verdicts, strict=True)
+    mwd = total_decoding([each.mwd for each in results.values() if each.mwd])
+    differ = names[0] in CARRIED and any(
+        not each.same_model or each.against_baseline and each.against_baseline.verdict == "different"
+        for each in results.values()
+        if each.carried
     )
-    return Comparison(not (differ or mwd.weight_mismatches), tasks[-1].decoder, names[0], results, mwd, model.unsettled)
+    return Comparison(
+        not (differ or mwd.weight_mismatches), chosen, names[0], results, mwd, prepared[0].findings["unsettled"]
+    )

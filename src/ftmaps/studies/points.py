@@ -1,24 +1,30 @@
-"""The sizes and noise rates that a config asks for, each with the means to build its model."""
+"""The sizes and noise rates that a config asks for, each with the means to build its experiment."""
 
 import glob
+import inspect
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import stim
 
+from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.circuits.text import read_circuit
 from ftmaps.codes.catalogue import catalogue, family_name, named_code
 from ftmaps.codes.code import Code
 from ftmaps.codes.files import read_code, read_matrix
-from ftmaps.sources.model import Model
-from ftmaps.sources.models import as_model
-from ftmaps.studies.config import Config, SourceConfig
+from ftmaps.distances.distance import distance
+from ftmaps.fusion.photons import erasure_rate
+from ftmaps.mbqc.files import read_pattern
+from ftmaps.sources.models import Source
+from ftmaps.studies.config import PHOTONIC_MODELS, SourceConfig, StudyConfig
+from ftmaps.studies.variants import Experiment
 from ftmaps.support.errors import FtmapsError, warn
-from ftmaps.support.files import naming
 from ftmaps.support.limits import check_limit
 
 _CHANNELS = (
@@ -27,37 +33,99 @@ _CHANNELS = (
     "before_measure_flip_probability",
     "before_round_data_depolarization",
 )
+_CURVE_KEYS = ("bias", "erasure", "loss", "fusion_failure")
+_LABEL_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
 class Point:
-    """One size and noise rate of one source. `build` makes its model."""
+    """One size and noise rate of one source."""
 
     metadata: dict[str, Any]
-    build: Callable[[], Model]
+    build: Callable[[], Experiment]
 
 
-def list_points(config: Config, folder: Path) -> list[Point]:
+class _Sized(NamedTuple):
+    """One size of a source. `make` takes the rate, and with `own_noise` gives a circuit that has noise at it."""
+
+    d: int
+    rounds: int | None
+    make: Callable[[float], Source]
+    own_noise: bool = False
+    rate: float | None = None
+
+
+def list_points(config: StudyConfig, folder: Path) -> list[Point]:
     points: list[Point] = []
-    for source in config.source:
-        name = source.name or source.code or source.generated or source.code_file or source.hx or source.circuits
-        label = {"source": name} if len(config.source) > 1 else {}
-        found = (
-            _file_points(source, config.noise, folder)
-            if source.circuits
-            else _swept_points(source, config.noise, folder)
+    lists = {key: values for key in _CURVE_KEYS if (values := getattr(config, key))}
+    named = {key: value for key in ("noise_model", "postselect", "shor_encoded") if (value := getattr(config, key))}
+    for number, source in enumerate(config.source, 1):
+        names = (
+            source.name,
+            source.code,
+            source.generated,
+            source.code_file,
+            source.hx,
+            source.circuits,
+            source.patterns,
+            source.crystal,
         )
-        points += [Point(label | point.metadata, point.build) for point in found]
-    keys = [tuple(point.metadata.get(key) for key in ("source", "d", "p")) for point in points]
+        label = {"source": next(filter(None, names), f"source {number}")} if len(config.source) > 1 else {}
+        for sized, values in product(_sizes(source, config, folder), product(*lists.values())):
+            curve = dict(zip(lists, values, strict=True))
+            for rate in config.noise if sized.rate is None else [sized.rate]:
+                rounds = {} if sized.rounds is None else {"rounds": sized.rounds}
+                metadata = {**label, "d": sized.d, "p": rate, **rounds, **named, **curve}
+                points.append(Point(metadata, partial(_experiment, sized, rate, _spec(config, rate, curve))))
+    keys = [tuple(point.metadata.get(key) for key in ("source", "d", "p", *lists)) for point in points]
     if len(set(keys)) < len(keys):
-        _, d, p = next(key for key in keys if keys.count(key) > 1)
+        _, d, p, *_ = next(key for key in keys if keys.count(key) > 1)
         raise FtmapsError(f"two circuits have d={d} and p={p}. Put them in sources with different names.")
     if config.unit != "shot" and not all(point.metadata.get("rounds") for point in points):
         raise FtmapsError(f'unit = "{config.unit}" needs rounds: in the source, or as r=... in each file name')
     return points
 
 
-def _swept_points(source: SourceConfig, rates: list[float], folder: Path) -> Iterator[Point]:
+def _spec(config: StudyConfig, rate: float, curve: dict[str, float]) -> NoiseSpec:
+    model, erasure = config.noise_model, curve.get("erasure")
+    if config.is_photonic:
+        loss = rate if model == "loss" else curve.get("loss", 0.0)
+        failure = rate if model == "fusion-failure" else curve["fusion_failure"]
+        erased = erasure_rate(loss, failure, config.shor_encoded)
+        if model in PHOTONIC_MODELS:
+            return NoiseSpec(erased, "erasure", curve.get("bias"), erasure)
+        erasure = erased + (erasure or 0.0) * (1 - erased)
+    return NoiseSpec(rate, model, curve.get("bias"), erasure)
+
+
+def _experiment(sized: _Sized, rate: float, spec: NoiseSpec) -> Experiment:
+    source = sized.make(rate)
+    noise: float | NoiseSpec | None = rate if spec.is_plain else spec
+    keeps_noise = sized.own_noise and spec.model is None and spec.bias is None and isinstance(source, stim.Circuit)
+    if keeps_noise and (sized.rate is not None or not rate or _rates(source)):
+        noise = NoiseSpec(erasure=spec.erasure) if spec.erasure else None
+    return Experiment(source, noise, sized.rounds if isinstance(source, Code) else None, spec)
+
+
+def _sizes(source: SourceConfig, config: StudyConfig, folder: Path) -> Iterator[_Sized]:
+    if source.given is not None:
+        yield from _given_sizes(source, bool(config.noise))
+    elif source.circuits or source.patterns:
+        yield from _file_sizes(source, config, folder)
+    elif source.generated:
+        for d in source.sizes:
+            yield _Sized(d, source.rounds_for(d), partial(_generated, source.generated, d, source.rounds_for(d)), True)
+    else:
+        yield from _code_sizes(source, folder)
+
+
+def _once(make: Callable[[], Source]) -> Callable[[float], Source]:
+    """For a source that is the same at every rate."""
+    cached = cache(make)
+    return lambda rate: cached()
+
+
+def _code_sizes(source: SourceConfig, folder: Path) -> Iterator[_Sized]:
     sizes, code = source.sizes, None
     if source.code_file:
         code = read_code(folder / source.code_file, layout=source.layout, gauge=source.gauge, entry=source.entry)
@@ -69,44 +137,97 @@ def _swept_points(source: SourceConfig, rates: list[float], folder: Path) -> Ite
     if len(sizes) != 1 and code or not sizes:
         raise FtmapsError("source.sizes must list the sizes d; for a single code, give the one to label it with")
     for size in sizes:
-        rounds = source.rounds_for(size)
-        sized = code or (named_code(f"{source.code}:{size}") if source.code else None)
-        for rate in rates:
-            build = (
-                partial(as_model, sized, rate, rounds)
-                if sized
-                else partial(_generated, str(source.generated), size, rounds, rate)
-            )
-            yield Point({"d": size, "p": rate, "rounds": rounds}, build)
+        yield _Sized(size, source.rounds_for(size), partial(_itself, code or named_code(f"{source.code}:{size}")))
 
 
-def _generated(task: str, size: int, rounds: int, rate: float) -> Model:
+def _itself(source: Source, rate: float) -> Source:
+    return source
+
+
+def _generated(task: str, size: int, rounds: int, rate: float) -> stim.Circuit:
     check_limit("max_size", size * size * rounds, "the size of the generated circuit")
     try:
-        circuit = stim.Circuit.generated(task, distance=size, rounds=rounds, **dict.fromkeys(_CHANNELS, rate))
+        return stim.Circuit.generated(task, distance=size, rounds=rounds, **dict.fromkeys(_CHANNELS, rate))
     except ValueError as error:
         raise FtmapsError(f"source.generated: {' '.join(str(error).split())}") from error
-    return as_model(circuit)
 
 
-def _file_points(source: SourceConfig, rates: list[float], folder: Path) -> Iterator[Point]:
-    pattern = str(source.circuits)
+def _given_sizes(source: SourceConfig, has_rates: bool) -> Iterator[_Sized]:
+    given = source.given
+    if callable(given):
+        if not has_rates:
+            raise FtmapsError("noise must list the rates to call the function with")
+        required = [each for each in inspect.signature(given).parameters.values() if each.kind != each.KEYWORD_ONLY]
+        for d in source.sizes:
+            make = _once(partial(given, d)) if len(required) == 1 else cache(partial(given, d))
+            is_code = source.rounds is not None or isinstance(make(0.001), Code)
+            yield _Sized(d, source.rounds_for(d) if is_code else None, make, own_noise=len(required) > 1)
+        return
+    items = (
+        list(given.values())
+        if isinstance(given, Mapping)
+        else list(given)
+        if isinstance(given, list | tuple)
+        else [given]
+    )
+    sizes = list(given) if isinstance(given, Mapping) else source.sizes or [_label(each) for each in items]
+    if len(sizes) != len(items):
+        raise FtmapsError(f"sizes must label each of the {len(items)} sources, but lists {len(sizes)}")
+    for d, each in zip(map(int, sizes), items, strict=True):
+        rounds = source.rounds_for(d) if source.rounds is not None or isinstance(each, Code) else None
+        if has_rates:
+            yield _Sized(d, rounds, partial(_itself, each))
+        elif isinstance(each, stim.Circuit) and (rates := _rates(each)):
+            warn("no noise is listed, so each circuit keeps its own, and is labelled with its median rate")
+            yield _Sized(d, rounds, partial(_itself, each), True, float(np.median(rates)))
+        else:
+            raise FtmapsError("noise must list at least one rate")
+
+
+def _rates(circuit: stim.Circuit) -> list[float]:
+    """The probabilities that a circuit's instructions are written with."""
+    rates = []
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            rates += _rates(item.body_copy())
+        elif stim.gate_data(item.name).is_noisy_gate or item.name == "MPAD":
+            rates += filter(None, item.gate_args_copy())
+    return rates
+
+
+def _label(source: Source) -> int:
+    """A source that is given no size is labelled with its distance."""
+    is_code = isinstance(source, Code)
+    rounds = 3 if isinstance(source, Code) and source.kind == "dynamical" else None
+    found = distance(source, faults="paulis" if is_code else None, rounds=rounds, time_limit=_LABEL_SECONDS)
+    if not found.exact or found.upper is None:
+        raise FtmapsError(f"give sizes: the source cannot be labelled with its distance, which is {found.summary}")
+    return found.upper
+
+
+def _file_sizes(source: SourceConfig, config: StudyConfig, folder: Path) -> Iterator[_Sized]:
+    key, pattern = ("circuits", source.circuits) if source.circuits else ("patterns", str(source.patterns))
     paths = [folder / name for name in sorted(glob.glob(pattern, root_dir=folder, recursive=True))]
     paths = [folder / pattern] if (folder / pattern).is_file() else paths
     if not paths:
-        raise FtmapsError(f"source.circuits: no file matches {pattern!r} in {folder.resolve()}")
-    if rates:
+        raise FtmapsError(f"source.{key}: no file matches {pattern!r} in {folder.resolve()}")
+    if source.circuits and config.noise and not (config.noise_model or config.bias):
         warn("noise is set, so the circuits' own noise is replaced by flips of every error node")
     for path in paths:
-        named = dict(re.findall(r"(?:^|[,_ ])(d|p|r|rounds)=(\d*\.?\d+(?:e-?\d+)?)(?=$|[,_ ])", path.stem.lower()))
-        if not named.get("d", "").isdigit() or not (rates or "p" in named):
-            raise FtmapsError(f"{path.name}: a circuit's file name must give its d and p, as in d=5,p=0.001.stim")
+        named = file_labels(path.stem)
+        if not named.get("d", "").isdigit() or not (config.noise or "p" in named):
+            wanted = "d, as in d=5" if config.noise else "d and p, as in d=5,p=0.001"
+            raise FtmapsError(f"{path.name}: the name of a file must give its {wanted}{path.suffix}")
         rounds = named.get("rounds", named.get("r", ""))
-        for rate in rates or [float(named["p"])]:
-            metadata = {"d": int(named["d"]), "p": rate} | ({"rounds": int(rounds)} if rounds.isdigit() else {})
-            yield Point(metadata, partial(_from_file, path, rate if rates else None))
+        make = _once(partial(read_circuit if source.circuits else read_pattern, path))
+        own_rate = None if config.noise else float(named["p"])
+        yield _Sized(int(named["d"]), int(rounds) if rounds.isdigit() else None, make, not config.noise, own_rate)
 
 
-def _from_file(path: Path, rate: float | None) -> Model:
-    with naming(path):
-        return as_model(read_circuit(path), rate)
+def file_labels(stem: str) -> dict[str, str]:
+    """The numbers in a name such as `d=5,p=0.001` or `surface_d=5_p=0.001`. In `idle_p=0.1` the key is `idle_p`."""
+    pairs = re.findall(r"([a-z]\w*)=(\d*\.?\d+(?:e-?\d+)?(?=$|[,_ ])|[^,_ ]*)", stem.lower())
+    named = {key: value for key, value in pairs if re.fullmatch(r"[\d.e-]+", value)}
+    # A title may run into the size, but a word before p names another rate.
+    sizes = [value for key, value in named.items() if key.endswith("_d")]
+    return ({"d": sizes[0]} if len(sizes) == 1 else {}) | named

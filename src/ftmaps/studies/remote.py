@@ -4,7 +4,10 @@ import math
 import secrets
 import threading
 import time
-from collections.abc import Generator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +15,10 @@ import numpy as np
 import sinter
 import stim
 
+from ftmaps.algebra.gf2 import Array
+from ftmaps.circuits.text import circuit_text
 from ftmaps.decoding.decoders import compile_decoder
+from ftmaps.reports.rows import MISTAKES
 from ftmaps.studies.workers import Budget
 from ftmaps.support.errors import FtmapsError, import_extra
 
@@ -25,15 +31,21 @@ def _prepared(circuit: str, dem: str, decoder: str, thread: int) -> tuple[stim.C
     return stim.Circuit(circuit), compile_decoder(decoder, stim.DetectorErrorModel(dem))
 
 
-def _sample_batch(texts: list[str], shots: int, seed: int) -> tuple[int, float]:
-    """Runs on a worker, which may not start processes as Sinter would. Returns failures and seconds."""
+def _sample_batch(texts: list[str], mask: Array | None, shots: int, seed: int) -> sinter.AnonTaskStats:
+    """Runs on a worker, which may not start processes as Sinter would. It counts as Sinter does."""
     circuit, decoder = _prepared(*texts, threading.get_ident())
-    start, sampler, failures = time.monotonic(), circuit.compile_detector_sampler(seed=seed), 0
+    start, sampler, discards = time.monotonic(), circuit.compile_detector_sampler(seed=seed), 0
+    mistakes: Counter[str] = Counter()
     for done in range(0, shots, _SHOTS_AT_ONCE):
         events, truth = sampler.sample(min(_SHOTS_AT_ONCE, shots - done), separate_observables=True, bit_packed=True)
-        guesses = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
-        failures += int(np.any(guesses != truth, axis=1).sum())
-    return failures, time.monotonic() - start
+        if mask is not None:
+            kept = ~np.any(events & mask, axis=1)
+            events, truth, discards = events[kept], truth[kept], discards + int((~kept).sum())
+        wrong = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events) ^ truth
+        rows = np.unpackbits(wrong[wrong.any(axis=1)], axis=1, count=circuit.num_observables, bitorder="little")
+        mistakes.update(MISTAKES + "".join("_E"[bit] for bit in row) for row in rows.tolist())
+    counts = mistakes if circuit.num_observables > 1 else Counter()
+    return sinter.AnonTaskStats(shots, mistakes.total(), discards, time.monotonic() - start, counts)
 
 
 def sample_remotely(
@@ -45,33 +57,49 @@ def sample_remotely(
         client = distributed.Client(scheduler, timeout=15)
     except (OSError, ValueError) as error:
         raise FtmapsError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
+    try:
+        yield from _batches(distributed, client, tasks, budget, totals)
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, OSError | CancelledError):
+            raise
+        raise FtmapsError(
+            f"the Dask scheduler at {scheduler} was lost. What was sampled is kept: run again to continue."
+        ) from error
+    finally:
+        with suppress(OSError):
+            client.close(timeout=5)
+
+
+def _batches(
+    distributed: Any, client: Any, tasks: Sequence[sinter.Task], budget: Budget, totals: Mapping[str, sinter.TaskStats]
+) -> Iterator[sinter.TaskStats]:
     deadline = math.inf if budget.seconds is None else time.monotonic() + budget.seconds
-    with client:
-        # Submitted and not scattered, so that the scheduler can replace them when a worker dies.
-        texts = [client.submit(str.split, f"{t.circuit}\0{t.detector_error_model}\0{t.decoder}", "\0") for t in tasks]
-        running: dict[Any, tuple[int, int]] = {}
-        while time.monotonic() < deadline:
-            slots = 2 * max(sum(client.nthreads().values()), 1)
-            while len(running) < slots and (batch := _next_batch(tasks, budget, totals, list(running.values()))):
-                running[client.submit(_sample_batch, texts[batch[0]], batch[1], secrets.randbits(63), pure=False)] = (
-                    batch
-                )
-            if not running:
-                return
-            try:
-                finished = distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED").done
-            except TimeoutError:
-                continue
-            for future in finished:
-                try:
-                    failures, seconds = future.result()
-                except Exception as error:
-                    raise FtmapsError(
-                        f"a batch failed on the cluster: {error!r}. Is ftmaps installed there?"
-                    ) from error
-                index, shots = running.pop(future)
-                task = tasks[index]
-                yield sinter.TaskStats(task.strong_id(), task.decoder, task.json_metadata, shots, failures, 0, seconds)
+    # Submitted and not scattered, so that the scheduler can replace them when a worker dies.
+    texts = [
+        client.submit(str.split, f"{circuit_text(t.circuit)}\0{t.detector_error_model}\0{t.decoder}", "\0")
+        for t in tasks
+    ]
+    running: dict[Any, tuple[int, int]] = {}
+    while time.monotonic() < deadline:
+        if client.status != "running":
+            raise ConnectionError
+        slots = 2 * max(sum(client.nthreads().values()), 1)
+        while len(running) < slots and (batch := _next_batch(tasks, budget, totals, list(running.values()))):
+            index, shots = batch
+            arguments = texts[index], tasks[index].postselection_mask, shots, secrets.randbits(63)
+            running[client.submit(_sample_batch, *arguments, pure=False)] = batch
+        if not running:
+            return
+        try:
+            finished = distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED").done
+        except TimeoutError:
+            continue
+        for future in finished:
+            if future.status == "error":
+                raise FtmapsError(f"a batch failed on the cluster: {future.exception()!r}. Is ftmaps installed there?")
+            task, stats = tasks[running.pop(future)[0]], future.result()
+            counts = stats.shots, stats.errors, stats.discards, stats.seconds, stats.custom_counts
+            yield sinter.TaskStats(task.strong_id(), task.decoder, task.json_metadata, *counts)
 
 
 def _next_batch(

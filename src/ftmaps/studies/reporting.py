@@ -13,7 +13,8 @@ from ftmaps.decoding.preservation import DecodingComparison
 from ftmaps.reports.measurements import Reading, Unit
 from ftmaps.reports.page import write_outputs
 from ftmaps.reports.rows import read_rows
-from ftmaps.reports.summary import VERSION, Summary, summarize
+from ftmaps.reports.sameness import ModelComparison
+from ftmaps.reports.summary import VERSION, Summary, summarize, with_details
 from ftmaps.studies.variants import CARRIED
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.files import PathLike, make_folder, naming, read_text
@@ -23,10 +24,7 @@ Details = dict[str, dict[str, Any]]  # By task id, the fields of a point that st
 
 def finish(summary: Summary, details: Details, folder: Path | None) -> Summary:
     """Add the checks of each task to the summary, and write its files if there is a folder."""
-    points = [replace(each, **details.get(each.strong_id, {})) for each in summary.points]
-    mismatch = any(each.mwd and each.mwd.weight_mismatches for each in points)
-    unsettled = [list(records) for records in dict.fromkeys(tuple(row) for each in points for row in each.unsettled)]
-    summary = replace(summary, points=points, unsettled=unsettled, consistent=summary.consistent and not mismatch)
+    summary = with_details(summary, details)
     if folder is not None:
         write_outputs(summary, folder)
     return summary
@@ -116,6 +114,8 @@ def _saved_summary(path: Path, ids: set[str]) -> tuple[dict[str, Any], Details]:
                 "mwd": each["mwd"] and DecodingComparison(**each["mwd"]),
                 "sizes": each["sizes"],
                 "unsettled": each.get("unsettled", []),
+                "same_model": each.get("same_model"),
+                "model": each.get("model") and ModelComparison(**each["model"]),
             }
             for each in saved["points"]
         }

@@ -30,6 +30,10 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
+def stored_stats(folder: Path) -> list[sinter.TaskStats]:
+    return [stats for _, stats in read_rows(folder / "stats.csv")] if (folder / "stats.csv").exists() else []
+
+
 class Store:
     """`stats.csv` holds the rows of the current tasks. Those of others wait in `superseded.csv`."""
 

@@ -1,60 +1,79 @@
 """Run a study from its config."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from tqdm import tqdm
+import sinter
 
+from ftmaps.decoding.decoders import DECODER_NAMES
 from ftmaps.reports.summary import Summary, summarize
 from ftmaps.studies.collection import collect
-from ftmaps.studies.config import read_config
+from ftmaps.studies.config import ConfigLike, read_config
 from ftmaps.studies.points import list_points
+from ftmaps.studies.preparation import Prepared
 from ftmaps.studies.reporting import Details, finish
-from ftmaps.studies.store import Store, locked
-from ftmaps.studies.tasks import prepare_points
+from ftmaps.studies.store import Store, locked, stored_stats
+from ftmaps.studies.tasks import plan
 from ftmaps.studies.variants import CARRIED
 from ftmaps.studies.workers import Budget
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.files import PathLike, make_folder, naming, write_whole
+from ftmaps.support.progress import shown, stage
 
 
 def run(
-    config: PathLike, out: PathLike, *, workers: int | None = None, scheduler: str | None = None, progress: bool = False
+    config: ConfigLike,
+    out: PathLike | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
 ) -> Summary:
     """Sample a study, and write `stats.csv`, `summary.json`, the plots and `report.html` into `out`.
 
+    `config` is a TOML file, a dictionary of the same keys or a `StudyConfig`. Without `out`, nothing is kept.
     Running it again continues. With a Dask `scheduler` address, that cluster does the sampling.
 
     `workers` is the number of local processes, and `progress` shows how far the run is.
 
     >>> import ftmaps
-    >>> from pathlib import Path
-    >>> _ = Path("study.toml").write_text('noise = [0.1]\\nsource = {code = "repetition:3"}\\nlimits = {shots = 100}')
-    >>> [point.shots for point in ftmaps.run("study.toml", "results", workers=1).points]
+    >>> config = {"source": ftmaps.named_code("repetition:3"), "sizes": [3], "noise": [0.1], "limits": {"shots": 100}}
+    >>> [point.shots for point in ftmaps.run(config, "results", workers=1).points]
     [100, 100, 100]
     """
-    settings, text, home = read_config(config)
-    with naming(config):
-        points = list_points(settings, home)
-    folder, tasks = make_folder(out), []
-    details: Details = {}
-    with locked(folder):
-        building = tqdm(points, "building", unit="point", disable=not progress, mininterval=1)
-        for each in prepare_points(building, settings, settings.decoding):
-            tasks += each.tasks
-            details |= {
-                task.strong_id(): {"mwd": each.decoding, "sizes": each.sizes, "unsettled": each.unsettled}
-                for task in each.tasks
-            }
-        store = Store(folder, {task.strong_id() for task in tasks})
+    settings, text, home, name = read_config(config)
+    with naming(name):
+        list_points(settings, home)  # A mistake shows before the folder is made.
+    with ExitStack() as stack:
+        folder = make_folder(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        stack.enter_context(locked(folder))
+        stack.enter_context(shown("running the study", progress))
+        tasks, prepared = plan(settings, home, examine=True)
+        details = {task.strong_id(): each.findings for task, each in zip(tasks, prepared, strict=True)}
+        if "auto" in settings.decoders:
+            details |= _under_other_decoders(prepared, stored_stats(folder))
+        store = Store(folder, details)
         budget = Budget(settings.limits.shots, settings.limits.failures, settings.limits.seconds)
-        collect(tasks, budget, store.totals, store.append, workers=workers, scheduler=scheduler, progress=progress)
+        collect(tasks, budget, store.totals, store.append, workers=workers, scheduler=scheduler)
         if unfinished := sum(budget.share_done(store.totals.get(task.strong_id())) < 1 for task in tasks):
             warn(f"the time limit was reached with {unfinished} tasks unfinished. Run again to continue.")
-        stats = [store.totals[task.strong_id()] for task in tasks if task.strong_id() in store.totals]
-        summary = replace(summarize(stats, settings.unit, settings.title, CARRIED), config=text)
-        return finish(summary, details, folder)
+        stats = [store.totals[task_id] for task_id in details if task_id in store.totals]
+        with stage("writing the report"):
+            summary = replace(summarize(stats, settings.unit, settings.title, CARRIED), config=text)
+            return finish(summary, details, None if out is None else folder)
+
+
+def _under_other_decoders(prepared: list[Prepared], stored: list[sinter.TaskStats]) -> Details:
+    """The stored tasks that `auto` gave another decoder. Their shots are right under that name, and stay."""
+    details, ids = {}, {stats.strong_id for stats in stored}
+    for decoder in {stats.decoder for stats in stored}.intersection(DECODER_NAMES):
+        for each in dict.fromkeys(prepared):
+            if (task_id := each.task(decoder).strong_id()) in ids:
+                details[task_id] = each.findings
+    return details
 
 
 def init(path: PathLike = "study.toml") -> Path:

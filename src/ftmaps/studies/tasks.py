@@ -1,107 +1,67 @@
 """From a config to Sinter's tasks."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import sinter
-import stim
 
 from ftmaps.circuits.text import write_circuit
-from ftmaps.decoding.decoders import choose_decoder, compile_decoder
-from ftmaps.decoding.dems import export
-from ftmaps.decoding.preservation import DecodingComparison, compare_decoding
-from ftmaps.distances.distance import model_distance
-from ftmaps.sources.model import Model
-from ftmaps.studies.config import Config, DecodingConfig, read_config
-from ftmaps.studies.points import Point, list_points
-from ftmaps.studies.variants import VARIANTS, build_variant
-from ftmaps.support.errors import FtmapsError, warn
+from ftmaps.studies.config import ConfigLike, StudyConfig, read_config
+from ftmaps.studies.points import list_points
+from ftmaps.studies.preparation import Prepared, choose_decoders, prepare
+from ftmaps.support.errors import FtmapsError
 from ftmaps.support.files import PathLike, make_folder, naming, write_whole
+from ftmaps.support.progress import advance, stage
 
-_DISTANCE_SECONDS = 5.0
 
-
-class Prepared(NamedTuple):
-    """One variant of one point: its tasks, its sizes, and how its decoding compares with its source's."""
+class Plan(NamedTuple):
+    """A study's tasks, each with the variant and point that it samples."""
 
     tasks: list[sinter.Task]
-    sizes: dict[str, Any]
-    decoding: DecodingComparison | None
-    unsettled: list[list[int]]
+    prepared: list[Prepared]
 
 
-def prepare(
-    model: Model,
-    rate: float | None,
-    metadata: dict[str, Any],
-    variants: Sequence[str],
-    decoders: Sequence[str],
-    checks: DecodingConfig,
-) -> dict[str, Prepared]:
-    if not model.complex.num_observables:
-        warn("there is no observable, so no shot can fail")
-    elif not len(model.noise):
-        warn("there is no noise, so no shot can fail. --noise P adds some.")
-    prepared = {}
-    for name in variants:
-        variant = build_variant(name, model, rate)
-        complex_, exported = variant.complex, export(variant.complex, variant.noise)
-        for note in exported.notes:
-            warn(note)
-        decoders = list(dict.fromkeys(choose_decoder(decoder, exported) for decoder in decoders))
-        labels = {"variant": name, **metadata, "observables": model.complex.num_observables}
-        sizes: dict[str, Any] = {
-            "qubits": variant.circuit.num_qubits,
-            "gauges": complex_.num_gauges,
-            "errors": complex_.num_errors,
-            "detectors": complex_.num_detectors,
-            "observables": complex_.num_observables,
-        }
-        if VARIANTS[name].new_faults:
-            sizes["distance"] = model_distance(variant, None, _DISTANCE_SECONDS).summary
-        decoding = None
-        if variant.step and checks.shots:
-            decoding = compare_decoding(*variant.step, shots=checks.shots, time_limit=checks.seconds)
-        tasks = [_task(variant.circuit, exported.dem, decoder, labels) for decoder in decoders]
-        prepared[name] = Prepared(tasks, sizes, decoding, model.unsettled)
-    return prepared
+def plan(config: StudyConfig, folder: Path, *, examine: bool = False) -> Plan:
+    """With `examine`, the models, distances and minimum weights are compared too."""
+    points, by_source = list_points(config, folder), defaultdict(list)
+    measured: set[object] = set()
+    with stage("building"):
+        for index, point in enumerate(points):
+            advance(index / len(points))
+            # The distance does not depend on the rate, unless that is 0.
+            shape = str({**point.metadata, "p": point.metadata["p"] > 0})
+            checks = config.decoding if examine else None
+            prepared = prepare(
+                point.build(), point.metadata, config.variants, config.postselect, checks, shape not in measured
+            )
+            measured.add(shape)
+            by_source[point.metadata.get("source")] += prepared
+    result = Plan([], [])
+    for prepared in by_source.values():
+        for each, decoder in product(prepared, choose_decoders(config.decoders, prepared)):
+            result.tasks.append(each.task(decoder))
+            result.prepared.append(each)
+    return result
 
 
-def prepare_points(points: Iterable[Point], config: Config, checks: DecodingConfig) -> Iterator[Prepared]:
-    """Later points keep the decoders that `auto` chose for the first."""
-    decoders = config.decoders
-    for point in points:
-        for each in prepare(
-            point.build(), point.metadata["p"], point.metadata, config.variants, decoders, checks
-        ).values():
-            decoders = [task.decoder for task in each.tasks]
-            yield each
+def list_tasks(config: ConfigLike) -> list[dict[str, Any]]:
+    """The labels of a config's tasks. They are built only if a decoder is to be chosen."""
+    settings, _, folder, name = read_config(config)
+    with naming(name):
+        if "auto" not in settings.decoders:
+            labels = product(list_points(settings, folder), settings.variants, settings.decoders)
+            return [{"variant": variant, **point.metadata, "decoder": decoder} for point, variant, decoder in labels]
+        return [
+            {key: value for key, value in task.json_metadata.items() if key != "observables"}
+            | {"decoder": task.decoder}
+            for task in plan(settings, folder).tasks
+        ]
 
 
-def _task(circuit: stim.Circuit, dem: stim.DetectorErrorModel, decoder: str, metadata: dict[str, Any]) -> sinter.Task:
-    # Built once here, where an error can be shown, and not first in a worker.
-    try:
-        compile_decoder(decoder, dem)
-    except FtmapsError:
-        raise
-    except ValueError as error:
-        raise FtmapsError(f"{decoder} cannot decode this model: {error}") from error
-    return sinter.Task(circuit=circuit.copy(), decoder=decoder, detector_error_model=dem, json_metadata=metadata)
-
-
-def list_tasks(config: PathLike) -> list[dict[str, Any]]:
-    """The labels of a config's tasks, without building them."""
-    settings, _, folder = read_config(config)
-    with naming(config):
-        points = list_points(settings, folder)
-    labels = product(points, settings.variants, settings.decoders)
-    return [{"variant": variant, **point.metadata, "decoder": decoder} for point, variant, decoder in labels]
-
-
-def study_tasks(config: PathLike) -> list[sinter.Task]:
+def study_tasks(config: ConfigLike) -> list[sinter.Task]:
     """The tasks of a config, for `sinter.collect` with `custom_decoders=ftmaps.sinter_decoders()`.
 
     >>> import ftmaps
@@ -110,13 +70,12 @@ def study_tasks(config: PathLike) -> list[sinter.Task]:
     >>> [task.json_metadata["variant"] for task in ftmaps.study_tasks("study.toml")]
     ['circuit', 'reduced', 'cluster']
     """
-    settings, _, folder = read_config(config)
-    with naming(config):
-        prepared = prepare_points(list_points(settings, folder), settings, DecodingConfig(shots=0))
-        return [task for each in prepared for task in each.tasks]
+    settings, _, folder, name = read_config(config)
+    with naming(name):
+        return plan(settings, folder).tasks
 
 
-def export_study(config: PathLike, out: PathLike) -> list[Path]:
+def export_study(config: ConfigLike, out: PathLike) -> list[Path]:
     """Write each task's circuit and error model, named for `sinter collect --metadata_func auto`.
 
     `config` is as in `run`, and `out` is a folder. Returns the paths of the circuits.

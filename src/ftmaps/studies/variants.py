@@ -2,37 +2,36 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
-from ftmaps.complexes.noise import Noise
-from ftmaps.mbqc.realization import pattern_to_circuit
+from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.sources.model import Model, NoSuchForm
-from ftmaps.sources.models import as_model
+from ftmaps.sources.models import Source, as_model
 from ftmaps.support.errors import FtmapsError, unknown_name
 
 
 class Variant(NamedTuple):
-    """A `form` of the experiment, with the noise that the map carries there or with `own_noise` at a rate.
+    """A `form` of the experiment, with the noise that the map carries there, or else with `own_noise`.
 
-    One with `new_faults` has its distance checked.
+    With `new_faults` it is another experiment even under the source's noise.
     """
 
     form: Callable[[Model], Model]
-    own_noise: Callable[[Model, float], Model] | None = None
+    own_noise: Callable[[Model, NoiseSpec], Model] | None = None
     new_faults: bool = False
 
 
-def _on_nodes(model: Model, rate: float) -> Model:
-    return model.with_noise(Noise.uniform(model.complex, rate))
+def _on_nodes(model: Model, spec: NoiseSpec) -> Model:
+    if spec.rules:
+        raise FtmapsError(f"{spec.name} acts on gates, and this variant has none")
+    return model.under(spec)
 
 
-def _on_vertices(model: Model, rate: float) -> Model:
-    return model.with_noise(Noise.uniform(model.complex, {"vertex": rate}))
-
-
-def _on_gates(model: Model, rate: float) -> Model:
-    return as_model(pattern_to_circuit(model.pattern, circuit_noise=rate), derive=False)
+def _on_gates(model: Model, spec: NoiseSpec) -> Model:
+    return model.in_gates(spec.on_gates())
 
 
 VARIANTS = {
@@ -42,12 +41,12 @@ VARIANTS = {
     "cluster": Variant(attrgetter("cluster")),
     "foliated": Variant(attrgetter("foliated")),
     "reduced-uniform": Variant(attrgetter("reduced"), _on_nodes),
-    "cluster-vertex": Variant(attrgetter("cluster"), _on_vertices),
-    "cluster-circuit": Variant(attrgetter("cluster"), _on_gates, new_faults=True),
-    "foliated-vertex": Variant(attrgetter("foliated"), _on_vertices),
+    "cluster-vertex": Variant(attrgetter("cluster"), _on_nodes),
+    "foliated-vertex": Variant(attrgetter("foliated"), _on_nodes),
+    "cluster-circuit": Variant(attrgetter("open_cluster"), _on_gates, new_faults=True),
     "foliated-circuit": Variant(attrgetter("foliated"), _on_gates, new_faults=True),
 }
-CARRIED = tuple(name for name, variant in VARIANTS.items() if variant.own_noise is None)
+CARRIED = tuple(name for name, variant in VARIANTS.items() if not (variant.own_noise or variant.new_faults))
 
 
 def check_variant_names(names: Sequence[str]) -> None:
@@ -58,25 +57,47 @@ def check_variant_names(names: Sequence[str]) -> None:
         raise FtmapsError("list at least one variant, and each only once")
 
 
-def default_variants(model: Model) -> list[str]:
-    """Those with carried noise that the model has."""
-    names = []
-    for name in CARRIED:
-        with suppress(NoSuchForm):
-            VARIANTS[name].form(model)
-            names.append(name)
-    return names
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A source with the `noise` that replaces its own, if any. Variants with noise of their own take `spec`."""
 
+    source: Source
+    noise: float | NoiseSpec | None
+    rounds: int | None
+    spec: NoiseSpec
 
-def build_variant(name: str, model: Model, rate: float | None) -> Model:
-    form, own_noise, _ = VARIANTS[name]
-    try:
-        model = form(model)
-    except NoSuchForm as error:
-        others = ", ".join(default_variants(model))
-        raise FtmapsError(f"this source has no variant {name!r}: {error}. It has: {others}.") from error
-    if own_noise is None:
-        return model
-    if rate is None:
-        raise FtmapsError(f"the variant {name!r} has noise of its own, and needs a rate: pass --noise")
-    return own_noise(model, rate)
+    @cached_property
+    def model(self) -> Model:
+        return as_model(self.source, self.noise, self.rounds)
+
+    @cached_property
+    def _plain(self) -> Model:
+        """Without the heralds or extra qubits that a noise model brings."""
+        if not isinstance(self.noise, NoiseSpec):
+            return self.model
+        return as_model(self.source, None if self.rounds is None else 0.0, self.rounds)
+
+    def default_variants(self) -> list[str]:
+        """Those with carried noise that the source has."""
+        names = []
+        for name in CARRIED:
+            with suppress(NoSuchForm):
+                VARIANTS[name].form(self.model)
+                names.append(name)
+        return [name for name in names if name != "circuit" or self.model.has_own_circuit]
+
+    def base(self, name: str) -> Model:
+        """The model that a variant starts from."""
+        if name in ("circuit", "repaired") and isinstance(self.noise, float | int) and self.model.can_write_flips:
+            return replace(self, noise=NoiseSpec(self.noise)).model
+        return self._plain if VARIANTS[name].own_noise else self.model
+
+    def variant(self, name: str) -> Model:
+        form, own_noise, _ = VARIANTS[name]
+        if own_noise and self.spec.rate is None and not self.spec.erasure:
+            raise FtmapsError(f"the variant {name!r} has noise of its own, and needs a rate: pass --noise")
+        try:
+            model = form(self.base(name))
+            return own_noise(model, self.spec) if own_noise else model
+        except NoSuchForm as error:
+            raise FtmapsError(f"this source has no variant {name!r}: {error}") from error

@@ -13,7 +13,7 @@ from typing import Any
 
 import sinter
 
-from ftmaps.decoding.decoders import sinter_decoders
+from ftmaps.decoding.decoders import DECODER_NAMES, NamedDecoder
 from ftmaps.support.errors import FtmapsError
 
 _FLUSH_SECONDS = 2
@@ -82,7 +82,8 @@ def sample_locally(
                 max_shots=shots,
                 max_errors=budget.failures,
                 max_batch_seconds=_FLUSH_SECONDS,
-                custom_decoders={**sinter_decoders(), "watchdog": _Watchdog()},
+                custom_decoders={**{name: NamedDecoder(name) for name in DECODER_NAMES}, "watchdog": _Watchdog()},
+                count_observable_error_combos=any(task.circuit.num_observables > 1 for task in left),
             )
             with _without_main_script(), closing(collection):
                 for progress in collection:

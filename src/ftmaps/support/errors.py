@@ -2,13 +2,34 @@
 
 import difflib
 import importlib
+import re
 import warnings
 from collections.abc import Iterable, Sequence
+from contextvars import ContextVar
 from typing import Any
+
+# Messages are written with flags, and a caller in Python is given the arguments.
+on_the_command_line = ContextVar("on_the_command_line", default=False)
+_SWITCHES = "add-observables|all-declared|flags|gauge|ignore-signs|unknown-input"
+_OPTIONS = (
+    "bias|decoder|entry|erasure|group-by|noise-key|noise-model|noise|observables?|postselect|rounds|size-key|window"
+)
+_FLAG = re.compile(rf"(?<![\w-])--(?:({_SWITCHES})|({_OPTIONS})(?: [A-Z]+\b| n,k)?|(faults|layout) ([a-z-]+))(?![\w-])")
+
+
+def _for_the_caller(message: str) -> str:
+    def argument(match: re.Match[str]) -> str:
+        name = (match[1] or match[2] or match[3]).replace("-", "_")
+        return f"{name}=True" if match[1] else f'{name}="{match[4]}"' if match[3] else f"{name}=..."
+
+    return message if on_the_command_line.get() else _FLAG.sub(argument, message)
 
 
 class FtmapsError(ValueError):
     """The input cannot be used. The message names the cause."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(_for_the_caller(message))
 
 
 class FtmapsWarning(UserWarning):
@@ -16,7 +37,7 @@ class FtmapsWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, FtmapsWarning, stacklevel=3)
+    warnings.warn(_for_the_caller(message), FtmapsWarning, stacklevel=3)
 
 
 def unknown_name(what: str, name: str, valid: Iterable[str]) -> FtmapsError:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal
 
-from ftmaps.support.errors import FtmapsError
+from ftmaps.support.errors import FtmapsError, on_the_command_line
 
 Limit = Literal["max_size", "max_nesting", "max_dimension"]
 
@@ -39,7 +39,5 @@ def check_limit(limit: Limit, value: int, what: str) -> None:
     allowed = _current.get()[limit]
     if value > allowed:
         shown = f"{value:,}" if value < 10**30 else "more than 10^30"
-        raise FtmapsError(
-            f"{what} is {shown}, past the limit of {allowed:,}. "
-            f"Raise it with --{limit.replace('_', '-')}, or ftmaps.limits({limit}=...)."
-        )
+        how = f"--{limit.replace('_', '-')}" if on_the_command_line.get() else f"ftmaps.limits({limit}=...)"
+        raise FtmapsError(f"{what} is {shown}, past the limit of {allowed:,}. Raise it with {how}.")

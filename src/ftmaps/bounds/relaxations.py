@@ -9,10 +9,10 @@ import numpy as np
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.distances.choices import Chooser
-from ftmaps.distances.folds import folds
-from ftmaps.distances.searches import Error, ExhaustiveSearch, RandomSearch, check_time
-from ftmaps.distances.symmetry import find_generators, orbit
+from ftmaps.bounds.choices import Chooser
+from ftmaps.bounds.folds import folds
+from ftmaps.bounds.searches import Error, ExhaustiveSearch, RandomSearch, check_time
+from ftmaps.bounds.symmetry import find_generators, orbit
 
 _PLAIN_SLICES = 256  # After a twentieth of a second of lifts, it pays to skip the images of those that fail.
 _MOST_IMAGES = 4096  # To list more would take longer than most lifts.

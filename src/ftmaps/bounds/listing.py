@@ -9,10 +9,10 @@ import numpy as np
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Matrix
-from ftmaps.distances.cycles import odd_cycles, shortest_odd_cycle
-from ftmaps.distances.relaxations import Relaxation, relaxations
-from ftmaps.distances.searches import Error, ExhaustiveSearch, direct_search
-from ftmaps.distances.sectors import sectors
+from ftmaps.bounds.cycles import odd_cycles, shortest_odd_cycle
+from ftmaps.bounds.relaxations import Relaxation, relaxations
+from ftmaps.bounds.searches import Error, ExhaustiveSearch, direct_search
+from ftmaps.bounds.sectors import sectors
 from ftmaps.support.errors import FtmapsError
 
 _MOST_SPARE = 2  # Each spare fault makes a lift ten times as slow.

@@ -11,11 +11,11 @@ import numpy as np
 from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.distances.cycles import graphlike_detectors, shortest_odd_cycle
-from ftmaps.distances.redundancy import ATTEMPTS, missing_checks
-from ftmaps.distances.relaxations import Relaxation, relaxations
-from ftmaps.distances.searches import Error, ExhaustiveSearch, RandomSearch, check_time, direct_search
-from ftmaps.distances.sectors import sectors
+from ftmaps.bounds.cycles import graphlike_detectors, shortest_odd_cycle
+from ftmaps.bounds.redundancy import ATTEMPTS, missing_checks
+from ftmaps.bounds.relaxations import Relaxation, relaxations
+from ftmaps.bounds.searches import Error, ExhaustiveSearch, RandomSearch, check_time, direct_search
+from ftmaps.bounds.sectors import sectors
 
 _RANDOM_SHARE = 0.25  # Of the exhaustive search's steps. The proof is the longer part, once there is a witness.
 _STEPS_FOR_A_SLICE = 50_000  # Python takes as long over a slice of a lift as a compiled kernel over these.
@@ -24,12 +24,13 @@ _FREE_SLICES = 32  # A relaxation that is tight mostly lifts within these.
 
 
 def distance_bounds(
-    detectors: Matrix, observables: Matrix, elementary: Array, time_limit: float
+    detectors: Matrix, observables: Matrix, elementary: Array, time_limit: float, at_least: int = 1
 ) -> tuple[int, list[int]] | None:
     """A lower bound, and a logical error, which has been replayed. None if there is no logical error.
 
     Row i of `detectors` and of `observables` is what fault i flips. Faults that are not `elementary` may be
     products of others. The search stops after `time_limit` seconds, and the bounds may then not meet.
+    `at_least` is a lower bound that is proved already.
 
     >>> import ftmaps
     >>> detectors, observables = gf2.from_rows([[0], [0, 1], [1]], 2), gf2.from_rows([[0], [], []], 1)
@@ -39,6 +40,7 @@ def distance_bounds(
     if not observables.nnz:
         return None
     search = _Search(detectors, observables, time.monotonic() + time_limit)
+    search.lowers = np.maximum(search.lowers, at_least)
     with suppress(TimeoutError):
         search.run(elementary)
     if search.witness is None and not search.find_any():

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.distances.cycles import ends
+from ftmaps.bounds.cycles import ends
 
 
 def folds(detectors: Matrix, observables: Matrix) -> Iterator[tuple[Matrix, Matrix]]:

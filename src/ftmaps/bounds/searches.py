@@ -14,9 +14,9 @@ import numpy as np
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.distances import kernels
-from ftmaps.distances.compiled import runner
-from ftmaps.distances.symmetry import Symmetry, find_generators, orbit
+from ftmaps.bounds import kernels
+from ftmaps.bounds.compiled import runner
+from ftmaps.bounds.symmetry import Symmetry, find_generators, orbit
 
 Error = tuple[int, ...]  # Faults, in increasing order.
 

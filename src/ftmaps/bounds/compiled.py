@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ftmaps.distances import kernels
+from ftmaps.bounds import kernels
 from ftmaps.support.errors import warn
 
 Result = TypeVar("Result")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.distances.searches import Error
+from ftmaps.bounds.searches import Error
 
 _STATES_IN_A_SLICE = 256  # A fifth of a millisecond.
 

@@ -1,0 +1,1 @@
+"""Searches for the lightest logical errors of a matrix of faults, and the bounds that they prove."""

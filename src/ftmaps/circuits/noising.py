@@ -1,0 +1,275 @@
+"""Put a noise model into a circuit's text, layer by layer, with REPEAT blocks kept folded."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import groupby, product
+
+import stim
+
+from ftmaps.circuits.noise_models import HERALD, IDEAL, GateRules, NoiseSpec
+from ftmaps.circuits.program import parse
+from ftmaps.circuits.renumbering import Renumbering
+from ftmaps.circuits.statements import Repeat, Statement, each_statement
+from ftmaps.circuits.steps import ANNOTATIONS, box_tag, gate_data
+from ftmaps.circuits.text import circuit_from_text, tag_text
+from ftmaps.support.errors import FtmapsError, warn
+
+_FLIPS = {"X": "Z_ERROR", "Y": "X_ERROR", "Z": "X_ERROR"}  # What spoils each basis.
+
+Target = tuple[str, list[int]]  # One use of an instruction: its text, and its qubits.
+
+
+def noisy_circuit(circuit: stim.Circuit, spec: NoiseSpec) -> stim.Circuit:
+    """The circuit with the model's noise in place of its own. Without a rate, its own stays beside the erasure."""
+    parsed = parse(circuit)
+    statements = list(each_statement(parsed.statements))
+    qubits = sorted(
+        {q for each in statements if _acts(each) and each.tag != IDEAL for _, on in _targets(each) for q in on}
+    )
+    if spec.rules and circuit.num_ticks == 0 and qubits:
+        warn(f"the circuit has no TICK, so {spec.name} takes it as one layer, in which no qubit is idle")
+    writer = _Writer(spec, qubits, circuit.num_qubits, declares_heralds=circuit.num_detectors > 0)
+    lines = writer.block(parsed.statements) + writer.end_layer(is_last=True)
+    return circuit_from_text("\n".join(lines) + "\n")
+
+
+def _acts(statement: Statement) -> bool:
+    if not statement.name or (data := gate_data(statement.name)).name in (*ANNOTATIONS, "MPAD"):
+        return False
+    return bool(data.is_unitary or data.is_reset or data.produces_measurements and "HERALDED" not in data.name)
+
+
+def _targets(statement: Statement) -> list[Target]:
+    data = gate_data(statement.name)
+    words = "*".join(part.strip() for part in statement.targets.split("*")).split()
+    if data.is_two_qubit_gate:
+        words = [f"{first} {second}" for first, second in zip(words[::2], words[1::2], strict=True)]
+    factors = ((word, word.replace("*", " ").split()) for word in words)
+    return [
+        (word, list(dict.fromkeys(int(f.lstrip("!XYZxyz")) for f in parts if "[" not in f))) for word, parts in factors
+    ]
+
+
+def _line(head: str, qubits: Iterable[int | str]) -> list[str]:
+    targets = " ".join(map(str, qubits))
+    return [f"{head} {targets}"] if targets else []
+
+
+class _Writer:
+    """A gate model's layer runs from TICK to TICK. On wires, operations that share a qubit take a layer each."""
+
+    def __init__(self, spec: NoiseSpec, qubits: list[int], num_qubits: int, declares_heralds: bool) -> None:
+        self.spec, self.qubits, self.spare_qubit, self.declares_heralds = spec, qubits, num_qubits, declares_heralds
+        self.records = Renumbering()
+        self.started: set[int] = set()
+        self.after_tick = self.collapses = self.is_ideal = False
+        self.done: dict[int, int] = {}  # The layers since the last TICK, up to each qubit's last operation.
+        self.noised: dict[int, int] = {}  # How many of those have had their noise.
+
+    def state(self) -> object:
+        base = min(self.noised.get(qubit, 0) for qubit in self.qubits) if self.qubits else 0
+        counts = [{qubit: count - base for qubit, count in each.items()} for each in (self.done, self.noised)]
+        return len(self.started), self.after_tick, self.collapses, self.is_ideal, counts
+
+    def block(self, items: list[Statement | Repeat]) -> list[str]:
+        lines: list[str] = []
+        for tag, run in groupby(items, lambda item: "" if self.spec.rules else box_tag(item)):
+            if tag:
+                lines += self._box([each for each in run if isinstance(each, Statement)])
+                continue
+            for item in run:
+                lines += self._repeat(item) if isinstance(item, Repeat) else self._statement(item)
+        return lines
+
+    def _repeat(self, item: Repeat) -> list[str]:
+        """Iterations are written out until one leaves all as it found it, and so stands for the rest."""
+        runs: list[tuple[list[str], int]] = []
+        left = item.times
+        while left:
+            before, mark = self.state(), self.records.mark()
+            body = self.block(item.body)
+            times = left if self.state() == before and self.records.is_steady_since(mark, item) else 1
+            self.records.repeat_since(mark, times - 1)
+            left -= times
+            runs.append((body, times + (runs.pop()[1] if runs and runs[-1][0] == body else 0)))
+        lines = []
+        for body, times in runs:
+            folded = [f"REPEAT{tag_text(item.tag)} {times} {{", *(f"    {line}" for line in body), "}"]
+            lines += folded if times > 1 or item.tag or item.times == 1 else body
+        return lines
+
+    def _statement(self, statement: Statement) -> list[str]:
+        if not statement.name:
+            return [statement.text.strip()]
+        if statement.name == "TICK":
+            return [*self.end_layer(is_last=False), statement.text.strip()]
+        if not _acts(statement):
+            probed = [
+                int(word.lstrip("!")[1:]) for word in statement.targets.split() if word.lstrip("!")[0] in "XYZxyz"
+            ]
+            is_probe = statement.name == "OBSERVABLE_INCLUDE" and statement.tag != IDEAL
+            return (self._catch_up(probed) if is_probe else []) + self._passive(statement)
+        targets = _targets(statement)
+        if statement.tag == IDEAL:
+            self.is_ideal = True
+            self.started.update(qubit for _, qubits in targets for qubit in qubits)
+            return self._operation(statement, targets, 0.0)
+        lines: list[str] = []
+        for batch in _disjoint_batches(targets):
+            lines += self._wait_for([qubits for _, qubits in batch], statement)
+            if self.spec.rules:
+                lines += self._noisy_gates(statement, batch, self.spec.rules)
+            else:
+                lines += self._operation(statement, batch, self.spec.flip_rate)
+        return lines
+
+    def _box(self, statements: list[Statement]) -> list[str]:
+        qubits = list({qubit: 0 for each in statements if _acts(each) for _, on in _targets(each) for qubit in on})
+        lines = self._wait_for([qubits], None)
+        for each in statements:
+            lines += self._operation(each, _targets(each), self.spec.flip_rate) if _acts(each) else self._passive(each)
+        return lines
+
+    def _passive(self, statement: Statement) -> list[str]:
+        """An annotation, a fixed record or a noise channel."""
+        data, count = gate_data(statement.name), len(statement.targets.split())
+        text = statement.text.strip()
+        if data.name in ANNOTATIONS:
+            return [self.records.rewritten(text)]
+        if data.produces_measurements:
+            self.records.keep(count)
+        if self.spec.rate is None:
+            return [text]
+        if data.name == "MPAD":
+            flips = f"({self.spec.flip_rate!r})" if self.spec.flip_rate and statement.tag != IDEAL else ""
+            return _line(f"MPAD{tag_text(statement.tag)}{flips}", statement.targets.split())
+        return _line(f"MPAD[{IDEAL}]", [0] * count) if data.produces_measurements else []
+
+    def _operation(self, statement: Statement, targets: list[Target], result_rate: float) -> list[str]:
+        head = statement.name + tag_text(statement.tag)
+        words = [self.records.rewritten(word) for word, _ in targets]
+        if gate_data(statement.name).produces_measurements:
+            self.records.keep(len(targets))
+            own = f"({statement.arguments})" if statement.arguments and self.spec.rate is None else ""
+            head += f"({result_rate!r})" if result_rate else own
+        comment = statement.text.partition(statement.targets)[2] if statement.targets and targets else ""
+        return [f"{line}  {comment}".rstrip() for line in _line(head, words)]
+
+    def _noisy_gates(self, statement: Statement, targets: list[Target], rules: GateRules) -> list[str]:
+        data, rate, lines = gate_data(statement.name), self.spec.rate or 0.0, []
+
+        def channel(name: str, factor: float, qubits: list[int]) -> list[str]:
+            return _line(f"{name}({float(f'{factor * rate:.15g}')!r})", qubits) if factor * rate else []
+
+        for (size, basis), group in groupby(targets, lambda target: (len(target[1]), _basis(data.name, target[0]))):
+            uses = list(group)
+            qubits = [qubit for _, on in uses for qubit in on]
+            if size > 2 or size == 2 and data.produces_measurements and not rules.pairs:
+                raise FtmapsError(
+                    f"line {statement.line}: {self.spec.name} has no rule for {data.name} on {size} qubits. "
+                    "Write it in gates, as `ftmaps extract` does for a code, or tag it [ideal]."
+                )
+            self.collapses |= not data.is_unitary
+            if not size or "[" in uses[0][0]:  # A Pauli that a record controls is done in software.
+                lines += self._operation(statement, uses, 0.0)
+            elif data.is_unitary:
+                lines += self._operation(statement, uses, 0.0)
+                lines += channel(f"DEPOLARIZE{size}", rules.two_qubit if size == 2 else rules.one_qubit, qubits)
+            elif size == 2 and rules.pairs == "cases":
+                lines += self._pair_cases(statement, uses, rate)
+            else:
+                if data.produces_measurements:
+                    lines += channel(_FLIPS[basis], rules.before_measurement, qubits)
+                lines += self._operation(statement, uses, float(f"{rules.result * rate:.15g}"))
+                if data.is_reset:
+                    lines += channel(_FLIPS[basis], rules.after_reset, qubits)
+                else:
+                    lines += channel(f"DEPOLARIZE{size}", rules.after_measurement, qubits)
+        return lines
+
+    def _pair_cases(self, statement: Statement, targets: list[Target], rate: float) -> list[str]:
+        """An extra qubit carries the flip of the result, so that it can be correlated with a Pauli."""
+        each = 0.5 if rate == 1 else -math.expm1(math.log1p(-rate) / 16) / 2  # 31 such flips make 32 even cases.
+        name, lines, products = gate_data(statement.name).name, [], []
+        spares = range(self.spare_qubit, self.spare_qubit + len(targets))
+        for (word, qubits), spare in zip(targets, spares, strict=True):
+            for letters in list(product("IXYZ", "IXYZ", "IX"))[1:] if rate else ():
+                paulis = [f"{letter}{q}" for letter, q in zip(letters, [*qubits, spare], strict=True) if letter != "I"]
+                lines += _line(f"E({each!r})", paulis)
+            if name != "MPP":
+                word = ("!" if word.count("!") == 1 else "") + "*".join(f"{name[1]}{qubit}" for qubit in qubits)
+            products.append(f"{word}*Z{spare}")
+        self.records.keep(len(targets))
+        return [*_line(f"R[{IDEAL}]", spares), *lines, *_line(f"MPP{tag_text(statement.tag)}", products)]
+
+    def _wait_for(self, groups: list[list[int]], statement: Statement | None) -> list[str]:
+        """Place operations on these qubits, and give the noise that their wires gather before them."""
+        data = gate_data(statement.name) if statement else None
+        resets = bool(data and data.is_reset and not data.produces_measurements)
+        due: dict[int, int] = {}
+        for qubits in groups:
+            layer = 0 if self.spec.rules else max((self.done.get(qubit, 0) for qubit in qubits), default=0)
+            for qubit in qubits:
+                due[qubit] = 0 if resets else layer - self.noised.get(qubit, 0) + (qubit not in self.started)
+                self.noised[qubit], self.done[qubit] = layer, layer + 1
+            self.started.update(qubits)
+        return self._wire_noise(due, erase=True)
+
+    def _catch_up(self, qubits: list[int]) -> list[str]:
+        """An observable reads these qubits, so they get the noise of their last operations first."""
+        due = {
+            q: self.done.get(q, 0) - self.noised.get(q, 0) + (q not in self.started) for q in qubits if q in self.qubits
+        }
+        self.noised |= {qubit: self.done.get(qubit, 0) for qubit in due}
+        self.started.update(due)
+        return self._wire_noise(due, erase=True)
+
+    def end_layer(self, is_last: bool) -> list[str]:
+        depth, lines = max(self.done.values(), default=0), []
+        is_delay = self.after_tick and not is_last and not self.is_ideal
+        if (rules := self.spec.rules) and (depth or is_delay):
+            idle = [qubit for qubit in self.qubits if qubit not in self.done]
+            for factor in rules.idle, rules.waiting if self.collapses else 0:
+                if rate := factor * (self.spec.rate or 0):
+                    lines += _line(f"DEPOLARIZE1({float(f'{rate:.15g}')!r})", idle)
+        if depth:
+            due = {qubit: depth - self.noised.get(qubit, 0) + (qubit not in self.started) for qubit in self.qubits}
+            lines += self._wire_noise(due, erase=not is_last)
+            self.started.update(self.qubits)
+        self.done, self.noised = {}, {}
+        self.after_tick, self.collapses, self.is_ideal = True, False, False
+        return lines
+
+    def _wire_noise(self, layers: dict[int, int], erase: bool) -> list[str]:
+        lines, by_count = [], defaultdict(list)
+        for qubit, count in layers.items():
+            by_count[count].append(qubit)
+        for count, qubits in sorted(by_count.items()):
+            for head in self.spec.wire_channels() * count:
+                lines += _line(head, qubits)
+            if erase and count and (rate := self.spec.erasure_rate):
+                lines += _line(f"HERALDED_ERASE({rate if count == 1 else 1 - (1 - rate) ** count!r})", qubits)
+                self.records.insert(len(qubits))
+                if self.declares_heralds:
+                    lines += [f"DETECTOR[{HERALD}] rec[{index}]" for index in range(-len(qubits), 0)]
+        return lines
+
+
+def _basis(name: str, target: str) -> str:
+    """Of a one-qubit measurement or reset."""
+    if name == "MPP":
+        return target.lstrip("!")[0].upper()
+    return name[-1] if name[-1] in "XY" and "[" not in target else "Z" if "[" not in target else "["
+
+
+def _disjoint_batches(targets: list[Target]) -> list[list[Target]]:
+    batches: list[list[Target]] = [[]]
+    used: set[int] = set()
+    for target in targets:
+        if not used.isdisjoint(target[1]):
+            batches.append([])
+            used = set()
+        batches[-1].append(target)
+        used.update(target[1])
+    return batches

@@ -1,0 +1,1 @@
+"""Cluster states as networks of small states and fusions."""

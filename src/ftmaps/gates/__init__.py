@@ -1,0 +1,1 @@
+"""Orders of gates that keep the distance, and memory experiments in gates."""

@@ -1,0 +1,59 @@
+"""The faults of a circuit's gates, resets and measurements, each counted as one, whether or not it has noise."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.circuits.noise_models import IDEAL
+from ftmaps.circuits.program import Op, Program
+
+
+def ideal_operations(program: Program) -> list[bool]:
+    """Those tagged `[ideal]`, and products that are measured before all of a noisy circuit's noise, or after it."""
+    lines = program.channels.noise(program.num_nodes)[1]
+    first, last = (lines.min(), lines.max()) if len(lines) else (-np.inf, np.inf)
+    return [
+        program.tags.get(op.line) == IDEAL
+        or op.gadget.probed is not None
+        or not op.gadget.size
+        or (op.gadget.measured is not None and op.gadget.size > 1 and not first <= op.line <= last)
+        for op in program.ops
+    ]
+
+
+def faulty_nodes(program: Program) -> Array:
+    """Marks the nodes on either side of an operation that is not ideal."""
+    faulty = np.zeros(program.num_nodes, bool)
+    for op, ideal in zip(program.ops, ideal_operations(program), strict=True):
+        if not ideal:
+            faulty[op.first : op.first + op.gadget.width] = True
+            for wire in op.inputs:
+                faulty[wire : wire + 2] = True
+    return faulty
+
+
+def operation_faults(ops: list[Op], num_nodes: int) -> tuple[Matrix, Array]:
+    """Each fault as a row of nodes, and the operation that it belongs to.
+
+    That is any Pauli on one input, or on the outputs with or without a flip of the result. An operation on more than
+    two qubits is no gate, so its outputs fail one at a time.
+    """
+    by_shape = defaultdict(list)
+    for index, op in enumerate(ops):
+        by_shape[op.gadget.size, op.gadget.width].append(index)
+    faults, owners = [gf2.zeros(0, num_nodes)], [np.zeros(0, int)]
+    for (size, width), members in by_shape.items():
+        wires = [nodes for wire in range(0, 2 * size, 2) for nodes in ([wire], [wire + 1], [wire, wire + 1])]
+        if size <= 2:
+            after = [[node for node in range(width) if mask >> node & 1] for mask in range(1, 2**width)]
+        else:
+            after = [*wires, *([node] for node in range(2 * size, width))]
+        inputs = np.repeat([ops[index].inputs for index in members], 2, axis=1) + np.tile([0, 1], size)
+        outputs = np.array([ops[index].first for index in members])[:, None] + np.arange(width)
+        for nodes in [*(outputs[:, each] for each in after), *(inputs[:, each] for each in wires)]:
+            rows = np.repeat(np.arange(len(members)), nodes.shape[1])
+            faults.append(gf2.from_entries(rows, nodes.ravel(), (len(members), num_nodes)))
+            owners.append(np.array(members))
+    return gf2.stack(*faults), np.concatenate(owners)

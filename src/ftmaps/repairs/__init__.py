@@ -1,0 +1,1 @@
+"""The repair of hooks in a user's circuit."""

@@ -1,0 +1,133 @@
+"""Turn the variants of an experiment into Sinter's tasks, and check what can be checked without sampling."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import sinter
+import stim
+
+from ftmaps.algebra.gf2 import Array
+from ftmaps.circuits.text import circuit_from_text, circuit_text
+from ftmaps.decoding.choice import Decodable, choose_decoder
+from ftmaps.decoding.decoders import compile_decoder
+from ftmaps.decoding.postselection import Postselect
+from ftmaps.decoding.preservation import compare_decoding
+from ftmaps.distances.distance import model_distance
+from ftmaps.reports.sameness import analysed, compare_models
+from ftmaps.sources.model import Model
+from ftmaps.studies.config import DecodingConfig
+from ftmaps.studies.variants import CARRIED, VARIANTS, Experiment
+from ftmaps.support.errors import FtmapsError, warn
+
+_NEW_FAULTS_SECONDS, _DISTANCE_SECONDS = 5.0, 1.0
+
+
+@dataclass(eq=False)
+class Prepared:
+    """One variant of one point. `findings` are the fields of its result that need no sampling."""
+
+    circuit: stim.Circuit
+    decodable: Decodable
+    metadata: dict[str, Any]
+    findings: dict[str, Any] = field(default_factory=dict)
+
+    def task(self, decoder: str) -> sinter.Task:
+        mask = self.decodable.mask
+        return sinter.Task(
+            circuit=self.circuit,
+            decoder=decoder,
+            detector_error_model=self.decodable.dem(decoder),
+            json_metadata=self.metadata,
+            postselection_mask=None if mask is None else np.packbits(mask, bitorder="little"),
+        )
+
+
+def prepare(
+    experiment: Experiment,
+    metadata: dict[str, Any],
+    variants: Sequence[str],
+    postselect: Postselect | None,
+    checks: DecodingConfig | None,
+    with_distances: bool = True,
+) -> list[Prepared]:
+    """Without `checks`, only what sampling needs is built."""
+    prepared: list[Prepared] = []
+    models = [experiment.variant(name) for name in variants]
+    for name, model in zip(variants, models, strict=True):
+        if not model.complex.num_observables:
+            warn("there is no observable, so no shot can fail")
+        elif not len(model.noise):
+            warn("there is no noise, so no shot can fail. --noise P adds some.")
+        decodable = Decodable(model.bare.exported(), _mask(experiment, name, model, postselect))
+        for note in decodable.model.notes if not len(decodable.model.heralds) else ():
+            warn(note)
+        labels = {"variant": name, **metadata, "observables": model.complex.num_observables}
+        # Stim's own pickle would round the probabilities on the way to a worker.
+        prepared.append(Prepared(circuit_from_text(circuit_text(model.circuit)), decodable, labels))
+    if checks is not None:
+        _examine(experiment, prepared, models, checks, with_distances)
+    return prepared
+
+
+def _mask(experiment: Experiment, name: str, model: Model, postselect: Postselect | None) -> Array | None:
+    """The same detectors as in the source. Heralds that a variant adds are discarded only under `all`."""
+    if postselect is None or postselect == "all":
+        return model.postselected(postselect)
+    base = experiment.base(name)
+    chosen = base.postselected(postselect, None if VARIANTS[name].own_noise else experiment.noise)
+    if chosen is None or name in CARRIED:
+        return chosen
+    own = np.setdiff1d(np.arange(model.complex.num_detectors), model.heralds)
+    chosen = np.delete(chosen, base.heralds)
+    if len(own) != len(chosen) or name == "gates":
+        raise FtmapsError(f"the variant {name!r} has detectors of its own, so it can post-select only all of them")
+    return np.isin(np.arange(model.complex.num_detectors), own[chosen])
+
+
+def _examine(
+    experiment: Experiment, prepared: list[Prepared], models: list[Model], checks: DecodingConfig, with_distances: bool
+) -> None:
+    baseline = analysed(prepared[0].circuit)
+    for each, model in zip(prepared, models, strict=True):
+        name, complex_ = each.metadata["variant"], model.complex
+        comparison = compare_models(baseline if each is prepared[0] else analysed(each.circuit), baseline)
+        same = comparison.first_difference is None
+        sizes: dict[str, Any] = {
+            "qubits": each.circuit.num_qubits,
+            "layers": each.circuit.num_ticks + 1,
+            "gauges": complex_.num_gauges,
+            "errors": complex_.num_errors,
+            "detectors": complex_.num_detectors,
+            "observables": complex_.num_observables,
+        }
+        if with_distances and same and each is not prepared[0]:
+            sizes["distance"] = prepared[0].findings["sizes"]["distance"]
+        elif with_distances:
+            seconds = _NEW_FAULTS_SECONDS if VARIANTS[name].new_faults else _DISTANCE_SECONDS
+            sizes["distance"] = model_distance(model, None, seconds).summary
+        decoding = None
+        if model.step and checks.shots:
+            decoding = compare_decoding(*model.step, shots=checks.shots, time_limit=checks.seconds)
+        each.findings = {
+            "mwd": decoding,
+            "sizes": sizes,
+            "unsettled": experiment.base(name).unsettled,
+            "same_model": same,
+            "model": comparison,
+        }
+
+
+def choose_decoders(names: Sequence[str], prepared: Sequence[Prepared]) -> list[str]:
+    """Decoders that suit all of these variants and points. Each is built once here, where an error can be shown."""
+    distinct: dict[str, Decodable] = {}
+    for each in prepared:
+        # Variants that carry the noise have one model, which one test covers.
+        shared = "" if each.metadata["variant"] in CARRIED else each.metadata["variant"]
+        distinct.setdefault(str({**each.metadata, "variant": shared}), each.decodable)
+    chosen = list(dict.fromkeys(choose_decoder(name, list(distinct.values())) for name in names))
+    for name in chosen:
+        for decodable in distinct.values():
+            compile_decoder(name, decodable.dem(name))
+    return chosen
