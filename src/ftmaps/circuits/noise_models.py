@@ -58,7 +58,7 @@ class NoiseSpec:
             raise FtmapsError(f"the bias cannot be {self.bias}")
         check_probability(self.erasure or 0, "the erasure rate")
         check_probability(self.rate or 0, "the noise rate")
-        if self.rules and (most := max(self.rules[:-1]) * (self.rate or 0)) > 1:  # type: ignore[operator]
+        if self.rules and (most := max(self.rules[:-1]) * (self.rate or 0)) > 1:
             raise FtmapsError(f"{self.name} at {self.rate} would have a probability of {most:g}")
 
     @property

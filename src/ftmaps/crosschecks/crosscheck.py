@@ -195,9 +195,8 @@ def crosscheck(
             if name == "pymatching" and name not in custom and mask is None and hasattr(decoder, "matcher"):
                 corrections = _matched_mechanisms(decoder.matcher, problem, events)
             judged = (None, None, None) if corrections is None else _judge(corrections, problem, events, lightest)
-            results[name] = DecoderResult(
-                failures, *rate_interval(failures, len(events) - discards), seconds, *judged, discards
-            )
+            low, high = rate_interval(failures, len(events) - discards)
+            results[name] = DecoderResult(failures, low, high, seconds, judged[0], judged[1], judged[2], discards)
             if judged[0]:
                 broken[name] = f"{judged[0]} of its corrections do not explain their syndrome"
 

@@ -52,4 +52,6 @@ def predictions(name: str, decoder: Any, events: Array, num_observables: int) ->
     guesses = np.asarray(decoder.decode_shots_bit_packed(bit_packed_detection_event_data=packed), np.uint8)
     if guesses.shape not in ((len(events), width), (len(events), width + 1)):
         raise FtmapsError(f"{name} returned predictions of shape {guesses.shape}, not {(len(events), width)}")
-    return np.unpackbits(guesses, axis=1, count=num_observables, bitorder="little") == 1, guesses[:, width:].any(axis=1)
+    return np.unpackbits(guesses, axis=1, count=num_observables, bitorder="little") == 1, guesses[:, width:].sum(
+        axis=1
+    ) > 0

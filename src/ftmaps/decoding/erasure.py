@@ -103,11 +103,13 @@ def _parts(mechanisms: Mechanisms, heralds: Array, sure: Array) -> tuple[Matrix,
     rests, users = gf2.product(symptoms, gf2.unit_rows(kept, len(kept))), gf2.transpose(mechanisms.detectors)[heralds]
     plain = np.setdiff1d(np.arange(len(mechanisms)), users.indices).tolist()
     rows, chances, lengths = gf2.to_rows(rests), mechanisms.probabilities, gf2.weights(mechanisms.detectors).tolist()
-    rates, owners, given = chances[plain].tolist(), [], []
+    rates, owners = chances[plain].tolist(), []
+    given: list[float] = []
     parts = [rows[row] for row in plain]
     for number, cases in enumerate(gf2.to_rows(users)):
         # A Y is the sum of its X and its Z, whose edges it makes likely.
-        span, shares, total = Span(), {}, chances[cases].sum()
+        span, total = Span(), chances[cases].sum()
+        shares: dict[int, float] = {}
         for case in sorted(cases, key=lambda case: lengths[case]):
             terms = span.add(rows[case], [case])
             for term in {case} if terms is None else terms - {case}:

@@ -17,7 +17,8 @@ from ftmaps.decoding.mechanisms import Mechanisms
 def lightest_cases(mechanisms: Mechanisms, noise: Noise, time_limit: float) -> tuple[int, list[int]] | None:
     """A lower bound, and the cases of a logical error: none if time ran out. None if there is no logical error.
 
-    An error whose cases clash cannot happen, nor can one that contains it. So each of its mechanisms is left out in turn.
+    An error whose cases clash cannot happen, nor can one that contains it. So each of its mechanisms is left out
+    in turn.
     """
     deadline, lower = time.monotonic() + time_limit, None
     best: list[int] = []

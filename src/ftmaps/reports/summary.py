@@ -155,7 +155,8 @@ class Summary:
         points = [each for each in self.points if each.group == group and each.baseline]
         if not points:
             return []
-        baseline, models = str(points[0].baseline), defaultdict(list)
+        baseline = str(points[0].baseline)
+        models: dict[str, list[ModelComparison]] = defaultdict(list)
         for each in points:
             models[each.variant] += [each.model] if each.model else []
         known = {name: (own, {name, baseline} <= {*self.carried}) for name, own in models.items() if own}

@@ -76,11 +76,11 @@ class Model:
     def detector_tags(self) -> list[str]:
         return self.tags.detectors if self.tags else [""] * self.complex.num_detectors
 
-    def postselected(self, choice: Postselect | None, spec: NoiseSpec | float | None = None) -> Array | None:
+    def postselected(self, choice: Postselect | None, spec: object = None) -> Array | None:
         """The mask of the chosen detectors. Their numbers skip the heralds that the noise `spec` added."""
         if choice is None:
             return None
-        added = self.heralds if isinstance(spec, NoiseSpec) and spec.erasure_rate else []
+        added = self.heralds if isinstance(spec, NoiseSpec) and spec.erasure_rate else np.zeros(0, int)
         return postselection_mask(
             choice, self.complex, self.detector_tags, np.setdiff1d(np.arange(self.complex.num_detectors), added)
         )

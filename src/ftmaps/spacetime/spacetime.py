@@ -29,9 +29,9 @@ from ftmaps.support.limits import check_limit
 class Spacetime:
     """A circuit with its spacetime `complex`, and its own `noise` on that complex.
 
-    A closed circuit starts in |0...0>, or with `unknown_input` in any state that has the `input_stabilizers`, and its qubits are discarded
-    at the end. Its detectors and observables are the declared ones. An `open` circuit starts in a state
-    with the given `input_stabilizers` and leaves its `outputs` live: by default all qubits but the
+    A closed circuit starts in |0...0>, or with `unknown_input` in any state that has the `input_stabilizers`, and its
+    qubits are discarded at the end. Its detectors and observables are the declared ones. An `open` circuit starts in a
+    state with the given `input_stabilizers` and leaves its `outputs` live: by default all qubits but the
     ancillas, which are reset first and measured last. Its detectors and observables are derived, and the
     declared ones are ignored.
 

@@ -133,8 +133,8 @@ def compare(
     sides at minimum weight, for at most `time_limit` seconds a map. A code is run as a memory experiment.
 
     The noise and `rounds` are as in `dem`. `variants` are by default all that carry the noise. Each gets `shots` shots,
-    from `workers` processes, and the `decoder`. `postselect` discards a shot if one of some detectors fires: "all", those
-    "tagged" `[postselect]`, those with a fourth "coordinate" other than 0, or a list of their numbers.
+    from `workers` processes, and the `decoder`. `postselect` discards a shot if one of some detectors fires: "all",
+    those "tagged" `[postselect]`, those with a fourth "coordinate" other than 0, or a list of their numbers.
 
     >>> import ftmaps
     >>> circuit = ftmaps.memory_circuit(ftmaps.named_code("repetition:3"), rounds=2, noise=0.1)

@@ -174,11 +174,13 @@ ConfigLike = PathLike | Mapping[str, Any] | StudyConfig
 def _tidied(fields: dict[str, Any]) -> dict[str, Any]:
     """The fields as the schema wants them, from any way in which people write them."""
     fields = dict(fields)
-    shared = {key: fields.pop(key) for key in ("sizes", "rounds") if key in fields and "source" in fields}
+    shared: dict[str, Any] = {
+        key: fields.pop(key) for key in ("sizes", "rounds") if key in fields and "source" in fields
+    }
     for key in [key for key in fields if key.lower() == "source"]:
         several = isinstance(fields[key], list | tuple)
         fields[key] = [_source_table(each, shared) for each in (fields[key] if several else [fields[key]])]
-    fields = _plain(fields)
+    fields = dict(_plain(fields))
     if fields.get("version", VERSION) != VERSION:
         raise FtmapsError(f"the config has format version {fields['version']!r}; this release reads {VERSION}")
     return fields

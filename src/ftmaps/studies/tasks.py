@@ -26,7 +26,8 @@ class Plan(NamedTuple):
 
 def plan(config: StudyConfig, folder: Path, *, examine: bool = False) -> Plan:
     """With `examine`, the models, distances and minimum weights are compared too."""
-    points, by_source = list_points(config, folder), defaultdict(list)
+    points = list_points(config, folder)
+    by_source: dict[object, list[Prepared]] = defaultdict(list)
     measured: set[object] = set()
     with stage("building"):
         for index, point in enumerate(points):
