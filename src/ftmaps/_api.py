@@ -23,6 +23,7 @@ from ftmaps.detectors.derivation import Derivation
 from ftmaps.distances.distance import Distance, distance
 from ftmaps.drawing.pictures import draw
 from ftmaps.equivalence.verdict import Verdict, equiv
+from ftmaps.gates.extraction import Extraction, extract
 from ftmaps.mbqc.compiler import Compilation, compile_circuit
 from ftmaps.mbqc.files import read_pattern, write_pattern
 from ftmaps.mbqc.foliation import Foliation, foliate
@@ -54,6 +55,7 @@ __all__ = [
     "Derivation",
     "Distance",
     "Equivalence",
+    "Extraction",
     "Foliation",
     "FtmapsError",
     "FtmapsWarning",
@@ -89,6 +91,7 @@ __all__ = [
     "draw",
     "equiv",
     "export_study",
+    "extract",
     "find_detectors",
     "fit_threshold",
     "foliate",

@@ -85,7 +85,9 @@ class Memory:
         qubits, rate = range(self.code.n), f"({self.noise.flip_rate!r})" if self.noise.flip_rate else ""
         lines = [*self._position_lines, *instruction(f"R{basis}", qubits), "TICK", *self._lines]
         lines += instruction(f"M{basis}{rate}", qubits)
-        circuit = annotated_memory(lines, self.code, basis)
+        logicals = enumerate(gf2.to_rows(basis_logicals(self.code, basis)))
+        lines += [f"OBSERVABLE_INCLUDE({index}) {lookbacks(row, self.code.n)}" for index, row in logicals]
+        circuit = annotate(circuit_from_text("\n".join(lines) + "\n"), all_declared=True)
         return noisy_circuit(circuit, self.noise) if self.noise.rules else circuit
 
     @property
@@ -119,16 +121,14 @@ class Memory:
         return noisy_circuit(circuit, self.noise) if self.noise.rules else circuit
 
 
-def annotated_memory(lines: list[str], code: Code, basis: str) -> stim.Circuit:
-    """Add observables and detectors to a CSS code's memory, whose last records are its qubits in a basis."""
+def basis_logicals(code: Code, basis: str) -> Matrix:
+    """The supports of a CSS code's logical operators of one kind. For a subsystem code they are bare."""
     if basis not in ("X", "Z"):
         raise unknown_name("basis", str(basis), "XZ")
     if code.kind == "dynamical" or not code.is_css:
         raise FtmapsError("only a CSS stabilizer or subsystem code has an X or a Z basis")
     side = "XZ".index(basis)
-    logicals = kernel(split(code.gauges)[1 - side], known=split(code.stabilizers)[side])
-    readouts = [f"OBSERVABLE_INCLUDE({i}) {lookbacks(row, code.n)}" for i, row in enumerate(gf2.to_rows(logicals))]
-    return annotate(circuit_from_text("\n".join(lines + readouts) + "\n"), all_declared=True)
+    return kernel(split(code.gauges)[1 - side], known=split(code.stabilizers)[side])
 
 
 def memory_circuit(

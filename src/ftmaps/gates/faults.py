@@ -6,8 +6,12 @@ import numpy as np
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.bounds.bounds import distance_bounds
+from ftmaps.bounds.result import Bounds
 from ftmaps.circuits.noise_models import IDEAL
 from ftmaps.circuits.program import Op, Program
+from ftmaps.spacetime.spacetime import Spacetime
+from ftmaps.support.progress import stage
 
 
 def ideal_operations(program: Program) -> list[bool]:
@@ -34,8 +38,8 @@ def faulty_nodes(program: Program) -> Array:
     return faulty
 
 
-def operation_faults(ops: list[Op], num_nodes: int) -> tuple[Matrix, Array]:
-    """Each fault as a row of nodes, and the operation that it belongs to.
+def operation_faults(ops: list[Op], num_nodes: int) -> Matrix:
+    """Each fault as a row of nodes.
 
     That is any Pauli on one input, or on the outputs with or without a flip of the result. An operation on more than
     two qubits is no gate, so its outputs fail one at a time.
@@ -43,7 +47,7 @@ def operation_faults(ops: list[Op], num_nodes: int) -> tuple[Matrix, Array]:
     by_shape = defaultdict(list)
     for index, op in enumerate(ops):
         by_shape[op.gadget.size, op.gadget.width].append(index)
-    faults, owners = [gf2.zeros(0, num_nodes)], [np.zeros(0, int)]
+    faults = [gf2.zeros(0, num_nodes)]
     for (size, width), members in by_shape.items():
         wires = [nodes for wire in range(0, 2 * size, 2) for nodes in ([wire], [wire + 1], [wire, wire + 1])]
         if size <= 2:
@@ -55,5 +59,30 @@ def operation_faults(ops: list[Op], num_nodes: int) -> tuple[Matrix, Array]:
         for nodes in [*(outputs[:, each] for each in after), *(inputs[:, each] for each in wires)]:
             rows = np.repeat(np.arange(len(members)), nodes.shape[1])
             faults.append(gf2.from_entries(rows, nodes.ravel(), (len(members), num_nodes)))
-            owners.append(np.array(members))
-    return gf2.stack(*faults), np.concatenate(owners)
+    return gf2.stack(*faults)
+
+
+def node_symptoms(spacetime: Spacetime) -> Matrix:
+    """What each node of the wiring flips: detectors, and then observables."""
+    return gf2.transpose(gf2.stack(*spacetime.webs[:2]))
+
+
+def distinct_symptoms(faults: Matrix, symptoms: Matrix) -> Matrix:
+    firsts = gf2.group_keys(gf2.fingerprints(faults, gf2.fingerprints(symptoms)))[1]
+    return gf2.product(faults[firsts], symptoms)
+
+
+def gate_distance(spacetime: Spacetime, time_limit: float) -> Bounds:
+    """The distance when any fault of one gate, reset or measurement counts as one, unless that is ideal."""
+    program, symptoms = spacetime.wiring.program, node_symptoms(spacetime)
+    ops = [op for op, ideal in zip(program.ops, ideal_operations(program), strict=True) if not ideal]
+    faults = distinct_symptoms(operation_faults(ops, program.num_nodes), symptoms)
+    return symptom_distance(faults, spacetime.webs[0].shape[0], time_limit, symptoms)
+
+
+def symptom_distance(faults: Matrix, num_detectors: int, time_limit: float, simple: Matrix) -> Bounds:
+    """The other faults are products of the `simple` ones."""
+    elementary = np.isin(gf2.fingerprints(faults)[:, 0], gf2.fingerprints(simple)[:, 0])
+    with stage("bounding the distance"):
+        found = distance_bounds(faults[:, :num_detectors], faults[:, num_detectors:], elementary, max(time_limit, 0))
+    return Bounds(found[0], len(found[1]) or None) if found else Bounds(None, None)

@@ -1,0 +1,139 @@
+"""Give each gate a layer, by a SAT solver, so that gates on one qubit do not meet and some orders do not occur."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, pairwise
+
+import numpy as np
+from pysat.card import CardEnc, EncType
+from pysat.solvers import Solver
+
+from ftmaps.algebra.gf2 import Array
+
+Pair = tuple[int, int]  # The first gate runs before the second.
+_TRUE = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Layering:
+    """The gates of a group share a qubit. `domains(spare)` lists the layers that each gate may take.
+
+    All `precedences` must hold, and an even number of each of the `parities`. `start` is a solution with `start_spare`
+    spare layers. Each of the `symmetries` gives classes of gates that may be tried in the same layer.
+    """
+
+    groups: list[list[int]]
+    domains: Callable[[int], Sequence[Sequence[int]]]
+    start: Array
+    start_spare: int
+    most_spare: int
+    precedences: Collection[Pair] = ()
+    parities: Sequence[Sequence[Pair]] = field(default_factory=list)
+    symmetries: Sequence[Array] = ()
+
+
+def greedy_layers(ends: Iterable[Sequence[object]], first: int = 0) -> list[int]:
+    """Each gate in turn takes the first layer in which its qubits are free."""
+    busy: set[tuple[object, int]] = set()
+    layers = []
+    for qubits in ends:
+        layer = first
+        while any((qubit, layer) in busy for qubit in qubits):
+            layer += 1
+        busy.update((qubit, layer) for qubit in qubits)
+        layers.append(layer)
+    return layers
+
+
+class LayerSolver:
+    """Gates of one class take the same layer. A variable says that a layer is at least some value."""
+
+    def __init__(self, layering: Layering, classes: Array, spare: int) -> None:
+        self.solver, self.classes, self.count = Solver(name="cadical153"), classes.tolist(), _TRUE
+        self.add([_TRUE])
+        shared: dict[int, set[int]] = {}
+        for each, domain in zip(self.classes, layering.domains(spare), strict=True):
+            shared[each] = shared.get(each, set(domain)).intersection(domain)
+        self.domains = {each: sorted(domain) for each, domain in shared.items()}
+        self.steps = {each: [self.new() for _ in domain[1:]] for each, domain in self.domains.items()}
+        self.orders: dict[Pair, int] = {}
+        self.flags: dict[int, int] = {}
+        for steps in self.steps.values():
+            for lower, higher in pairwise(steps):
+                self.add([-higher, lower])
+        for group in {tuple(sorted(self.classes[gate] for gate in group)) for group in layering.groups}:
+            for pair in combinations(group, 2):
+                self._order(*pair)
+        for pair in layering.precedences:
+            self.add([self.before(*pair)])
+        for terms in {tuple(sorted(self.before(*pair) for pair in pairs)) for pairs in layering.parities}:
+            self._require_even(terms)
+
+    def new(self) -> int:
+        self.count += 1
+        return self.count
+
+    def add(self, clause: list[int]) -> None:
+        self.solver.add_clause(clause or [-_TRUE])
+
+    def before(self, first: int, second: int) -> int:
+        return self._order(self.classes[first], self.classes[second])
+
+    def flag(self, number: int) -> int:
+        if number not in self.flags:
+            self.flags[number] = self.new()
+        return self.flags[number]
+
+    def limit_flags(self, numbers: Iterable[int], most: int) -> None:
+        literals = [self.flag(number) for number in numbers]
+        limit = CardEnc.atmost(literals, most, top_id=self.count, encoding=EncType.seqcounter)
+        self.count = max(self.count, limit.nv)
+        for clause in limit.clauses:
+            self.add(clause)
+
+    def _at_least(self, each: int, layer: int) -> int:
+        index = bisect_left(self.domains[each], layer)
+        return _TRUE if not index else -_TRUE if index > len(self.steps[each]) else self.steps[each][index - 1]
+
+    def _order(self, first: int, second: int) -> int:
+        if first > second:
+            return -self._order(second, first)
+        if (first, second) not in self.orders:
+            self.orders[first, second] = order = self.new()
+            for early, late, literal in (first, second, order), (second, first, -order):
+                for layer in self.domains[early]:
+                    self.add([-literal, -self._at_least(early, layer), self._at_least(late, layer + 1)])
+        return self.orders[first, second]
+
+    def _require_even(self, terms: Sequence[int]) -> None:
+        total = -_TRUE
+        for term in terms:
+            old, total = total, self.new()
+            for clause in [-old, -term, -total], [old, term, -total], [old, -term, total], [-old, term, total]:
+                self.add(clause)
+        self.add([-total])
+
+    def prefer(self, layers: Array, flags: Collection[int]) -> None:
+        """Keep near these where the constraints leave a choice."""
+        wanted = dict(zip(self.classes, layers.tolist(), strict=True))
+        phases = [order if wanted[first] < wanted[second] else -order for (first, second), order in self.orders.items()]
+        for each, steps in self.steps.items():
+            layers_of_steps = zip(steps, self.domains[each][1:], strict=True)
+            phases += [step if layer <= wanted[each] else -step for step, layer in layers_of_steps]
+        self.solver.set_phases(phases + [each if number in flags else -each for number, each in self.flags.items()])
+
+    def solve(self, conflicts: int) -> tuple[Array, frozenset[int]] | bool:
+        """The layers and the flags in use. Otherwise, whether there may still be a solution."""
+        self.solver.conf_budget(conflicts)
+        try:
+            status = self.solver.solve_limited()
+        except Exception as error:
+            # PySAT turns Ctrl-C into an error of a class that it does not export.
+            raise KeyboardInterrupt if "keyboard interrupt" in str(error) else error from None
+        if not status:
+            return status is None
+        true = set(self.solver.get_model())
+        layers = {each: self.domains[each][len(true.intersection(steps))] for each, steps in self.steps.items()}
+        flags = frozenset(number for number, each in self.flags.items() if each in true)
+        return np.array([layers[each] for each in self.classes], int), flags

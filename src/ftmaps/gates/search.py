@@ -1,0 +1,331 @@
+"""The one search for an order of gates, and for flags, that keeps a distance.
+
+A solver proposes layers. Light logical errors under that order name hooks, and "not all of these" becomes a constraint.
+Effort is counted in proposals, so a search that ends within its time limit gives the same on any machine.
+"""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import count, permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array
+from ftmaps.bounds.bounds import distance_bounds
+from ftmaps.bounds.listing import lightest_errors
+from ftmaps.bounds.searches import check_time
+from ftmaps.gates.hooks import NO_FLAG, Faults, Hook, Runs, Sector, split_sectors
+from ftmaps.gates.layering import Layering, LayerSolver
+from ftmaps.gates.suspects import is_graph, suspects
+from ftmaps.support.progress import advance, stage
+
+_PROPOSALS, _CONFLICTS = 24, 10_000  # For one attempt in the first pass. Each further pass doubles them.
+_PROOF_SHARE = 0.15  # Of the time limit, for the distance of one proposal.
+_MOST_LISTED, _THINNINGS = 4000, 12
+_GAIN_FOR_A_LAYER = 0.9
+_JUDGED, _MOST_SHORT = 4, 2  # Plans for each depth and distance that go to a judge, and how far they may fall short.
+
+
+class Plan(NamedTuple):
+    """The `distance` is that of the search's small model. Only the whole circuit can confirm it."""
+
+    layers: Array
+    spare: int
+    flags: frozenset[int]
+    distance: int
+
+
+Judge = Callable[[Plan, float], int]
+
+
+class LightError(NamedTuple):
+    """It is too light for any aim above its `weight`, up to the `goal` of its sector."""
+
+    weight: int
+    hooks: tuple[Hook, ...]
+    goal: int
+
+
+class _Aim(NamedTuple):
+    """One question for the solver. `flags` is the set in use, or the most that may be."""
+
+    distance: int
+    style: int
+    spare: int
+    flags: frozenset[int] | int
+    banned: frozenset[Hook] = frozenset()
+
+
+class Search:
+    """Each sector has the distance without hooks as its goal. A plan's distance is the least that falls short."""
+
+    def __init__(
+        self, layering: Layering, runs: Runs, *, seed: int, time_limit: float, stay_near: bool = False
+    ) -> None:
+        self.layering, self.stay_near, self.rng = layering, stay_near, np.random.default_rng(seed)
+        self.deadline, self.time_limit = time.monotonic() + time_limit, time_limit
+        self.all_flags = frozenset(runs.flags.tolist()) - {NO_FLAG}
+        goals = [(sector, self._witness(sector.without_hooks())) for sector in split_sectors(runs)]
+        self.sectors = [(sector, len(witness)) for sector, witness in goals if witness]
+        self.goal = max((goal for _, goal in self.sectors), default=0)
+        self.errors: dict[LightError, None] = {}
+        self.hyperedges: dict[Hook, None] = {}
+        self.impossible: set[_Aim] = set()
+        self.undecided, self.style_of_best = False, 0
+        # Where faults are edges of a graph, hooks that are edges too suit matching, and are quick to judge.
+        graphs = [True, False] if all(is_graph(sector.without_hooks()) for sector, _ in self.sectors) else [False]
+        classes = [*layering.symmetries, np.arange(len(layering.start))]
+        self.styles = [(each, edges_only) for edges_only in graphs for each in classes]
+        self.best = Plan(layering.start, layering.start_spare, frozenset(), self._distance(layering.start, ()))
+
+    def run(self, *, with_flags: bool = False, thin: bool = False, judge: Judge | None = None) -> Plan:
+        """Distance first, then few flags, then few layers. With `thin`, also few lightest errors.
+
+        Where the small model is too strict, a `judge` proves the distance of a plan's real circuit in so many seconds.
+        """
+        end = self.deadline
+        with stage("ordering the gates"):
+            if judge or with_flags and self.all_flags:
+                self.deadline -= (end - time.monotonic()) / 2
+            with suppress(TimeoutError):
+                self._climb(frozenset(), passes=2 if with_flags else None)
+            self.deadline = end
+            with suppress(TimeoutError):
+                if with_flags and self.all_flags and self.best.distance < self.goal:
+                    self._climb(self.all_flags, passes=2)
+                    self._drop_flags()
+                if not (judge and self._appeal(judge)) and thin:
+                    self._thin()
+        return self.best
+
+    def _spares(self, most: int) -> list[int]:
+        return [spare for spare in range(most + 1) if spare <= 4 or spare == most or spare & (spare - 1) == 0]
+
+    def _first(self, aims: Iterable[_Aim], effort: int) -> Plan | None:
+        return next(filter(None, (self._attempt(aim, effort) for aim in aims)), None)
+
+    def _climb(self, flags: frozenset[int], passes: int | None) -> None:
+        """Passes of growing effort, until the goal is reached or every aim is ruled out."""
+        for turn in count() if passes is None else range(passes):
+            self.undecided = False
+            for style in range(len(self.styles)):
+                for distance in range(self.goal, self.best.distance - 1, -1):
+                    is_level = distance == self.best.distance
+                    spares = self._spares(self.best.spare - 1 if is_level else self.layering.most_spare)
+                    used = self.best.flags if is_level else flags
+                    if plan := self._first((_Aim(distance, style, spare, used) for spare in spares), 2**turn):
+                        self.best = plan
+                        break
+            if not self.undecided or self.best.distance >= self.goal:
+                return
+
+    def _drop_flags(self) -> None:
+        step = max(len(self.best.flags) // 2, 1)
+        while self.best.flags and step:
+            most, spares = max(len(self.best.flags) - step, 0), self._spares(self.layering.most_spare)
+            aims = (_Aim(self.best.distance, len(self.styles) - 1, spare, most) for spare in spares)
+            if plan := self._first(aims, 2):
+                self.best = plan
+            else:
+                step //= 2
+
+    def _appeal(self, judge: Judge) -> bool:
+        """Let the judge try shallow plans that fall just short in the small model. Says if one was better."""
+        first = self.best
+        if (
+            first.flags
+            or len({goal for _, goal in self.sectors}) != 1
+            or (first.distance, first.spare) == (self.goal, 0)
+        ):
+            return False
+        if first.distance < self.goal:
+            self.best = first = first._replace(distance=max(first.distance, judge(first, self._slice)))
+        least = min(self._distance(first.layers, ()), first.distance)
+        for spare in range(min(first.spare + 1, 3)):
+            tried: frozenset[Hook] = frozenset()
+            for distance in [
+                each for each in range(least, max(least - _MOST_SHORT, 2) - 1, -1) for _ in range(_JUDGED)
+            ]:
+                if self.best.distance >= self.goal and spare >= self.best.spare:
+                    break
+                if _Aim(distance, 0, spare, first.flags) in self.impossible:
+                    continue
+                aim = _Aim(distance, 0, spare, first.flags, tried)
+                if not (plan := self._attempt(aim, 1)):
+                    self.impossible.add(aim)
+                    continue
+                pairs = (pair for group in self.layering.groups for pair in permutations(group, 2))
+                order = frozenset((one, other) for one, other in pairs if plan.layers[one] < plan.layers[other])
+                tried |= {Hook(frozenset([order]), frozenset(), 0)}
+                plan = plan._replace(distance=judge(plan, self._slice))
+                if (plan.distance, -plan.spare) > (self.best.distance, -self.best.spare):
+                    self.best = plan
+        return self.best is not first
+
+    def _thin(self) -> None:
+        """Ban the hooks of the lightest errors, the most used first, for as long as that makes them fewer."""
+        tried: set[Hook] = set()
+        banned: frozenset[Hook] = frozenset()
+        # One more layer is worth a tenth of the lightest errors, but no more than two are ever spare for that.
+        deepest = self.best.spare + (self.best.spare < 2)
+        lightest = self._lightest(self.best)
+        for _ in range(_THINNINGS):
+            hooks = [hook for hook in lightest[1] if hook not in tried] if lightest else []
+            if not lightest or not hooks:
+                return
+            tried.add(hooks[0])
+            for spare in range(self.best.spare, deepest + 1):
+                aim = _Aim(self.best.distance, self.style_of_best, spare, self.best.flags, banned | {hooks[0]})
+                if (plan := self._attempt(aim, 1)) and (other := self._lightest(plan)):
+                    allowed = lightest[0] * (_GAIN_FOR_A_LAYER if spare > self.best.spare else 1)
+                    if other[0] < allowed or plan.distance > self.best.distance:
+                        self.best, lightest, banned = plan, other, aim.banned
+                        break
+
+    def _lightest(self, plan: Plan) -> tuple[int, list[Hook]] | None:
+        """The number of lightest errors, and their hooks by use. None if they are too many to count."""
+        total, uses = 0, dict[Hook, int]()
+        for sector, goal in self.sectors:
+            faults, weight = sector.faults(plan.layers, plan.flags), min(goal, plan.distance)
+            if (found := self._bounds(faults)) is None or found[0] < weight:
+                return None
+            errors, complete = lightest_errors(faults.detectors, faults.observables, weight, _MOST_LISTED, self._slice)
+            if not complete:
+                return None
+            total += len(errors)
+            for row, times in zip(*np.unique(np.array(errors, int), return_counts=True), strict=True):
+                if (hook := sector.hook(faults, row)) and all(hook.ways):
+                    uses[hook] = uses.get(hook, 0) + times
+        return total, sorted(uses, key=lambda hook: -uses[hook])
+
+    @property
+    def _slice(self) -> float:
+        return max(min(self.deadline - time.monotonic(), _PROOF_SHARE * self.time_limit), 0)
+
+    def _bounds(self, faults: Faults) -> tuple[int, list[int]] | None:
+        return distance_bounds(faults.detectors, faults.observables, faults.sources < 0, self._slice)
+
+    def _witness(self, faults: Faults) -> list[int]:
+        return found[1] if (found := self._bounds(faults)) else []
+
+    def _distance(self, layers: Array, flags: Iterable[int]) -> int:
+        reached = self.goal
+        for sector, goal in self.sectors:
+            faults = sector.faults(layers, frozenset(flags))
+            if 0 < len(witness := self._witness(faults)) < goal:
+                self._blame(sector, faults, [tuple(witness)], goal)
+                reached = min(reached, len(witness))
+        return reached
+
+    def _blame(self, sector: Sector, faults: Faults, errors: Iterable[tuple[int, ...]], goal: int) -> None:
+        hooks: dict[int, Hook | None] = {}
+        for error in errors:
+            hooks |= {row: sector.hook(faults, row) for row in error if row not in hooks}
+            self.errors[LightError(len(error), tuple(filter(None, map(hooks.get, error))), goal)] = None
+
+    def _attempt(self, aim: _Aim, effort: int) -> Plan | None:
+        if aim in self.impossible:
+            return None
+        check_time(self.deadline)
+        classes, edges_only = self.styles[aim.style]
+        constraints = _Constraints(LayerSolver(self.layering, classes, aim.spare), aim, self.all_flags)
+        layers = (
+            self.layering.start
+            if self.stay_near
+            else self.rng.integers(0, self.best.layers.max(initial=0) + 1, len(classes))
+        )
+        flags = self.best.flags
+        for _ in range(_PROPOSALS * effort):
+            constraints.learn(list(self.errors), [*aim.banned, *(self.hyperedges if edges_only else ())])
+            constraints.solver.prefer(self.layering.start if self.stay_near else layers, flags)
+            found = self._solve(constraints.solver, effort)
+            if isinstance(found, bool):
+                if not found:
+                    self.impossible.add(aim)
+                    return None
+                break
+            layers, flags = found[0], found[1] if isinstance(aim.flags, int) else aim.flags
+            if self._is_refuted(layers, flags, aim.distance, edges_only):
+                continue
+            if (distance := self._distance(layers, flags)) >= aim.distance:
+                check_time(self.deadline)  # A search that had no time refutes nothing.
+                self.style_of_best = self.style_of_best if aim.banned else aim.style
+                return Plan(layers, aim.spare, flags, distance)
+        self.undecided = True
+        return None
+
+    def _solve(self, solver: LayerSolver, effort: int) -> tuple[Array, frozenset[int]] | bool:
+        for _ in range(effort):
+            check_time(self.deadline)
+            advance(1 - (self.deadline - time.monotonic()) / self.time_limit)
+            if (found := solver.solve(_CONFLICTS)) is not True:
+                return found
+        return True
+
+    def _is_refuted(self, layers: Array, flags: frozenset[int], distance: int, edges_only: bool) -> bool:
+        refuted = False
+        for sector, goal in self.sectors:
+            faults = sector.faults(layers, flags)
+            if edges_only and not is_graph(faults):
+                wide, refuted = gf2.weights(faults.detectors) > 2, True
+                always = Hook(frozenset([frozenset()]), frozenset(), 0)
+                self.hyperedges |= {sector.hook(faults, row) or always: None for row in np.flatnonzero(wide).tolist()}
+                faults = faults._replace(
+                    detectors=faults.detectors[~wide],
+                    observables=faults.observables[~wide],
+                    sources=faults.sources[~wide],
+                )
+            if errors := suspects(faults, min(distance, goal), self.rng):
+                self._blame(sector, faults, sorted(errors), goal)
+                refuted = True
+        return refuted
+
+
+class _Constraints:
+    """What is known of light errors, as clauses for one aim."""
+
+    def __init__(self, solver: LayerSolver, aim: _Aim, all_flags: frozenset[int]) -> None:
+        self.solver, self.aim = solver, aim
+        self.literals: dict[Hook, int] = {}
+        self.clauses: set[frozenset[int]] = set()
+        self.learnt = 0
+        if isinstance(aim.flags, int):
+            solver.limit_flags(sorted(all_flags), aim.flags)
+
+    def learn(self, errors: list[LightError], banned: list[Hook]) -> None:
+        for hook in banned:
+            self._forbid([hook])
+        for error in errors[self.learnt :]:
+            for hooks in _needed(error, min(self.aim.distance, error.goal)):
+                self._forbid(hooks)
+        self.learnt = len(errors)
+
+    def _forbid(self, hooks: list[Hook]) -> None:
+        if (clause := frozenset(-self._literal(hook) for hook in hooks)) not in self.clauses:
+            self.clauses.add(clause)
+            self.solver.add(sorted(clause))
+
+    def _literal(self, hook: Hook) -> int:
+        if hook not in self.literals:
+            self.literals[hook] = present = self.solver.new()
+            is_free = isinstance(self.aim.flags, int)
+            if isinstance(self.aim.flags, int) or not hook.flags & self.aim.flags:
+                caught = [self.solver.flag(number) for number in sorted(hook.flags)] if is_free else []
+                for way in sorted(map(sorted, hook.ways)):
+                    self.solver.add([present, *caught, *(-self.solver.before(*pair) for pair in way)])
+        return self.literals[hook]
+
+
+def _needed(error: LightError, distance: int) -> Iterator[list[Hook]]:
+    """Sets of its hooks with which the error stays too light, though plain faults stand in for the others."""
+    for first in range(len(error.hooks) or 1) if error.weight < distance else ():
+        slack, kept = distance - 1 - error.weight, []
+        for hook in [*error.hooks[first + 1 :], *error.hooks[: first + 1]]:
+            if hook.cost - 1 <= slack:
+                slack -= hook.cost - 1
+            else:
+                kept.append(hook)
+        yield kept
