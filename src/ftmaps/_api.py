@@ -30,6 +30,7 @@ from ftmaps.mbqc.foliation import Foliation, foliate
 from ftmaps.mbqc.graphs import augmented_complex, compressed_graph, pattern_to_networkx
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.realization import pattern_maps, pattern_to_circuit
+from ftmaps.repairs.repair import Repair, repair
 from ftmaps.reports.summary import Summary
 from ftmaps.reports.thresholds import RatePoint, Threshold, fit_threshold
 from ftmaps.sources.loading import load
@@ -64,6 +65,7 @@ __all__ = [
     "Noise",
     "Pattern",
     "RatePoint",
+    "Repair",
     "Spacetime",
     "StudyConfig",
     "Summary",
@@ -113,6 +115,7 @@ __all__ = [
     "read_matrix",
     "read_pattern",
     "reduce_complex",
+    "repair",
     "report",
     "rule_a",
     "rule_b",

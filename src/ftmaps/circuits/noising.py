@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
 from itertools import groupby, product
 
 import stim
@@ -13,11 +12,10 @@ from ftmaps.circuits.renumbering import Renumbering
 from ftmaps.circuits.statements import Repeat, Statement, each_statement
 from ftmaps.circuits.steps import ANNOTATIONS, box_tag, gate_data
 from ftmaps.circuits.text import circuit_from_text, tag_text
+from ftmaps.circuits.uses import Use, acts, line_of, uses_of
 from ftmaps.support.errors import FtmapsError, warn
 
 _FLIPS = {"X": "Z_ERROR", "Y": "X_ERROR", "Z": "X_ERROR"}  # What spoils each basis.
-
-Target = tuple[str, list[int]]  # One use of an instruction: its text, and its qubits.
 
 
 def noisy_circuit(circuit: stim.Circuit, spec: NoiseSpec) -> stim.Circuit:
@@ -25,35 +23,13 @@ def noisy_circuit(circuit: stim.Circuit, spec: NoiseSpec) -> stim.Circuit:
     parsed = parse(circuit)
     statements = list(each_statement(parsed.statements))
     qubits = sorted(
-        {q for each in statements if _acts(each) and each.tag != IDEAL for _, on in _targets(each) for q in on}
+        {q for each in statements if acts(each) and each.tag != IDEAL for _, on in uses_of(each) for q in on}
     )
     if spec.rules and circuit.num_ticks == 0 and qubits:
         warn(f"the circuit has no TICK, so {spec.name} takes it as one layer, in which no qubit is idle")
     writer = _Writer(spec, qubits, circuit.num_qubits, declares_heralds=circuit.num_detectors > 0)
     lines = writer.block(parsed.statements) + writer.end_layer(is_last=True)
     return circuit_from_text("\n".join(lines) + "\n")
-
-
-def _acts(statement: Statement) -> bool:
-    if not statement.name or (data := gate_data(statement.name)).name in (*ANNOTATIONS, "MPAD"):
-        return False
-    return bool(data.is_unitary or data.is_reset or data.produces_measurements and "HERALDED" not in data.name)
-
-
-def _targets(statement: Statement) -> list[Target]:
-    data = gate_data(statement.name)
-    words = "*".join(part.strip() for part in statement.targets.split("*")).split()
-    if data.is_two_qubit_gate:
-        words = [f"{first} {second}" for first, second in zip(words[::2], words[1::2], strict=True)]
-    factors = ((word, word.replace("*", " ").split()) for word in words)
-    return [
-        (word, list(dict.fromkeys(int(f.lstrip("!XYZxyz")) for f in parts if "[" not in f))) for word, parts in factors
-    ]
-
-
-def _line(head: str, qubits: Iterable[int | str]) -> list[str]:
-    targets = " ".join(map(str, qubits))
-    return [f"{head} {targets}"] if targets else []
 
 
 class _Writer:
@@ -83,34 +59,20 @@ class _Writer:
         return lines
 
     def _repeat(self, item: Repeat) -> list[str]:
-        """Iterations are written out until one leaves all as it found it, and so stands for the rest."""
-        runs: list[tuple[list[str], int]] = []
-        left = item.times
-        while left:
-            before, mark = self.state(), self.records.mark()
-            body = self.block(item.body)
-            times = left if self.state() == before and self.records.is_steady_since(mark, item) else 1
-            self.records.repeat_since(mark, times - 1)
-            left -= times
-            runs.append((body, times + (runs.pop()[1] if runs and runs[-1][0] == body else 0)))
-        lines = []
-        for body, times in runs:
-            folded = [f"REPEAT{tag_text(item.tag)} {times} {{", *(f"    {line}" for line in body), "}"]
-            lines += folded if times > 1 or item.tag or item.times == 1 else body
-        return lines
+        return self.records.repeated(item, lambda: self.block(item.body), self.state)
 
     def _statement(self, statement: Statement) -> list[str]:
         if not statement.name:
             return [statement.text.strip()]
         if statement.name == "TICK":
             return [*self.end_layer(is_last=False), statement.text.strip()]
-        if not _acts(statement):
+        if not acts(statement):
             probed = [
                 int(word.lstrip("!")[1:]) for word in statement.targets.split() if word.lstrip("!")[0] in "XYZxyz"
             ]
             is_probe = statement.name == "OBSERVABLE_INCLUDE" and statement.tag != IDEAL
             return (self._catch_up(probed) if is_probe else []) + self._passive(statement)
-        targets = _targets(statement)
+        targets = uses_of(statement)
         if statement.tag == IDEAL:
             self.is_ideal = True
             self.started.update(qubit for _, qubits in targets for qubit in qubits)
@@ -125,10 +87,10 @@ class _Writer:
         return lines
 
     def _box(self, statements: list[Statement]) -> list[str]:
-        qubits = list({qubit: 0 for each in statements if _acts(each) for _, on in _targets(each) for qubit in on})
+        qubits = list({qubit: 0 for each in statements if acts(each) for _, on in uses_of(each) for qubit in on})
         lines = self._wait_for([qubits], None)
         for each in statements:
-            lines += self._operation(each, _targets(each), self.spec.flip_rate) if _acts(each) else self._passive(each)
+            lines += self._operation(each, uses_of(each), self.spec.flip_rate) if acts(each) else self._passive(each)
         return lines
 
     def _passive(self, statement: Statement) -> list[str]:
@@ -143,10 +105,10 @@ class _Writer:
             return [text]
         if data.name == "MPAD":
             flips = f"({self.spec.flip_rate!r})" if self.spec.flip_rate and statement.tag != IDEAL else ""
-            return _line(f"MPAD{tag_text(statement.tag)}{flips}", statement.targets.split())
-        return _line(f"MPAD[{IDEAL}]", [0] * count) if data.produces_measurements else []
+            return line_of(f"MPAD{tag_text(statement.tag)}{flips}", statement.targets.split())
+        return line_of(f"MPAD[{IDEAL}]", [0] * count) if data.produces_measurements else []
 
-    def _operation(self, statement: Statement, targets: list[Target], result_rate: float) -> list[str]:
+    def _operation(self, statement: Statement, targets: list[Use], result_rate: float) -> list[str]:
         head = statement.name + tag_text(statement.tag)
         words = [self.records.rewritten(word) for word, _ in targets]
         if gate_data(statement.name).produces_measurements:
@@ -154,13 +116,13 @@ class _Writer:
             own = f"({statement.arguments})" if statement.arguments and self.spec.rate is None else ""
             head += f"({result_rate!r})" if result_rate else own
         comment = statement.text.partition(statement.targets)[2] if statement.targets and targets else ""
-        return [f"{line}  {comment}".rstrip() for line in _line(head, words)]
+        return [f"{line}  {comment}".rstrip() for line in line_of(head, words)]
 
-    def _noisy_gates(self, statement: Statement, targets: list[Target], rules: GateRules) -> list[str]:
+    def _noisy_gates(self, statement: Statement, targets: list[Use], rules: GateRules) -> list[str]:
         data, rate, lines = gate_data(statement.name), self.spec.rate or 0.0, []
 
         def channel(name: str, factor: float, qubits: list[int]) -> list[str]:
-            return _line(f"{name}({float(f'{factor * rate:.15g}')!r})", qubits) if factor * rate else []
+            return line_of(f"{name}({float(f'{factor * rate:.15g}')!r})", qubits) if factor * rate else []
 
         for (size, basis), group in groupby(targets, lambda target: (len(target[1]), _basis(data.name, target[0]))):
             uses = list(group)
@@ -188,7 +150,7 @@ class _Writer:
                     lines += channel(f"DEPOLARIZE{size}", rules.after_measurement, qubits)
         return lines
 
-    def _pair_cases(self, statement: Statement, targets: list[Target], rate: float) -> list[str]:
+    def _pair_cases(self, statement: Statement, targets: list[Use], rate: float) -> list[str]:
         """An extra qubit carries the flip of the result, so that it can be correlated with a Pauli."""
         each = 0.5 if rate == 1 else -math.expm1(math.log1p(-rate) / 16) / 2  # 31 such flips make 32 even cases.
         name, lines, products = gate_data(statement.name).name, [], []
@@ -196,12 +158,12 @@ class _Writer:
         for (word, qubits), spare in zip(targets, spares, strict=True):
             for letters in list(product("IXYZ", "IXYZ", "IX"))[1:] if rate else ():
                 paulis = [f"{letter}{q}" for letter, q in zip(letters, [*qubits, spare], strict=True) if letter != "I"]
-                lines += _line(f"E({each!r})", paulis)
+                lines += line_of(f"E({each!r})", paulis)
             if name != "MPP":
                 word = ("!" if word.count("!") == 1 else "") + "*".join(f"{name[1]}{qubit}" for qubit in qubits)
             products.append(f"{word}*Z{spare}")
         self.records.keep(len(targets))
-        return [*_line(f"R[{IDEAL}]", spares), *lines, *_line(f"MPP{tag_text(statement.tag)}", products)]
+        return [*line_of(f"R[{IDEAL}]", spares), *lines, *line_of(f"MPP{tag_text(statement.tag)}", products)]
 
     def _wait_for(self, groups: list[list[int]], statement: Statement | None) -> list[str]:
         """Place operations on these qubits, and give the noise that their wires gather before them."""
@@ -232,7 +194,7 @@ class _Writer:
             idle = [qubit for qubit in self.qubits if qubit not in self.done]
             for factor in rules.idle, rules.waiting if self.collapses else 0:
                 if rate := factor * (self.spec.rate or 0):
-                    lines += _line(f"DEPOLARIZE1({float(f'{rate:.15g}')!r})", idle)
+                    lines += line_of(f"DEPOLARIZE1({float(f'{rate:.15g}')!r})", idle)
         if depth:
             due = {qubit: depth - self.noised.get(qubit, 0) + (qubit not in self.started) for qubit in self.qubits}
             lines += self._wire_noise(due, erase=not is_last)
@@ -247,9 +209,9 @@ class _Writer:
             by_count[count].append(qubit)
         for count, qubits in sorted(by_count.items()):
             for head in self.spec.wire_channels() * count:
-                lines += _line(head, qubits)
+                lines += line_of(head, qubits)
             if erase and count and (rate := self.spec.erasure_rate):
-                lines += _line(f"HERALDED_ERASE({rate if count == 1 else 1 - (1 - rate) ** count!r})", qubits)
+                lines += line_of(f"HERALDED_ERASE({rate if count == 1 else 1 - (1 - rate) ** count!r})", qubits)
                 self.records.insert(len(qubits))
                 if self.declares_heralds:
                     lines += [f"DETECTOR[{HERALD}] rec[{index}]" for index in range(-len(qubits), 0)]
@@ -263,8 +225,8 @@ def _basis(name: str, target: str) -> str:
     return name[-1] if name[-1] in "XY" and "[" not in target else "Z" if "[" not in target else "["
 
 
-def _disjoint_batches(targets: list[Target]) -> list[list[Target]]:
-    batches: list[list[Target]] = [[]]
+def _disjoint_batches(targets: list[Use]) -> list[list[Use]]:
+    batches: list[list[Use]] = [[]]
     used: set[int] = set()
     for target in targets:
         if not used.isdisjoint(target[1]):

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from ftmaps import __version__
-from ftmaps.cli import convert, judge, study
+from ftmaps.cli import build, convert, judge, study
 from ftmaps.support.errors import FtmapsError, FtmapsWarning, on_the_command_line
 from ftmaps.support.progress import clear_line
 
@@ -29,7 +29,7 @@ def cli() -> None:
     """
 
 
-for _module in convert, judge, study:
+for _module in build, convert, judge, study:
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             cli.add_command(_command)

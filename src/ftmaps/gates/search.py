@@ -81,17 +81,20 @@ class Search:
         self.styles = [(each, edges_only) for edges_only in graphs for each in classes]
         self.best = Plan(layering.start, layering.start_spare, frozenset(), self._distance(layering.start, ()))
 
-    def run(self, *, with_flags: bool = False, thin: bool = False, judge: Judge | None = None) -> Plan:
+    def run(
+        self, *, with_flags: bool = False, thin: bool = False, judge: Judge | None = None, passes: int | None = None
+    ) -> Plan:
         """Distance first, then few flags, then few layers. With `thin`, also few lightest errors.
 
         Where the small model is too strict, a `judge` proves the distance of a plan's real circuit in so many seconds.
+        Without a number of `passes`, a goal that resists takes the whole time limit.
         """
         end = self.deadline
         with stage("ordering the gates"):
             if judge or with_flags and self.all_flags:
                 self.deadline -= (end - time.monotonic()) / 2
             with suppress(TimeoutError):
-                self._climb(frozenset(), passes=2 if with_flags else None)
+                self._climb(frozenset(), passes=2 if with_flags else passes)
             self.deadline = end
             with suppress(TimeoutError):
                 if with_flags and self.all_flags and self.best.distance < self.goal:
@@ -100,6 +103,11 @@ class Search:
                 if not (judge and self._appeal(judge)) and thin:
                     self._thin()
         return self.best
+
+    def culprits(self) -> set[Hook]:
+        """Hooks that were found to stand in the way of the best plan's distance."""
+        needs = (_needed(error, min(self.best.distance, error.goal)) for error in self.errors)
+        return {hook for each in needs for hooks in each for hook in hooks}
 
     def _spares(self, most: int) -> list[int]:
         return [spare for spare in range(most + 1) if spare <= 4 or spare == most or spare & (spare - 1) == 0]

@@ -8,6 +8,7 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 
 _MOST_GATES = 50_000  # BLISS cannot be interrupted.
+_MOST_PARTS = 8  # Each that is like another would add generators as long as the whole.
 _GROUPS, _ELEMENTS, _KEPT = 6, 40, 2
 _LEAST_GAIN = 3  # A mirror or a half turn saves too little to try.
 
@@ -24,6 +25,8 @@ def symmetric_classes(groups: list[list[int]], colours: list[int]) -> list[Array
         return []
     entries = gf2.from_rows(groups, count).tocoo()
     graph = igraph.Graph(count + len(groups), np.column_stack([entries.row + count, entries.col]).tolist())
+    if len(graph.connected_components()) > _MOST_PARTS:
+        return []
     colours = [colour + 1 for colour in colours] + [0] * len(groups)
     generators = [np.array(each[:count]) for each in graph.automorphism_group(color=colours)]
     found: dict[bytes, Array] = {}

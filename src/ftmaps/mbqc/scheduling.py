@@ -1,16 +1,19 @@
-"""A cluster state built gate by gate, with circuit-level noise. This is outside the equivalence."""
+"""A cluster state built gate by gate, for a noise model to act on. This is outside the equivalence."""
 
-from collections import defaultdict
-from collections.abc import Collection
-from itertools import count
+import heapq
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.flips import instruction, parity_lines
 from ftmaps.circuits.noise_models import IDEAL
 from ftmaps.circuits.tags import Tags
+from ftmaps.mbqc.ordering import edge_layers, vertex_stages
 from ftmaps.mbqc.pattern import Pattern
+
+_SPARED = f"[{IDEAL}]"
 
 
 def probes(pattern: Pattern) -> list[tuple[int, list[int]]]:
@@ -19,55 +22,81 @@ def probes(pattern: Pattern) -> list[tuple[int, list[int]]]:
     return list(zip(pattern.probed, gf2.to_rows(gf2.product(rows, pattern.complex.observables.T)), strict=True))
 
 
-def _gate_layers(pattern: Pattern) -> list[list[tuple[int, int]]]:
-    """The edges that end in one time layer are coloured greedily, and run before those of the next."""
-    stages = defaultdict(list)
-    for edge, time in zip(pattern.edges.tolist(), pattern.times[pattern.edges].max(axis=1).tolist(), strict=True):
-        stages[time].append(edge)
-    layers: list[list[tuple[int, int]]] = []
-    for time in sorted(stages):
-        start = len(layers)
-        busy: dict[int, set[int]] = defaultdict(set)
-        for first, second in stages[time]:
-            layer = next(each for each in count(start) if each not in busy[first] and each not in busy[second])
-            if layer == len(layers):
-                layers.append([])
-            layers[layer].append((first, second))
-            busy[first].add(layer)
-            busy[second].add(layer)
-    return layers or [[]]
-
-
 def scheduled_lines(
-    pattern: Pattern, ideal: set[int], *, reuse: bool, inverted: Collection[int] = (), tags: Tags | None = None
+    pattern: Pattern, spared: Collection[int], *, reuse: bool, inverted: Collection[int] = (), tags: Tags | None = None
 ) -> list[str]:
-    """A vertex is prepared just before its first gate, and is measured right after its last."""
-    layers = _gate_layers(pattern)
-    firsts, lasts = np.full(pattern.num_vertices, len(layers)), np.zeros(pattern.num_vertices, int)
-    for index, gates in enumerate(layers):
-        touched = np.array(gates, int).ravel()
-        firsts[touched], lasts[touched] = np.minimum(firsts[touched], index), index
-    starting, ending = (
-        gf2.to_rows(gf2.transpose(gf2.unit_rows(times, len(layers)))) for times in (np.minimum(firsts, lasts), lasts)
+    """A vertex is prepared in the layer before its first gate, and measured in the layer after its last.
+
+    With `reuse` the state is built in stages, on qubits that measured vertices leave. The `spared` vertices are ideal:
+    they have qubits of their own from start to end.
+    """
+    ideal = np.isin(np.arange(pattern.num_vertices), list(spared))
+    inner = ideal[pattern.edges].all(axis=1)
+    edges = pattern.edges[~inner]
+    stages = vertex_stages(pattern, ideal) if reuse else np.zeros(pattern.num_vertices, int)
+    layers = edge_layers(pattern, edges, ideal, stages) + 1
+    depth = int(layers.max(initial=0)) + 2
+    births, deaths = _lifetimes(pattern.num_vertices, edges, layers, depth)
+    born, gates, dying = (
+        gf2.to_rows(gf2.transpose(gf2.unit_rows(each, depth)))
+        for each in (np.where(ideal, -1, births), layers, np.where(ideal, -1, deaths))
     )
-    in_y, discarded, probed = set(pattern.y_measured), set(pattern.discarded), dict(probes(pattern))
-    lines, order = [], []
-    kinds = ("", False), (f"[{IDEAL}]", True)
-    for gates, born, dying in zip(layers, starting, ending, strict=True):
-        for tag, spared in kinds:
-            lines += instruction(f"RX{tag}", [vertex for vertex in born if (vertex in ideal) == spared])
-        lines.append("TICK")
-        for tag, spared in kinds:
-            lines += instruction(
-                f"CZ{tag}", [v for edge in gates if (not ideal.isdisjoint(edge)) == spared for v in edge]
-            )
-        lines.append("TICK")
-        lines += [f"OBSERVABLE_INCLUDE({index}) Z{vertex}" for vertex in dying for index in probed.get(vertex, ())]
-        for name in "MX", "MY":
-            for tag, spared in kinds:
-                measured = [
-                    v for v in dying if v not in discarded and (v in in_y) == (name == "MY") and (v in ideal) == spared
-                ]
-                lines += [f"{name}{tag} {'!' if v in inverted else ''}{v}" for v in measured]
-                order += measured
-    return lines + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, order), tags)
+    qubits = _reused_qubits(born, dying, ideal) if reuse else np.arange(pattern.num_vertices)
+    readout = _Readout(pattern, qubits, inverted)
+    lines = []
+    if ideal.any():
+        lines += [*instruction(f"RX{_SPARED}", qubits[ideal]), "TICK"]
+        lines += instruction(f"CZ{_SPARED}", qubits[pattern.edges[inner].ravel()])
+    for layer in range(depth):
+        pairs = edges[gates[layer]]
+        is_spared = ideal[pairs].any(axis=1)
+        lines += instruction("RX", qubits[born[layer]]) + instruction("CZ", qubits[pairs[~is_spared].ravel()])
+        lines += instruction(f"CZ{_SPARED}", qubits[pairs[is_spared].ravel()]) + readout.lines(dying[layer], "")
+        lines += ["TICK"] if layer + 1 < depth else readout.lines(np.flatnonzero(ideal).tolist(), _SPARED)
+    return lines + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, readout.order), tags)
+
+
+def _lifetimes(size: int, edges: Array, layers: Array, depth: int) -> tuple[Array, Array]:
+    """A vertex with no edge lives beside the last one before it that has any."""
+    births, deaths = np.full(size, depth), np.zeros(size, int)
+    np.minimum.at(births, edges.ravel(), np.repeat(layers, 2) - 1)
+    np.maximum.at(deaths, edges.ravel(), np.repeat(layers, 2) + 1)
+    alone = deaths == 0
+    births[alone] = np.append(births, 0)[np.maximum.accumulate(np.where(alone, -1, np.arange(size)))[alone]]
+    deaths[alone] = births[alone] + 1
+    return births, deaths
+
+
+def _reused_qubits(born: list[list[int]], dying: list[list[int]], ideal: Array) -> Array:
+    qubits, count = np.zeros(len(ideal), int), 0
+    free: list[int] = []
+    for new, old in zip(born, dying, strict=True):
+        for vertex in new:
+            qubits[vertex] = heapq.heappop(free) if free else (count := count + 1) - 1
+        for vertex in old:
+            heapq.heappush(free, int(qubits[vertex]))
+    qubits[ideal] = count + np.arange(ideal.sum())
+    return qubits
+
+
+class _Readout:
+    """Writes measurements, and keeps their vertices in `order`."""
+
+    def __init__(self, pattern: Pattern, qubits: Array, inverted: Collection[int]) -> None:
+        self.qubits, self.inverted = qubits, set(inverted)
+        self.in_y, self.discarded, self.probed = set(pattern.y_measured), set(pattern.discarded), dict(probes(pattern))
+        self.order: list[int] = []
+
+    def lines(self, vertices: Iterable[int], tag: str) -> list[str]:
+        lines, targets = [], {"MX": list[int](), "MY": list[int]()}
+        for vertex in vertices:
+            lines += [
+                f"OBSERVABLE_INCLUDE{tag}({index}) Z{self.qubits[vertex]}" for index in self.probed.get(vertex, ())
+            ]
+            if vertex not in self.discarded:
+                targets["MY" if vertex in self.in_y else "MX"].append(vertex)
+        for name, measured in targets.items():
+            words = [f"{'!' if vertex in self.inverted else ''}{self.qubits[vertex]}" for vertex in measured]
+            lines += instruction(name + tag, np.array(words))
+            self.order += measured
+        return lines

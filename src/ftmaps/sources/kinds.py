@@ -17,6 +17,7 @@ from ftmaps.decoding.authored import export_authored
 from ftmaps.decoding.dems import Export, complex_from_dem
 from ftmaps.decoding.heralds import heralds_by_shape
 from ftmaps.decoding.mechanisms import find_mechanisms
+from ftmaps.gates.extraction import memory_in_gates
 from ftmaps.mbqc.compiler import compile_spacetime
 from ftmaps.mbqc.foliation import foliate_memory
 from ftmaps.mbqc.pattern import Pattern
@@ -213,6 +214,9 @@ class MemoryModel(CircuitModel):
     @property
     def as_memory(self) -> Model:
         return self
+
+    def in_gates(self, spec: NoiseSpec) -> Model:
+        return CircuitModel(Spacetime(noisy_circuit(memory_in_gates(self.memory.code, self.memory.rounds), spec)))
 
     @cached_property
     def foliated(self) -> Model:

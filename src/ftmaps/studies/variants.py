@@ -8,6 +8,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ftmaps.circuits.noise_models import NoiseSpec
+from ftmaps.repairs.repair import repaired_model
 from ftmaps.sources.model import Model, NoSuchForm
 from ftmaps.sources.models import Source, as_model
 from ftmaps.support.errors import FtmapsError, unknown_name
@@ -45,6 +46,8 @@ VARIANTS = {
     "foliated-vertex": Variant(attrgetter("foliated"), _on_nodes),
     "cluster-circuit": Variant(attrgetter("open_cluster"), _on_gates, new_faults=True),
     "foliated-circuit": Variant(attrgetter("foliated"), _on_gates, new_faults=True),
+    "gates": Variant(attrgetter("as_memory"), _on_gates, new_faults=True),
+    "repaired": Variant(repaired_model, new_faults=True),
 }
 CARRIED = tuple(name for name, variant in VARIANTS.items() if not (variant.own_noise or variant.new_faults))
 

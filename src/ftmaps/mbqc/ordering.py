@@ -1,0 +1,100 @@
+"""The order of a cluster state's CZ gates. All of them commute, so each vertex is one run."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array
+from ftmaps.gates.hooks import NO_FLAG, Runs
+from ftmaps.gates.layering import Layering, greedy_layers
+from ftmaps.gates.search import Search
+from ftmaps.gates.symmetry import symmetric_classes
+from ftmaps.mbqc.pattern import Pattern
+
+_SECONDS, _PASSES = 60.0, 2
+_VERTICES_IN_A_PLACE = 2  # In one stage. A qubit of a surface code becomes two in each round.
+_KEPT = 16
+_known: dict[bytes, Array] = {}  # A sweep over noise rates searches once for each graph.
+
+
+def vertex_stages(pattern: Pattern, ideal: Array) -> Array:
+    """Stretches of time that are built one after another, so that few qubits are in use at once."""
+    stages, stage, used = np.zeros(pattern.num_vertices, int), 0, Counter[int]()
+    places = np.unique(pattern.coordinates[:, :-1], axis=0, return_inverse=True)[1].ravel()
+    for vertices in gf2.to_rows(gf2.transpose(gf2.unit_rows(pattern.times, pattern.times.max(initial=0) + 1))):
+        new = Counter(places[[vertex for vertex in vertices if not ideal[vertex]]].tolist())
+        if any(used[place] and used[place] + count > _VERTICES_IN_A_PLACE for place, count in new.items()):
+            stage, used = stage + 1, Counter()
+        used += new
+        stages[vertices] = stage
+    return stages
+
+
+def edge_layers(pattern: Pattern, edges: Array, ideal: Array, stages: Array) -> Array:
+    """The layer of each of some edges. One runs in the stage of its later end that is not ideal."""
+    own = gf2.transpose(pattern.complex.listed_webs)
+    key = b"|".join(each.tobytes() for each in (edges, ideal, stages, own.indptr, own.indices, pattern.coordinates))
+    if key not in _known:
+        if len(_known) >= _KEPT:
+            del _known[next(iter(_known))]
+        when = np.where(ideal, 0, stages)[edges].max(axis=1, initial=0)
+        # X does nothing to a vertex in |+>. After the gates it is the same as Z on every neighbour.
+        both = np.vstack([pattern.edges, pattern.edges[:, ::-1]])
+        tail = gf2.product(gf2.from_entries(both[:, 0], both[:, 1], (pattern.num_vertices,) * 2), own)
+        gates, flags = np.arange(len(edges)), np.full(pattern.num_vertices, NO_FLAG)
+        runs = Runs(own, tail, own[:0], pattern.complex.num_detectors, edges, gates, when, ideal, flags)
+        search = Search(_layering(pattern, edges, ideal, stages, when), runs, seed=0, time_limit=_SECONDS)
+        layers = search.run(passes=_PASSES).layers
+        _known[key] = np.unique(when * (layers.max(initial=0) + 1) + layers, return_inverse=True)[1]
+    return _known[key]
+
+
+def _layering(pattern: Pattern, edges: Array, ideal: Array, stages: Array, when: Array) -> Layering:
+    meeting = [
+        [(vertex, stage) for vertex in edge if not ideal[vertex]]
+        for edge, stage in zip(edges.tolist(), when.tolist(), strict=True)
+    ]
+    groups, least = defaultdict(list), np.zeros(when.max(initial=0) + 1, int)
+    for gate, ends in enumerate(meeting):
+        for end in ends:
+            groups[end].append(gate)
+    for (_, stage), group in groups.items():
+        least[stage] = max(least[stage], len(group))
+    start, depths = np.array(greedy_layers(meeting), int), least[when].tolist()
+    spare = int((start + 1 - least[when]).max(initial=0))
+    periodic = _alike_in_time(pattern, edges, stages, list(groups.values()))
+    symmetries = symmetric_classes(list(groups.values()), [0] * len(edges)) + periodic
+    return Layering(
+        list(groups.values()),
+        lambda spare: [range(depth + spare) for depth in depths],
+        start,
+        spare,
+        spare + 1,
+        symmetries=symmetries,
+    )
+
+
+def _alike_in_time(pattern: Pattern, edges: Array, stages: Array, groups: list[list[int]]) -> list[Array]:
+    """Classes of edges whose ends have the same places and surroundings, if that joins any."""
+    if pattern.coordinates.shape[1] < 2:
+        return []
+    places, times = list(map(tuple, pattern.coordinates[:, :-1].tolist())), pattern.times.tolist()
+    # Without stages, odd and even layers stand for X and Z.
+    phases = [0] * len(times) if stages.any() else [time % 2 for time in times]
+    around = defaultdict(list)
+    for edge in edges.tolist():
+        for vertex, other in edge, edge[::-1]:
+            around[vertex].append((places[other], times[other] - times[vertex], stages[other] - stages[vertex]))
+    labels: dict[object, int] = {}
+    kinds = {
+        vertex: labels.setdefault((places[vertex], phases[vertex], *sorted(near)), len(labels))
+        for vertex, near in around.items()
+    }
+    classes = [
+        labels.setdefault((kinds[one], kinds[other], times[other] - times[one]), len(labels))
+        for one, other in edges.tolist()
+    ]
+    twice = {each for group in groups for each, count in Counter(classes[gate] for gate in group).items() if count > 1}
+    classes = [len(labels) + gate if each in twice else each for gate, each in enumerate(classes)]
+    return [np.array(classes)] if len(set(classes)) < len(classes) else []

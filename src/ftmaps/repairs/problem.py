@@ -1,0 +1,141 @@
+"""A circuit's sections as a problem for the search: where each gate may go, and which faults follow."""
+
+from bisect import bisect_left
+from collections import Counter
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.circuits.gadgets import pauli_nodes
+from ftmaps.gates.faults import distinct_symptoms, ideal_operations, node_symptoms, operation_faults
+from ftmaps.gates.hooks import NO_FLAG, Runs
+from ftmaps.gates.layering import Layering, Pair
+from ftmaps.repairs.sections import Gate, Section
+from ftmaps.spacetime.spacetime import Spacetime
+
+MOST_SPARE = 4
+STRIDE = MOST_SPARE + 1  # Layer k has the place k * STRIDE, and new layers come in between.
+_REACH = 16  # Layers that a gate may move. Without TICKs there can be as many as gates.
+_SHORTEST_FLAGGED = 3
+
+
+class Run(NamedTuple):
+    """Commuting gates on one qubit, in the order that they had."""
+
+    qubit: int
+    letter: str
+    gates: list[int]
+
+
+class Problem:
+    """Gates are numbered through the sections of distinct shapes. The number of a run is also that of its flag."""
+
+    def __init__(self, sections: list[Section]) -> None:
+        self.sections = sections
+        self.gates: list[Gate] = []
+        self.runs: list[Run] = []
+        self.firsts: dict[Section, int] = {}
+        self._groups: list[list[int]] = []
+        self._precedences: list[Pair] = []
+        self._places: list[list[tuple[int, bool]]] = []  # Each layer, or the new ones after it, that a gate may take.
+        shapes: dict[object, int] = {}
+        for section in sections:
+            if (shape := section.shape) not in shapes:
+                shapes[shape] = len(self.gates)
+                self._add(section)
+            self.firsts[section] = shapes[shape]
+
+    def _add(self, section: Section) -> None:
+        first, gates = len(self.gates), section.gates
+        self.gates += gates
+        lows, highs = [-1] * len(gates), [len(section.layers)] * len(gates)
+        for low, high, runs, qubit in section.windows():
+            self._groups.append([first + index for run in runs for index in run])
+            self._precedences += [
+                (first + a, first + b) for early, late in pairwise(runs) for a, b in product(early, late)
+            ]
+            for run in runs:
+                letter = gates[run[0]].letters[gates[run[0]].qubits.index(qubit)]
+                self.runs.append(Run(qubit, letter, [first + index for index in run]))
+                for index in run:
+                    lows[index], highs[index] = max(lows[index], low), min(highs[index], high)
+        usable = [number for number, layer in enumerate(section.layers) if layer.gates]
+        lasts = set(usable) - {number - 1 for number in usable}
+        for gate, low, high in zip(gates, lows, highs, strict=True):
+            own = bisect_left(usable, gate.layer)
+            near = usable[max(own - _REACH, 0) : own + _REACH]
+            places = [(number, False) for number in near if low < number < high]
+            self._places.append(
+                places + [(number, True) for number in near if number in lasts and low <= number < high]
+            )
+
+    def _domains(self, spare: int) -> list[list[int]]:
+        steps = {False: range(1), True: range(1, spare + 1)}
+        return [
+            [STRIDE * layer + step for layer, is_new in places for step in steps[is_new]] for places in self._places
+        ]
+
+    @property
+    def layering(self) -> Layering:
+        start = STRIDE * np.array([gate.layer for gate in self.gates], int)
+        return Layering(self._groups, self._domains, start, 0, MOST_SPARE, self._precedences)
+
+    def faults(self, spacetime: Spacetime) -> Runs:
+        """Follow each qubit through the unrolled circuit. A run may go on into the next section."""
+        program, symptoms = spacetime.wiring.program, node_symptoms(spacetime)
+        numbers: dict[int, list[int]] = {}
+        for section in self.sections:
+            for number, gate in enumerate(section.gates, self.firsts[section]):
+                numbers.setdefault(gate.line, []).append(number)
+        openers, seen, stage = set(self.firsts.values()), Counter[int](), 0
+        current: dict[int, int] = {}
+        letters: list[str] = []
+        wires, members, uses, others = [], [], [], []
+        for op, ideal in zip(program.ops, ideal_operations(program), strict=True):
+            if op.line not in numbers:
+                if not ideal:
+                    others.append(op)
+                for qubit in op.qubits:
+                    current.pop(qubit, None)
+                continue
+            number = numbers[op.line][seen[op.line] % len(numbers[op.line])]
+            seen[op.line] += 1
+            stage += number in openers
+            for index, (qubit, letter) in enumerate(zip(op.qubits, self.gates[number].letters, strict=True)):
+                if qubit not in current or letters[current[qubit]] != letter:
+                    current[qubit] = len(letters)
+                    letters.append(letter)
+                    wires.append(0)
+                    members.append([qubit])
+                wires[current[qubit]] = op.first + 2 * index
+                members[current[qubit]].append(number)
+            uses.append((*(current[qubit] for qubit in op.qubits), number, stage))
+        own, tail = (
+            gf2.product(
+                gf2.from_rows(
+                    [[wire + part for part in pauli_nodes(each)] for wire, each in zip(wires, paulis, strict=True)],
+                    program.num_nodes,
+                ),
+                symptoms,
+            )
+            for paulis in (letters, ["X" if letter == "Z" else "Z" for letter in letters])
+        )
+        flags = {
+            (run.qubit, *run.gates): number
+            for number, run in enumerate(self.runs)
+            if len(run.gates) >= _SHORTEST_FLAGGED
+        }
+        table = np.array(uses, int).reshape(-1, 4)
+        return Runs(
+            own,
+            tail,
+            distinct_symptoms(operation_faults(others, program.num_nodes), symptoms),
+            spacetime.webs[0].shape[0],
+            table[:, :2],
+            table[:, 2],
+            table[:, 3],
+            np.zeros(len(letters), bool),
+            np.array([flags.get(tuple(each), NO_FLAG) for each in members], int),
+        )
