@@ -23,8 +23,10 @@ from ftmaps.detectors.derivation import Derivation
 from ftmaps.distances.distance import Distance, distance
 from ftmaps.drawing.pictures import draw
 from ftmaps.equivalence.verdict import Verdict, equiv
+from ftmaps.fusion.fusing import FusionNetwork, fuse
 from ftmaps.gates.extraction import Extraction, extract
 from ftmaps.mbqc.compiler import Compilation, compile_circuit
+from ftmaps.mbqc.crystals import crystal
 from ftmaps.mbqc.files import read_pattern, write_pattern
 from ftmaps.mbqc.foliation import Foliation, foliate
 from ftmaps.mbqc.graphs import augmented_complex, compressed_graph, pattern_to_networkx
@@ -60,6 +62,7 @@ __all__ = [
     "Foliation",
     "FtmapsError",
     "FtmapsWarning",
+    "FusionNetwork",
     "MinimumWeightDecoder",
     "Node",
     "Noise",
@@ -87,6 +90,7 @@ __all__ = [
     "complex_to_dem",
     "compressed_graph",
     "crosscheck",
+    "crystal",
     "decode_through",
     "dem",
     "distance",
@@ -97,6 +101,7 @@ __all__ = [
     "find_detectors",
     "fit_threshold",
     "foliate",
+    "fuse",
     "hypergraph_product",
     "info",
     "init",

@@ -1,4 +1,4 @@
-"""Commands that build a circuit with new faults, and say what distance it has."""
+"""Commands that build gates or fusions, and say what those keep."""
 
 from typing import Any
 
@@ -53,3 +53,20 @@ def repair_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     from ftmaps.repairs.repair import repair
 
     _emit_built(repair(read_circuit(file), **options), out, as_json)
+
+
+@command(
+    "fuse",
+    shared.source,
+    shared.output,
+    click.option("--resource", type=shared.choice("star", "ring"), default="star", show_default=True),
+    shared.rounds,
+    shared.noise,
+    shared.time_limit(60.0, "the distance"),
+    shared.as_json,
+)
+def fuse_command(out: str, as_json: bool, **options: Any) -> None:
+    """Write a cluster state, a circuit or a code as a fusion network."""
+    from ftmaps.fusion.fusing import fuse
+
+    _emit_built(fuse(load_source(options), **options), out, as_json)

@@ -191,7 +191,8 @@ def foliate_command(out: str, as_json: bool, noise_model: str, **options: Any) -
     shared.ends,
     click.option("-o", "--out", required=True, metavar="OUT", help="An SVG, PNG or PDF file."),
     click.option(
-        "--kind", type=shared.choice("complex", "reduction", "cluster", "compressed", "co-compressed", "circuit")
+        "--kind",
+        type=shared.choice("complex", "reduction", "cluster", "compressed", "co-compressed", "circuit", "network"),
     ),
     click.option("--detector", type=int, help="Lay this detector over the circuit."),
     click.option("--observable", type=int, help="Lay this observable over the circuit."),
@@ -199,7 +200,7 @@ def foliate_command(out: str, as_json: bool, noise_model: str, **options: Any) -
     click.option("--window", type=shared.COUNT, help="The most errors, vertices or layers to show."),
 )
 def draw_command(out: str, **options: Any) -> None:
-    """Draw a complex, a cluster state or a circuit."""
+    """Draw a complex, a cluster state, a circuit or a fusion network."""
     from ftmaps.drawing.pictures import draw
 
     draw(load_source(options), out, **options)
@@ -207,7 +208,9 @@ def draw_command(out: str, **options: Any) -> None:
 
 @click.command("codes")
 def codes_command() -> None:
-    """List the catalogue of codes."""
+    """List the catalogue of codes and crystals."""
     from ftmaps.codes.catalogue import catalogue
+    from ftmaps.mbqc.unit_cells import CRYSTALS
 
-    emit("".join(f"{name}:SIZE  ({size})\n" if size else f"{name}\n" for name, size in catalogue().items()))
+    names = catalogue() | dict.fromkeys(CRYSTALS, "a crystal: unit cells along a side")
+    emit("".join(f"{name}:SIZE  ({size})\n" if size else f"{name}\n" for name, size in names.items()))

@@ -16,12 +16,14 @@ from ftmaps.decoding.decomposition import decompose, edge_ends
 from ftmaps.decoding.dems import complex_from_dem
 from ftmaps.decoding.heralds import heralds_by_shape
 from ftmaps.decoding.mechanisms import Mechanisms, find_mechanisms
+from ftmaps.decoding.peeling import Peeler
 from ftmaps.support.errors import FtmapsError, import_extra
 
 _RAREST = 1e-13  # An edge that only an erasure can flip weighs as much as this, until it is erased.
 _STEPS = 200  # Integer weights for each unit of log-likelihood.
 _MANY = 8  # A boundary can look like a herald. So many, and a quarter of all detectors, are no boundary.
 _SHOTS_AT_ONCE = 256
+_NEARLY_EVEN = 1e-6  # Of 1 - 2q, for the chance q that an erased edge has flipped.
 
 
 class ErasureMatcher(sinter.CompiledDecoder):
@@ -45,12 +47,15 @@ class ErasureMatcher(sinter.CompiledDecoder):
         self.assumed = gf2.product(gf2.mod2(given > 0.5 + 1e-9), pieces)
         given.data = np.log(np.maximum(abs(1 - 2 * given.data), _RAREST))
         self.evidence = given @ pieces
-        self.solver = self._solver()
+        self.ends = edge_ends(self.edges[:, : self.num_detectors], np.arange(self.edges.shape[0]))
+        # Where only erasures flip anything, any correction within them is as good as the lightest.
+        is_pure = not self.rates.any() and bool((given.data <= np.log(_NEARLY_EVEN)).all())
+        self.peeler = Peeler(*self.ends, self.edges[:, self.num_detectors :]) if is_pure else None
+        self.solver: Any = None if is_pure else self._solver()
 
     def _solver(self) -> Any:
         """Edge i of the graph is row i of `edges`. One parallel to an earlier one goes by a vertex of its own."""
-        count = self.edges.shape[0]
-        first, last = edge_ends(self.edges[:, : self.num_detectors], np.arange(count))
+        first, last = self.ends
         seen, edges, links, virtual, size = set(), [], [], [], self.num_detectors
         for a, b, weight in zip(first.tolist(), last.tolist(), _weights(self.rates).tolist(), strict=True):
             if a == b:
@@ -74,6 +79,8 @@ class ErasureMatcher(sinter.CompiledDecoder):
         events = np.unpackbits(packed, axis=1, count=self.num_detectors, bitorder="little")
         fired = sparse.csr_array(events[:, self.heralds])
         events[:, self.heralds] = 0
+        if self.peeler:
+            return self.peeler.predictions(sparse.csr_array(fired @ self.evidence), events)
         assumed = gf2.product(fired, self.assumed, self.edges).toarray()
         defects = gf2.to_rows(sparse.csr_array(events ^ assumed[:, : self.num_detectors]))
         changed = sparse.csr_array(fired @ self.evidence)

@@ -2,7 +2,10 @@
 
 from typing import Any, Literal, get_args
 
+import stim
+
 from ftmaps.algebra import gf2
+from ftmaps.circuits.program import parse, unroll
 from ftmaps.codes.code import Code
 from ftmaps.complexes.complex import checked_indices
 from ftmaps.complexes.maps import Equivalence
@@ -11,6 +14,8 @@ from ftmaps.distances.distance import model_distance
 from ftmaps.drawing.circuits import circuit_figure
 from ftmaps.drawing.clusters import cluster_figure, compressed_figure
 from ftmaps.drawing.complexes import complex_figure, map_figure
+from ftmaps.drawing.networks import network_figure, read_network
+from ftmaps.fusion.fusing import FusionNetwork, fuse
 from ftmaps.mbqc.compiler import Compilation
 from ftmaps.mbqc.foliation import Foliation, foliate
 from ftmaps.mbqc.pattern import Pattern
@@ -20,14 +25,14 @@ from ftmaps.support.errors import FtmapsError, unknown_name
 from ftmaps.support.figures import figure_format, save_figure
 from ftmaps.support.files import PathLike
 
-Kind = Literal["complex", "reduction", "cluster", "compressed", "co-compressed", "circuit"]
-_WINDOWS = {"complex": 40, "reduction": 40, "circuit": 34}
+Kind = Literal["complex", "reduction", "cluster", "compressed", "co-compressed", "circuit", "network"]
+_WINDOWS = {"complex": 40, "reduction": 40, "circuit": 34, "network": 14}
 _VERTICES = 70
 _WITNESS_SECONDS = 10.0
 
 
 def draw(
-    source: Source | Equivalence,
+    source: Source | Equivalence | FusionNetwork,
     path: PathLike | None = None,
     *,
     kind: Kind | None = None,
@@ -39,17 +44,16 @@ def draw(
 ) -> Any:
     """A Matplotlib figure, which a notebook shows. It is also saved if `path` names an SVG, PNG or PDF.
 
-    A pattern is by default drawn as a `cluster`, an `Equivalence` as its two complexes, and the rest as
-    a `complex`. A `detector`, an `observable` or the distance's `witness` is laid over the `circuit`.
-    `window` is the most errors, vertices or layers to show.
+    A pattern is by default drawn as a `cluster`, an `Equivalence` as its two complexes, what `fuse` gives as a
+    `network`, and the rest as a `complex`. A `detector`, an `observable` or the distance's `witness` is laid over the
+    `circuit`. `window` is the most errors, vertices, layers or resource states to show.
 
     >>> import ftmaps
     >>> figure = ftmaps.draw(ftmaps.named_code("4-2-2"), "cluster.svg", kind="cluster", rounds=1)
     """
     overlays = (detector is not None) + (observable is not None) + witness
-    kind = kind or (
-        "circuit" if overlays else "cluster" if isinstance(source, Pattern | Foliation | Compilation) else "complex"
-    )
+    source = source.circuit if isinstance(source, FusionNetwork) else source
+    kind = kind or ("circuit" if overlays else _usual_kind(source))
     if kind not in get_args(Kind):
         raise unknown_name("kind of picture", kind, get_args(Kind))
     if overlays > (kind == "circuit"):
@@ -68,6 +72,9 @@ def draw(
             if kind == "cluster"
             else compressed_figure(pattern, window, kind != "compressed")
         )
+    elif kind == "network":
+        circuit = source if isinstance(source, stim.Circuit) else fuse(source, rounds=rounds).circuit
+        figure = network_figure(unroll(parse(circuit)), window)
     elif kind == "circuit":
         figure = _overlaid(as_model(source, None, rounds, derive=bool(overlays)), detector, observable, witness, window)
     else:
@@ -80,6 +87,15 @@ def draw(
     if path is not None:
         save_figure(figure, path)
     return figure
+
+
+def _usual_kind(source: Source | Equivalence) -> Kind:
+    if isinstance(source, Pattern | Foliation | Compilation):
+        return "cluster"
+    is_network = (
+        isinstance(source, stim.Circuit) and (graphs := read_network(unroll(parse(source)))) and graphs[0].edges
+    )
+    return "network" if is_network else "complex"
 
 
 def _pattern(source: Source, rounds: int | None) -> Pattern:

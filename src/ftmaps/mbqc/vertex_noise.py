@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
+from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.circuits.noise_models import NoiseSpec
+from ftmaps.complexes.complex import ChainComplex, Coordinates
 from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.realization import with_ideal_ends
@@ -27,7 +28,8 @@ def on_vertices(pattern: Pattern, spec: NoiseSpec, own: Noise | None = None) -> 
     if not spec.erasure_rate:
         return pattern, noise
     closed, erased = with_ideal_ends(pattern), np.setdiff1d(np.arange(pattern.num_vertices), pattern.discarded)
-    complex_, count = closed.complex, len(erased)
+    count = len(erased)
+    detectors, observables, places = with_heralds(closed.complex, count)
     heralded = Pattern(
         closed.num_vertices + count,
         closed.edges,
@@ -35,13 +37,22 @@ def on_vertices(pattern: Pattern, spec: NoiseSpec, own: Noise | None = None) -> 
         discarded=closed.discarded,
         probed=closed.probed,
         coordinates=np.vstack([closed.coordinates, closed.coordinates[erased]]),
-        detectors=sparse.block_diag([complex_.detectors, gf2.identity(count)]),
-        observables=gf2.join(complex_.observables, gf2.zeros(complex_.num_observables, count)),
-        detector_coordinates=[*complex_.detector_coordinates, *[()] * count],
+        detectors=detectors,
+        observables=observables,
+        detector_coordinates=places,
     )
     width = heralded.num_vertices
     noise = noise.transformed(gf2.unit_rows(np.arange(pattern.complex.num_errors), width))
     return heralded, noise.beside(erasures(erased, closed.num_vertices + np.arange(count), width, spec.erasure_rate))
+
+
+def with_heralds(complex_: ChainComplex, count: int) -> tuple[Matrix, Matrix, list[Coordinates]]:
+    """The detectors, observables and coordinates, with so many more nodes that each have a detector of their own."""
+    return (
+        gf2.mod2(sparse.block_diag([complex_.detectors, gf2.identity(count)])),
+        gf2.join(complex_.observables, gf2.zeros(complex_.num_observables, count)),
+        [*complex_.detector_coordinates, *[()] * count],
+    )
 
 
 def erasures(nodes: Array, heralds: Array, width: int, rate: float) -> Noise:

@@ -104,7 +104,8 @@ def repair(circuit: stim.Circuit, *, flags: bool = False, seed: int = 0, time_li
     if len(spacetime.noise) and (rewriter.new_layers or plan.flags):
         flagged = " Flags fail as often as the gates beside them." if plan.flags else ""
         warn(
-            f"a round gained up to {rewriter.new_layers} layers, which have no idle noise.{flagged} ftmaps noise gives the whole circuit a model."
+            f"a round gained up to {rewriter.new_layers} layers, which have no idle noise.{flagged} "
+            "ftmaps noise gives the whole circuit a model."
         )
     changes = list(_changes(problem, plan, search.culprits(), rewriter.flag_qubits))
     return Repair(repaired, before, after, changes, spacetime.unsettled)

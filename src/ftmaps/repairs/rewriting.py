@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import zip_longest
 
 import stim
 
@@ -63,12 +63,12 @@ class Rewriter:
             own = self.plan.layers[run.gates].tolist()
             for place in min(own) + 0.25, max(own) - 0.25:
                 moved[place].append(_flag_gate(flag, run.qubit, run.letter, gates[run.gates[0] - first]))
-        old = {STRIDE * number: layer for number, layer in enumerate(section.layers)}
+        old: dict[float, Layer] = {STRIDE * number: layer for number, layer in enumerate(section.layers)}
         order, idle, rate = sorted({*old, *moved}), _idle_noise(old, moved), _gate_rate(gates)
         self.new_layers = max(self.new_layers, len(order) - len(old))
         has_ticks = any(layer.tick for layer in section.layers)
         lines = line_of("RX", flags) + line_of(f"Z_ERROR({rate})", flags if rate else ())
-        for place, following in pairwise([*order, None]):
+        for place, following in zip_longest(order, order[1:]):
             layer, here = old.get(place, Layer()), moved[place]
             lines += self._kept(layer.before) + _joined(piece for gate in here for piece in gate.noise_before)
             lines += _joined(gate.piece for gate in here) + _joined(
@@ -112,7 +112,7 @@ def _gate_rate(gates: list[Gate]) -> float:
     return float(sum(stim.Circuit(f"{heads[0][0]} 0 1")[0].gate_args_copy())) if heads else 0.0
 
 
-def _idle_noise(old: dict[int, Layer], moved: dict[float, list[Gate]]) -> dict[float, list[Piece]]:
+def _idle_noise(old: dict[float, Layer], moved: dict[float, list[Gate]]) -> dict[float, list[Piece]]:
     """Where a gate takes the layer in which a qubit was idle, the noise goes to a layer that a gate left."""
     idle: dict[float, list[Piece]] = defaultdict(list)
     taken = {place: {qubit for gate in moved[place] for qubit in gate.qubits} for place in old}

@@ -68,7 +68,7 @@ class PatternModel(Model):
         return PatternModel(*on_vertices(self._pattern, spec, self.noise if spec.rate is None else None))
 
     def in_gates(self, spec: NoiseSpec) -> Model:
-        return CircuitModel(Spacetime(scheduled_circuit(self._pattern, spec, ideal=self._ideal())))
+        return CircuitModel(Spacetime(scheduled_circuit(self._pattern, spec, ideal=self.ideal_vertices)))
 
     @cached_property
     def circuit(self) -> stim.Circuit:
@@ -85,6 +85,10 @@ class PatternModel(Model):
     @property
     def pattern(self) -> Pattern:
         return self._pattern
+
+    @property
+    def ideal_vertices(self) -> list[int]:
+        return self._ideal()
 
 
 class SpacetimeModel(Model):

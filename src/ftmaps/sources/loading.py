@@ -11,9 +11,11 @@ from ftmaps.codes.catalogue import catalogue, family_name, named_code
 from ftmaps.codes.files import Layout, parse_code
 from ftmaps.codes.matrix_files import is_numpy
 from ftmaps.decoding.dems import parse_dem
+from ftmaps.mbqc import unit_cells
+from ftmaps.mbqc.crystals import crystal
 from ftmaps.mbqc.files import FORMAT, parse_pattern
 from ftmaps.sources.models import Source
-from ftmaps.support.errors import warn
+from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.files import PathLike, decode, naming, read_bytes
 
 _CODE_SUFFIXES = (".mtx", ".alist", ".csv", ".tsv", ".npy", ".npz")
@@ -26,12 +28,17 @@ def load(name: PathLike, *, layout: Layout | None = None, gauge: bool = False, e
     """A circuit, an error model, a pattern or a code, from a file or by its name in the catalogue.
 
     The suffixes `.stim` and `.dem` settle the kind; otherwise the content does. Options are as in `read_code`.
+    A crystal is its name, or the JSON file of its unit cell, with a size: `diamond:4`, `cell.json:4`.
 
     >>> import ftmaps
     >>> ftmaps.load("rotated-surface:3")
     <Code: stabilizer, n=9, k=1>
     """
-    path = Path(name)
+    path, (cell, _, size) = Path(name), str(name).rpartition(":")
+    if not os.path.exists(path) and (cell or size).lower() in unit_cells.CRYSTALS or cell.lower().endswith(".json"):
+        if not re.fullmatch(r"[0-9]{1,9}", size):
+            raise FtmapsError(f"a crystal needs its size, as in {cell or size}:4")
+        return crystal(cell, int(size))
     if not os.path.exists(path) and (family_name(str(name)) in catalogue() or re.fullmatch(r"[\w-]+:\d+", str(name))):
         return named_code(str(name))
     with naming(name):
@@ -48,6 +55,8 @@ def load(name: PathLike, *, layout: Layout | None = None, gauge: bool = False, e
 
 
 def _guess(text: str) -> str:
+    if text.lstrip().startswith("{") and '"faces"' in text:
+        raise FtmapsError("this is a unit cell. Put the size of its crystal after the name, as in cell.json:4")
     if FORMAT in text or re.match(r'\s*\{\s*"(format|version|num_vertices|edges)"', text):
         return "pattern"
     if re.search(r"(?im)^\s*(error\s*[\[(]|logical_observable|shift_detectors|detector\b.* D\d)", text):

@@ -129,6 +129,11 @@ class Model:
         return self.cluster.pattern
 
     @property
+    def ideal_vertices(self) -> list[int]:
+        """Those of a cluster state that stand for ideal operations."""
+        return []
+
+    @property
     def spacetime(self) -> Spacetime:
         raise NoSuchForm("this needs a circuit, or a code with --rounds")
 

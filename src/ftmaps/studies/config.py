@@ -29,7 +29,6 @@ _CASELESS = {
     "generated",
     "rounds",
     "code",
-    "crystal",
     "noise_model",
     "postselect",
 }
@@ -56,7 +55,7 @@ class SourceConfig(_Table):
     generated: str | None = None
     circuits: str | None = None
     patterns: str | None = None
-    crystal: str | None = None
+    crystal: str | dict[str, Any] | None = None
     given: Any = None  # From Python: a source, several by size, or a function of size and rate.
     sizes: list[_Positive] = []
     rounds: Any = None
@@ -81,8 +80,8 @@ class SourceConfig(_Table):
             raise ValueError('rounds is a whole number, or a multiple of the size such as "d" or "3d"')
         if len(set(self.sizes)) < len(self.sizes):
             raise ValueError("sizes lists one twice")
-        if (self.generated or callable(self.given) or self.crystal and ":" not in self.crystal) and not self.sizes:
-            raise ValueError("generated circuits, crystals and functions need sizes")
+        if (self.generated or callable(self.given)) and not self.sizes:
+            raise ValueError("generated circuits and functions need sizes")
         if (self.code_file or self.hx) and len(self.sizes) > 1:
             raise ValueError("a code file has one size")
         return self

@@ -20,7 +20,9 @@ from ftmaps.codes.code import Code
 from ftmaps.codes.files import read_code, read_matrix
 from ftmaps.distances.distance import distance
 from ftmaps.fusion.photons import erasure_rate
+from ftmaps.mbqc.crystals import crystal
 from ftmaps.mbqc.files import read_pattern
+from ftmaps.mbqc.unit_cells import CRYSTALS
 from ftmaps.sources.models import Source
 from ftmaps.studies.config import PHOTONIC_MODELS, SourceConfig, StudyConfig
 from ftmaps.studies.variants import Experiment
@@ -68,7 +70,7 @@ def list_points(config: StudyConfig, folder: Path) -> list[Point]:
             source.hx,
             source.circuits,
             source.patterns,
-            source.crystal,
+            source.crystal if isinstance(source.crystal, str) else None,
         )
         label = {"source": next(filter(None, names), f"source {number}")} if len(config.source) > 1 else {}
         for sized, values in product(_sizes(source, config, folder), product(*lists.values())):
@@ -112,11 +114,26 @@ def _sizes(source: SourceConfig, config: StudyConfig, folder: Path) -> Iterator[
         yield from _given_sizes(source, bool(config.noise))
     elif source.circuits or source.patterns:
         yield from _file_sizes(source, config, folder)
+    elif source.crystal:
+        yield from _crystal_sizes(source.crystal, source.sizes, folder)
     elif source.generated:
         for d in source.sizes:
             yield _Sized(d, source.rounds_for(d), partial(_generated, source.generated, d, source.rounds_for(d)), True)
     else:
         yield from _code_sizes(source, folder)
+
+
+def _crystal_sizes(cell: str | dict[str, Any], sizes: list[int], folder: Path) -> Iterator[_Sized]:
+    if isinstance(cell, str) and (sized := re.fullmatch(r"(.*):(\d{1,9})", cell)):
+        cell, own = sized[1], [int(sized[2])]
+        if sizes not in ([], own):
+            raise FtmapsError(f"source.crystal has the size {own[0]}, so it takes no other sizes")
+        sizes = own
+    if not sizes:
+        raise FtmapsError("a crystal needs sizes")
+    for d in sizes:
+        unit = folder / cell if isinstance(cell, str) and cell.lower() not in CRYSTALS else cell
+        yield _Sized(d, None, _once(partial(crystal, unit, d)))
 
 
 def _once(make: Callable[[], Source]) -> Callable[[float], Source]:

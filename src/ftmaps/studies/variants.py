@@ -8,6 +8,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ftmaps.circuits.noise_models import NoiseSpec
+from ftmaps.fusion.fusing import fused_model
 from ftmaps.repairs.repair import repaired_model
 from ftmaps.sources.model import Model, NoSuchForm
 from ftmaps.sources.models import Source, as_model
@@ -48,6 +49,8 @@ VARIANTS = {
     "foliated-circuit": Variant(attrgetter("foliated"), _on_gates, new_faults=True),
     "gates": Variant(attrgetter("as_memory"), _on_gates, new_faults=True),
     "repaired": Variant(repaired_model, new_faults=True),
+    "stars": Variant(lambda model: fused_model(model, "star"), _on_nodes),
+    "rings": Variant(lambda model: fused_model(model, "ring"), _on_nodes, new_faults=True),
 }
 CARRIED = tuple(name for name, variant in VARIANTS.items() if not (variant.own_noise or variant.new_faults))
 
