@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 import stim
+from hooked_circuits import turned
 from oracles import assert_same_model, generated, stim_dem, without
 
 from ftmaps.cli.main import execute
@@ -140,3 +141,24 @@ def test_standard_input_a_closed_pipe_and_a_full_disk():
 def test_the_help_and_the_import_load_nothing_heavy():
     probe = "import sys, ftmaps, ftmaps.cli.main; print({'numpy', 'stim', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "set()\n"
+
+
+def test_commands_that_build_circuits(cli):
+    built = cli("extract steane --rounds 2 --flags --noise 0.001 --noise-model si1000 -o steane.stim --json")
+    assert built["distance"] == built["code_distance"] == {"lower": 3, "upper": 3}
+    assert built["qubits"] == stim.Circuit.from_file("steane.stim").num_qubits and built["layers"] >= 6
+    turned(generated()).to_file("hooked.stim")
+    repaired = cli("repair hooked.stim -o repaired.stim --json")
+    assert (repaired["before"]["upper"], repaired["after"]["lower"]) == (2, 3) and repaired["changes"]
+    assert "unchanged" in cli("repair repaired.stim -o again.stim")
+    assert Path("again.stim").read_text() == Path("repaired.stim").read_text()
+    fused = cli("fuse cubic:3 --resource ring --noise 0.01 --erasure 0.1 -o rings.stim --json")
+    assert (fused["resource_states"], fused["fusions"], fused["distance"]["upper"]) == (54, 162, 3)
+    cli("draw rings.stim -o rings.svg")
+    assert "fusions" in Path("rings.svg").read_text()
+    cli("noise a.stim --noise 0.002 --noise-model sd6 -o sd6.stim")
+    assert_same_model(
+        stim_dem(stim.Circuit.from_file("sd6.stim")),
+        stim.DetectorErrorModel(cli("dem a.stim --noise 0.002 --noise-model sd6 --json")["text"]),
+        1e-6,
+    )

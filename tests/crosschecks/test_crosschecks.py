@@ -5,6 +5,16 @@ import stim
 from oracles import corpus_circuits, generated, needs_corpus
 
 import ftmaps
+
+EVERY_DECODER = [
+    "pymatching",
+    "pymatching-correlated",
+    "erasure-matching",
+    "bposd",
+    "bplsd",
+    "tesseract",
+    "minimum-weight",
+]
 from ftmaps.decoding import decoders
 
 
@@ -71,16 +81,48 @@ def test_a_worse_decoder_is_not_called_broken_where_decoding_gains_little():
     assert result.pairs[0].significant and not result.broken
 
 
-def test_correlated_matching_is_refused_a_likely_error():
-    model = stim.DetectorErrorModel("error(0.6) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1")
-    assert "pymatching-correlated" not in ftmaps.crosscheck(model, shots=10).decoders
-    with pytest.raises(ftmaps.FtmapsError, match=r"above 0\.5"):
-        ftmaps.crosscheck(model, shots=10, decoders=["pymatching-correlated"])
+@pytest.mark.parametrize("rate", [0.6, 0.9, 1])
+def test_every_decoder_takes_errors_likelier_than_not(rate):
+    """A repetition code fails if most of its bits do the unlikely. Four deviations: a false alarm in 3,000."""
+    circuit = stim.Circuit(
+        f"X_ERROR({rate}) 0 1 2\nX_ERROR(0.1) 0 1 2\nM 0 1 2\nDETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2] rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    q = 0.1 * rate + 0.9 * (1 - rate)
+    expected = 4000 * (3 * q**2 - 2 * q**3)
+    results = ftmaps.crosscheck(circuit, shots=4000, decoders=EVERY_DECODER, seed=1).decoders
+    assert len({each.failures for each in results.values()}) == 1
+    assert abs(results["bposd"].failures - expected) < 4 * expected**0.5
 
 
-def test_matching_is_left_out_where_an_error_is_certain():
-    model = stim.DetectorErrorModel("error(1) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1")
-    with pytest.warns(ftmaps.FtmapsWarning, match="probability 1"):
-        results = ftmaps.crosscheck(model, shots=10).decoders
-    assert "pymatching" not in results and results["bposd"].excess_weight is None
-    assert list(ftmaps.crosscheck(model, shots=10, decoders=["auto"]).decoders) == ["minimum-weight"]
+@pytest.mark.parametrize("rate", ["1e-320", "1e-200", "1"])
+def test_every_decoder_takes_rates_at_the_ends_of_the_range(rate):
+    model = stim.DetectorErrorModel(f"error({rate}) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1")
+    results = ftmaps.crosscheck(model, shots=300, decoders=EVERY_DECODER).decoders
+    assert [each.failures for each in results.values()] == [0] * len(EVERY_DECODER)
+
+
+class ThroughFiles(sinter.Decoder):
+    def decode_via_files(self, **paths):
+        print("chatter")
+        sinter.BUILT_IN_DECODERS["pymatching"].decode_via_files(**paths)
+
+
+class Discarding(sinter.Decoder, sinter.CompiledDecoder):
+    def compile_decoder_for_dem(self, *, dem):
+        return self
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+        lit = bit_packed_detection_event_data.any(axis=1)
+        return np.column_stack([np.zeros_like(lit), lit]).astype(np.uint8)
+
+
+def custom_decoders():
+    return {"files": ThroughFiles(), "discarding": Discarding()}
+
+
+def test_custom_decoders_may_use_files_or_ask_for_discards():
+    results = ftmaps.crosscheck(
+        generated(), shots=2000, decoders=["pymatching"], custom_decoders=custom_decoders(), seed=2
+    ).decoders
+    assert results["files"].failures == results["pymatching"].failures > 0
+    assert results["discarding"].discards > 500 and results["discarding"].failures == 0

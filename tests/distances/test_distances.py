@@ -29,7 +29,10 @@ def test_random_circuits_agree_with_brute_force(seed):
     spacetime = Spacetime(random_experiment(seed))
     complex_, cases = spacetime.complex, spacetime.noise.vectors.T
     assert_exact(spacetime, complex_, brute_force_distance(complex_.detectors, complex_.observables), faults="nodes")
-    assert_exact(spacetime, complex_, brute_force_distance(complex_.detectors @ cases, complex_.observables @ cases))
+    if "HERALDED" not in str(spacetime.circuit):  # A herald is no alarm; see test_erasure.py.
+        assert_exact(
+            spacetime, complex_, brute_force_distance(complex_.detectors @ cases, complex_.observables @ cases)
+        )
 
 
 def test_a_model_whose_graphlike_distance_is_too_high():

@@ -96,7 +96,7 @@ def test_a_version_1_file_opens(tmp_path):
         ({"inputs": [0.5]}, "in inputs: expected int"),
         ({"y_measured": [1]}, "is an output"),
         ({"detectors": [[0]]}, "not a chain complex"),
-        ({"num_vertices": 10**12}, "--max-size"),
+        ({"num_vertices": 10**12}, "max_size="),
     ],
 )
 def test_bad_pattern_files(change, message, tmp_path):

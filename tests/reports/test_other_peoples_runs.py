@@ -111,7 +111,7 @@ def test_discards_reach_the_table_the_summary_and_the_page(tmp_path, capfd):
     stats = runs(keys="xy", shots=10**6, discards=900_000)
     stats.append(sinter.TaskStats("none kept", "theirs", {"x": 9, "y": 0.012}, shots=50, discards=50))
     (tmp_path / "s.csv").write_text("\n".join([sinter.CSV_HEADER, *(row.to_csv_line() for row in stats)]))
-    flags = ["--size-key", "x", "--noise-key", "y", "--group-by", "", "--observables", "1"]
+    flags = ["--size-key", "x", "--noise-key", "y", "--group-by", "", "--observables", "1", "--table"]
     assert execute(["report", str(tmp_path / "s.csv"), "-o", str(tmp_path), *flags]) == 0
     points = json.loads((tmp_path / "summary.json").read_text())["points"]
     assert [(each["discards"], each["discarded_share"]) for each in points] == [(900_000, 0.9)] * 9 + [(50, 1)]

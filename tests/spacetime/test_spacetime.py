@@ -119,9 +119,9 @@ def test_a_circuit_keeps_all_its_digits(tmp_path):
         ("MPP X0*Z0", "not Hermitian"),
         ("M 0\nCX 0 rec[-1]", "cannot write to a classical bit"),
         ("REPEAT 2 {\nH 0", "line 1: this block is never closed"),
-        ("REPEAT 1000000000000 {\nH 0\n}", "--max-size"),
-        ("REPEAT 1 {\n" * 5000 + "}\n" * 5000, "--max-nesting"),
-        ("M 0\nOBSERVABLE_INCLUDE(1000000000) rec[-1]", "--max-dimension"),
+        ("REPEAT 1000000000000 {\nH 0\n}", "max_size="),
+        ("REPEAT 1 {\n" * 5000 + "}\n" * 5000, "max_nesting="),
+        ("M 0\nOBSERVABLE_INCLUDE(1000000000) rec[-1]", "max_dimension="),
     ],
     ids=range(10),
 )

@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 import sinter
+from oracles import generated
 
 import ftmaps
 from ftmaps.studies.store import Store
@@ -91,18 +92,38 @@ def test_a_file_cut_anywhere_keeps_its_whole_rows(tmp_path):
         assert total.shots == 1234 * (2 + text[:length].count(line[:-1]))
 
 
-def test_a_cluster_that_loses_a_worker_counts_each_batch_once_and_adds_to_a_local_run(start, tmp_path):
-    config, out, contact = tmp_path / "study.toml", tmp_path / "out", tmp_path / "scheduler.json"
+@pytest.fixture
+def cluster(start, tmp_path):
+    """Its address, its scheduler and two workers."""
+    contact = tmp_path / "scheduler.json"
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", contact]
-    start("dask", "scheduler", "--port", "0", *local)
+    scheduler = start("dask", "scheduler", "--port", "0", *local)
     wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
     workers = [start("dask", "worker", "--nthreads", "1", "--no-nanny", *local) for _ in range(2)]
+    return json.loads(contact.read_text())["address"], scheduler, workers
+
+
+def test_a_cluster_post_selects_and_a_lost_scheduler_is_no_verdict(cluster, start, tmp_path):
+    config, out, (address, scheduler, _) = tmp_path / "study.toml", tmp_path / "out", cluster
+    config.write_text("postselect = [0, 1]" + CONFIG.format(10**12))
+    process = start("ftmaps", "run", config, "--out", out, "--scheduler", address)
+    wait_for(lambda: len(rows(out)) >= 6)
+    scheduler.kill()
+    assert process.wait(timeout=120) == 2
+    stats = sum(sinter.read_stats_from_csv_files(out / "stats.csv"), sinter.AnonTaskStats())
+    events = generated(distance=5, p=0.01).compile_detector_sampler(seed=0).sample(100_000)
+    expected = stats.shots * events[:, :2].any(axis=1).mean()
+    assert abs(stats.discards - expected) < 5 * expected**0.5  # A false alarm in 100,000.
+
+
+def test_a_cluster_that_loses_a_worker_counts_each_batch_once_and_adds_to_a_local_run(cluster, start, tmp_path):
+    config, out, (address, _, workers) = tmp_path / "study.toml", tmp_path / "out", cluster
     config.write_text(CONFIG.format(1000))
     ftmaps.run(config, out)
     before = len(rows(out))
 
     config.write_text(CONFIG.format(150_000))
-    process = start("ftmaps", "run", config, "--out", out, "--scheduler", json.loads(contact.read_text())["address"])
+    process = start("ftmaps", "run", config, "--out", out, "--scheduler", address)
     wait_for(lambda: len(rows(out)) >= before + 4)
     assert process.poll() is None
     workers[0].kill()

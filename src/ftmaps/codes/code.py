@@ -26,7 +26,7 @@ from ftmaps.complexes.complex import ChainComplex, Coordinates
 from ftmaps.complexes.nodes import Nodes, X, Z
 from ftmaps.support.errors import FtmapsError, listing, warn
 
-_GAUGE_ADVICE = ". If these are the gauge operators of a subsystem code, pass --gauge (gauge=True)."
+_GAUGE_ADVICE = ". If these are the gauge operators of a subsystem code, pass --gauge."
 
 
 def _note_idle_qubits(checks: Matrix) -> None:

@@ -1,0 +1,90 @@
+from collections import Counter
+
+import pytest
+import stim
+from hooked_circuits import assert_no_qubit_twice_in_a_layer, layers, operations, stims_distance, surface_code, turned
+from oracles import corpus_circuits, needs_corpus, stim_dem, without
+
+import ftmaps
+
+
+def uses(circuit):
+    """Every single use of an instruction, whatever its place."""
+    flat = (each for each in circuit.flattened() if each.name != "TICK")
+    return Counter(
+        (each.name, each.tag, *each.gate_args_copy(), *map(str, group))
+        for each in flat
+        for group in each.target_groups()
+    )
+
+
+def assert_same_channel(first, second):
+    flows = [without(each, "DETECTOR", "OBSERVABLE").without_noise().flow_generators() for each in (first, second)]
+    assert flows[0] == flows[1]
+
+
+@pytest.mark.parametrize(("d", "basis"), [(3, "x"), (4, "z"), (5, "z"), (7, "x")])
+def test_hooks_that_are_turned_the_wrong_way_are_turned_back(d, basis):
+    hooked = turned(surface_code(d, basis))
+    found = ftmaps.repair(hooked, flags=True)
+    assert (
+        (found.before.upper, found.after.lower)
+        == ((d + 1) // 2, d)
+        == (len(hooked.shortest_graphlike_error()), len(found.circuit.shortest_graphlike_error()))
+    )
+    assert uses(found.circuit) == uses(hooked) and found.circuit.num_ticks == hooked.num_ticks
+    assert "REPEAT" in str(found.circuit) and any(change["hooks"] for change in found.changes)
+    assert_no_qubit_twice_in_a_layer(found.circuit)
+    assert_same_channel(hooked, found.circuit)
+
+
+@pytest.mark.parametrize(
+    "form", [stim.Circuit.flattened, stim.Circuit.without_noise, lambda circuit: without(circuit, "TICK")]
+)
+def test_other_ways_to_write_the_same_circuit(form):
+    hooked = form(turned(surface_code(5, rounds=3)))
+    found = ftmaps.repair(hooked)
+    assert found.after.lower == 5 and uses(found.circuit) == uses(hooked)
+    assert_same_channel(hooked, found.circuit)
+
+
+def test_idle_noise_follows_the_idle_qubits():
+    hooked = ftmaps.add_noise(turned(surface_code(5, rounds=2)), 0.001, noise_model="si1000")
+    repaired = ftmaps.repair(hooked).circuit
+    assert uses(repaired) == uses(ftmaps.add_noise(repaired, 0.001, noise_model="si1000")) == uses(hooked)
+    assert stim_dem(repaired).approx_equals(
+        stim_dem(ftmaps.add_noise(repaired, 0.001, noise_model="si1000")), atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("rounds", [1, 30])
+def test_flags_repair_steanes_code(rounds):
+    plain = ftmaps.extract(ftmaps.named_code("steane"), rounds=rounds, noise=0.001).circuit
+    assert ftmaps.repair(plain).circuit is plain
+    found = ftmaps.repair(plain, flags=True)
+    assert (found.before.upper, found.after.lower, stims_distance(found.circuit, 4)) == (2, 3, 3)
+    assert found.circuit.num_qubits == plain.num_qubits + len({change["flag"] for change in found.changes} - {None})
+    assert len(str(found.circuit)) < 20_000
+    assert_no_qubit_twice_in_a_layer(found.circuit)
+
+
+def test_without_flags_only_coupled_pairs_are_used_and_a_sound_circuit_is_left_alone():
+    sound = surface_code(5)
+    found = ftmaps.repair(sound, flags=True)
+    assert not found and found.circuit == sound and found.before == found.after
+    pairs = [
+        {each for layer in layers(circuit) for each in operations(layer)}
+        for circuit in (sound, ftmaps.repair(turned(sound)).circuit)
+    ]
+    assert pairs[0] == pairs[1]
+
+
+@needs_corpus
+@pytest.mark.parametrize(
+    "path", corpus_circuits("tiny_*") + corpus_circuits("surface_*d3*") + corpus_circuits("heavyhex*")
+)
+def test_other_peoples_circuits_are_never_made_worse(path):
+    circuit = ftmaps.read_circuit(path)
+    if circuit.num_observables:
+        found = ftmaps.repair(circuit, time_limit=20)
+        assert found.after.lower > found.before.upper if found else found.circuit == circuit
