@@ -4,6 +4,7 @@ PYTHON ?= python3
 
 demo: .venv/installed
 	.venv/bin/ftmaps run configs/quickstart.toml --out results/quickstart
+	.venv/bin/ftmaps repair configs/hooked/d=5,r=5.stim --out results/repaired.stim
 
 test: .venv-dev/installed
 	.venv-dev/bin/pytest -q -n 2

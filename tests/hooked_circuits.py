@@ -1,5 +1,6 @@
 """Circuits with hooks, and Stim's own word on a distance."""
 
+import numpy as np
 import stim
 
 CHANNELS = ("after_clifford_depolarization", "after_reset_flip_probability", "before_measure_flip_probability")
@@ -29,6 +30,21 @@ def stims_distance(circuit, most=6):
             dont_explore_edges_increasing_symptom_degree=False,
         )
     )
+
+
+def has_error_of_four_faults_or_fewer(circuit):
+    """By meeting in the middle on Stim's model: two pairs with one syndrome and different observables."""
+    keys, faults = np.random.default_rng(0).integers(2**61, size=circuit.num_detectors) * 4, [0]
+    for error in circuit.detector_error_model().flattened():
+        if error.type == "error":
+            parts = [
+                keys[each.val] if each.is_relative_detector_id() else 1 << each.val for each in error.targets_copy()
+            ]
+            faults.append(np.bitwise_xor.reduce(parts))
+    assert circuit.num_observables <= 2
+    singles = np.unique(faults)
+    sums = np.unique(np.concatenate([singles[index:] ^ each for index, each in enumerate(singles)]))
+    return bool((np.diff(sums // 4) == 0).any())
 
 
 def layers(circuit):

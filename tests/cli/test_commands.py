@@ -144,9 +144,9 @@ def test_the_help_and_the_import_load_nothing_heavy():
 
 
 def test_commands_that_build_circuits(cli):
-    built = cli("extract steane --rounds 2 --flags --noise 0.001 --noise-model si1000 -o steane.stim --json")
+    built = cli("extract five-qubit --rounds 2 --flags --noise 0.001 --noise-model si1000 -o five.stim --json")
     assert built["distance"] == built["code_distance"] == {"lower": 3, "upper": 3}
-    assert built["qubits"] == stim.Circuit.from_file("steane.stim").num_qubits and built["layers"] >= 6
+    assert built["qubits"] == stim.Circuit.from_file("five.stim").num_qubits and built["layers"] >= 6
     turned(generated()).to_file("hooked.stim")
     repaired = cli("repair hooked.stim -o repaired.stim --json")
     assert (repaired["before"]["upper"], repaired["after"]["lower"]) == (2, 3) and repaired["changes"]

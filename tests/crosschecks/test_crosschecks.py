@@ -5,6 +5,7 @@ import stim
 from oracles import corpus_circuits, generated, needs_corpus
 
 import ftmaps
+from ftmaps.decoding import decoders
 
 EVERY_DECODER = [
     "pymatching",
@@ -15,7 +16,6 @@ EVERY_DECODER = [
     "tesseract",
     "minimum-weight",
 ]
-from ftmaps.decoding import decoders
 
 
 class Backwards(sinter.Decoder):
@@ -85,7 +85,8 @@ def test_a_worse_decoder_is_not_called_broken_where_decoding_gains_little():
 def test_every_decoder_takes_errors_likelier_than_not(rate):
     """A repetition code fails if most of its bits do the unlikely. Four deviations: a false alarm in 3,000."""
     circuit = stim.Circuit(
-        f"X_ERROR({rate}) 0 1 2\nX_ERROR(0.1) 0 1 2\nM 0 1 2\nDETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2] rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+        f"X_ERROR({rate}) 0 1 2\nX_ERROR(0.1) 0 1 2\nM 0 1 2\n"
+        "DETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2] rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-1]"
     )
     q = 0.1 * rate + 0.9 * (1 - rate)
     expected = 4000 * (3 * q**2 - 2 * q**3)

@@ -2,7 +2,14 @@ import numpy as np
 import pymatching
 import pytest
 import stim
-from hooked_circuits import assert_no_qubit_twice_in_a_layer, layers, operations, stims_distance, surface_code
+from hooked_circuits import (
+    assert_no_qubit_twice_in_a_layer,
+    has_error_of_four_faults_or_fewer,
+    layers,
+    operations,
+    stims_distance,
+    surface_code,
+)
 from oracles import stim_dem
 
 import ftmaps
@@ -52,7 +59,7 @@ def test_the_surface_code_fails_no_more_often_than_stims():
     assert failures[0] < 1.2 * failures[1]
 
 
-@pytest.mark.parametrize(("name", "d"), [("steane", 3), ("five-qubit", 3), ("4-2-2", 2)])
+@pytest.mark.parametrize(("name", "d"), [("five-qubit", 3)])
 def test_flags_keep_what_no_order_can(name, d):
     code = shuffled(ftmaps.named_code(name), 0)
     with pytest.warns(ftmaps.FtmapsWarning, match="does not keep the code's distance"):
@@ -63,8 +70,15 @@ def test_flags_keep_what_no_order_can(name, d):
     assert_no_qubit_twice_in_a_layer(flagged.circuit)
 
 
-def test_the_colour_code_keeps_five_with_flags():
-    assert ftmaps.extract(ftmaps.named_code("colour:5"), rounds=3, flags=True).distance.lower == 5
+def test_steanes_code_needs_no_flag_where_its_checks_see_each_others_hooks_in_time():
+    found = ftmaps.extract(shuffled(ftmaps.named_code("steane"), 0), rounds=3, flags=True, noise=0.001)
+    assert (found.flags, found.distance.lower, stims_distance(found.circuit, 8)) == (0, 3, 3)
+
+
+def test_the_colour_code_keeps_five():
+    found = ftmaps.extract(ftmaps.named_code("colour:5"), rounds=2, flags=True, noise=0.001)
+    assert found.distance.lower == 5 and not has_error_of_four_faults_or_fewer(found.circuit)
+    assert has_error_of_four_faults_or_fewer(surface_code(4, rounds=1))
 
 
 def test_the_smallest_bicycle_code_keeps_six_in_the_published_depth():

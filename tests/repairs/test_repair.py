@@ -58,11 +58,11 @@ def test_idle_noise_follows_the_idle_qubits():
 
 
 @pytest.mark.parametrize("rounds", [1, 30])
-def test_flags_repair_steanes_code(rounds):
-    plain = ftmaps.extract(ftmaps.named_code("steane"), rounds=rounds, noise=0.001).circuit
+def test_flags_repair_the_five_qubit_code(rounds):
+    plain = ftmaps.extract(ftmaps.named_code("five-qubit"), rounds=rounds, noise=0.001).circuit
     assert ftmaps.repair(plain).circuit is plain
     found = ftmaps.repair(plain, flags=True)
-    assert (found.before.upper, found.after.lower, stims_distance(found.circuit, 4)) == (2, 3, 3)
+    assert (found.before.upper, found.after.lower, stims_distance(found.circuit, 6 if rounds == 1 else 4)) == (2, 3, 3)
     assert found.circuit.num_qubits == plain.num_qubits + len({change["flag"] for change in found.changes} - {None})
     assert len(str(found.circuit)) < 20_000
     assert_no_qubit_twice_in_a_layer(found.circuit)

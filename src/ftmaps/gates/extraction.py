@@ -1,9 +1,8 @@
 """From a code to a memory experiment in gates that keeps its distance."""
 
 import time
-from collections import defaultdict
-from dataclasses import dataclass, field
-from statistics import fmean
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from typing import Literal
 from weakref import WeakKeyDictionary
 
@@ -13,26 +12,24 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Matrix
 from ftmaps.bounds.result import Bounds
-from ftmaps.circuits.flips import instruction
 from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.circuits.noising import noisy_circuit
-from ftmaps.circuits.program import parse, unroll
-from ftmaps.circuits.text import circuit_from_text, lookbacks, numbers_text
 from ftmaps.codes.code import Code
 from ftmaps.codes.memory import Memory, basis_logicals
 from ftmaps.complexes.nodes import X, Z
-from ftmaps.detectors.writing import annotated_lines, placed
 from ftmaps.gates.checks import CheckGates
 from ftmaps.gates.faults import gate_distance, node_symptoms, symptom_distance
-from ftmaps.gates.frames import memory_frame
-from ftmaps.gates.search import Judge, Plan, Search
+from ftmaps.gates.runs import circuit_runs
+from ftmaps.gates.search import Plan, Search
+from ftmaps.gates.writing import written
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.limits import check_limit
 
 _SEARCH_SHARE = 0.6  # Of the time limit. The rest is for the proofs.
 _STUDY_SECONDS = 120.0
-_MOST_JUDGED_ROUNDS = 12
+_JUDGED_ROUNDS, _TIMED_ROUNDS = 12, 3
+_TIMED_SEARCHES, _MOST_TIMED_GATES = 36, 400
 _PLANS: WeakKeyDictionary[Code, dict[int, Plan]] = WeakKeyDictionary()  # A sweep over noise rates searches once.
 
 
@@ -93,15 +90,15 @@ def extract(
     checks, observables = _check_gates(code, rounds), None if basis is None else _read_in(code, basis)
     seconds = _SEARCH_SHARE * time_limit / (1 if basis is None else 2)
     search = Search(checks.layering, checks.small_model(), seed=seed, time_limit=seconds)
-    plan = search.run(with_flags=flags, thin=True, judge=_judge(checks, rounds, None))
+    plan = search.run(with_flags=flags, thin=True, judge=_Judge(checks, rounds, None))
     if basis and plan.distance < search.goal:
         # No order that was found suits both bases, so the one that is run comes first.
         narrow = Search(checks.layering, checks.small_model(observables), seed=seed, time_limit=seconds)
         if (
-            other := narrow.run(with_flags=flags, thin=True, judge=_judge(checks, rounds, basis))
+            other := narrow.run(with_flags=flags, thin=True, judge=_Judge(checks, rounds, basis))
         ).distance > plan.distance:
             plan = other
-    circuit, layers = _circuit(checks, plan, rounds, basis)
+    circuit, layers = written(checks, plan, rounds, basis)
     own = _code_distance(code, rounds, observables, (deadline - time.monotonic()) / 4)
     found = gate_distance(Spacetime(circuit), deadline - time.monotonic())
     noisy = circuit if noise is None and not erasure else noisy_circuit(circuit, spec)
@@ -119,20 +116,46 @@ def memory_in_gates(code: Code, rounds: int) -> stim.Circuit:
     checks = _check_gates(code, rounds)
     if rounds not in (known := _PLANS.setdefault(code, {})):
         search = Search(checks.layering, checks.small_model(), seed=0, time_limit=_STUDY_SECONDS)
-        known[rounds] = search.run(thin=True, judge=_judge(checks, rounds, None))
-    return _circuit(checks, known[rounds], rounds, None)[0]
+        known[rounds] = search.run(thin=True, judge=_Judge(checks, rounds, None))
+    return written(checks, known[rounds], rounds, None)[0]
 
 
-def _judge(checks: CheckGates, rounds: int, basis: str | None) -> Judge:
+class _Judge:
     """The small model forgets when a fault happens, so a hook that is seen in time may look fatal there."""
 
-    def judge(plan: Plan, seconds: float) -> int:
-        return (
-            gate_distance(Spacetime(_circuit(checks, plan, min(rounds, _MOST_JUDGED_ROUNDS), basis)[0]), seconds).lower
-            or 0
-        )
+    def __init__(self, checks: CheckGates, rounds: int, basis: str | None) -> None:
+        self.checks, self.rounds, self.basis = checks, rounds, basis
+        self.searches_left = _TIMED_SEARCHES if len(checks.gates) <= _MOST_TIMED_GATES else 0
 
-    return judge
+    def __call__(self, plan: Plan, goal: int, seconds: float) -> Plan:
+        plan = self._proved(plan, seconds)
+        if plan.distance < goal and self.searches_left:
+            self.searches_left -= 1
+            if (other := self._proved(self._reordered(plan, seconds), seconds)).distance > plan.distance:
+                return other
+        return plan
+
+    def _spacetime(self, plan: Plan, most_rounds: int) -> Spacetime:
+        return Spacetime(written(self.checks, plan, min(self.rounds, most_rounds), self.basis)[0])
+
+    def _proved(self, plan: Plan, seconds: float) -> Plan:
+        return plan._replace(distance=gate_distance(self._spacetime(plan, _JUDGED_ROUNDS), seconds).lower or 0)
+
+    def _reordered(self, plan: Plan, seconds: float) -> Plan:
+        """Search again in the real circuit, where gates that do not commute keep their order."""
+        checks, spacetime = self.checks, self._spacetime(plan, _TIMED_ROUNDS)
+        numbers: dict[object, int] = {
+            (checks.code.n + gate.check, gate.qubit): number for number, gate in enumerate(checks.gates)
+        }
+        seen, movable = Counter[int](), {}
+        for index, op in enumerate(spacetime.wiring.program.ops):
+            if op.gadget.measured is None and op.qubits in numbers:
+                seen[number := numbers[op.qubits]] += 1
+                movable[index] = number, seen[number] * len(checks.stages) + checks.gates[number].stage
+        clashes = (pair for pairs in checks.clashes.values() for pair in pairs)
+        order = [(a, b) if plan.layers[a] < plan.layers[b] else (b, a) for a, b in clashes]
+        layering = replace(checks.layering, start=plan.layers, start_spare=plan.spare, precedences=order)
+        return Search(layering, circuit_runs(spacetime, movable, {}), seed=0, time_limit=seconds).run(passes=1)
 
 
 def _check_gates(code: Code, rounds: int) -> CheckGates:
@@ -162,66 +185,3 @@ def _code_distance(code: Code, rounds: int, observables: Matrix | None, time_lim
         kinds = code.complex.nodes.kinds
     faults = gf2.stack(simple, gf2.add(simple[kinds == X], simple[kinds == Z]))
     return symptom_distance(faults[gf2.group_rows(faults)[1]], count, time_limit, simple)
-
-
-def _circuit(checks: CheckGates, plan: Plan, rounds: int, basis: str | None) -> tuple[stim.Circuit, int]:
-    """The noiseless circuit, and its two-qubit layers in a round."""
-    code, frame = checks.code, memory_frame(checks.code, rounds, basis)
-    flags = {check: code.n + checks.num_checks + index for index, check in enumerate(sorted(plan.flags))}
-    helpers = [
-        [*(code.n + check for check in stage), *(flags[c] for c in stage if c in flags)] for stage in checks.stages
-    ]
-    body, depth = [], 0
-    for stage, measured in enumerate(helpers):
-        layers = _stage_layers(checks, plan, stage, flags)
-        body += [line for layer in layers for line in (*layer, "TICK")]
-        if len(helpers) == 1:
-            body += [*instruction("MRX", measured), "TICK"]
-        else:
-            body += [*instruction("MX", measured), *instruction("RX", helpers[(stage + 1) % len(helpers)]), "TICK"]
-        depth += len(layers)
-    lines = [*_position_lines(checks, flags), *frame.head, *instruction("RX", helpers[0]), "TICK"]
-    parsed = parse(circuit_from_text("\n".join([*lines, f"REPEAT {rounds} {{", *body, "}", *frame.tail]) + "\n"))
-    program = unroll(parsed)
-    measured_qubits = [op.qubits[0] if op.qubits else -1 for op in program.measurements]
-    is_flag = np.array(measured_qubits) >= code.n + checks.num_checks
-    records = np.flatnonzero(~is_flag)
-    parities = [sorted(records[each].tolist()) for each in frame.detectors] + np.flatnonzero(is_flag)[:, None].tolist()
-    lines = annotated_lines(parsed.statements, program, placed(program, sorted(parities, key=max)), False)
-    lines += [
-        f"OBSERVABLE_INCLUDE({index}) {lookbacks(records[each].tolist(), len(is_flag))}"
-        for index, each in enumerate(frame.observables)
-        if each
-    ]
-    return circuit_from_text("\n".join(lines) + "\n"), depth
-
-
-def _stage_layers(checks: CheckGates, plan: Plan, stage: int, flags: dict[int, int]) -> list[list[str]]:
-    """A flag meets its ancilla after the first gate and before the last. Gates run as early as their order allows."""
-    gates: list[tuple[float, str, int, int]] = []
-    for check in checks.stages[stage]:
-        ancilla, layers = checks.code.n + check, plan.layers[checks.of_check[check]].tolist()
-        own = [checks.gates[index] for index in checks.of_check[check]]
-        gates += [(layer, gate.letter, ancilla, gate.qubit) for gate, layer in zip(own, layers, strict=True)]
-        if check in flags:
-            gates += [(layer, "Z", flags[check], ancilla) for layer in (min(layers) + 0.5, max(layers) - 0.5)]
-    pairs: dict[int, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    free: dict[int, int] = defaultdict(int)
-    for _, letter, control, target in sorted(gates):
-        layer = max(free[control], free[target])
-        free[control] = free[target] = layer + 1
-        pairs[layer][letter] += control, target
-    return [
-        [line for letter, targets in sorted(pairs[layer].items()) for line in instruction(f"C{letter}", targets)]
-        for layer in sorted(pairs)
-    ]
-
-
-def _position_lines(checks: CheckGates, flags: dict[int, int]) -> list[str]:
-    """An ancilla stands at the centre of its check, and a flag beside it."""
-    places = [tuple(place) for place in checks.code.positions]
-    for gates in checks.of_check if places else ():
-        corners = [places[checks.gates[index].qubit] for index in gates]
-        places.append(tuple(round(fmean(axis), 4) for axis in zip(*corners, strict=True)))
-    places += [tuple(at + 0.25 for at in places[checks.code.n + check]) for check in flags if places]
-    return [f"QUBIT_COORDS{numbers_text(place)} {qubit}" for qubit, place in enumerate(places)]

@@ -5,9 +5,9 @@ Effort is counted in proposals, so a search that ends within its time limit give
 """
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from itertools import count, permutations
+from itertools import count, permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from ftmaps.algebra.gf2 import Array
 from ftmaps.bounds.bounds import distance_bounds
 from ftmaps.bounds.listing import lightest_errors
 from ftmaps.bounds.searches import check_time
+from ftmaps.gates.constraints import Aim, Constraints, LightError, needed_hooks
 from ftmaps.gates.hooks import NO_FLAG, Faults, Hook, Runs, Sector, split_sectors
 from ftmaps.gates.layering import Layering, LayerSolver
 from ftmaps.gates.suspects import is_graph, suspects
@@ -25,7 +26,8 @@ from ftmaps.support.progress import advance, stage
 _PROPOSALS, _CONFLICTS = 24, 10_000  # For one attempt in the first pass. Each further pass doubles them.
 _PROOF_SHARE = 0.15  # Of the time limit, for the distance of one proposal.
 _MOST_LISTED, _THINNINGS = 4000, 12
-_GAIN_FOR_A_LAYER = 0.9
+_GAIN_FOR_A_LAYER = 0.5
+_FEW_GATES = 100  # Up to here a judge is quick, and needs no symmetry to narrow the choice.
 _JUDGED, _MOST_SHORT = 4, 2  # Plans for each depth and distance that go to a judge, and how far they may fall short.
 
 
@@ -38,25 +40,7 @@ class Plan(NamedTuple):
     distance: int
 
 
-Judge = Callable[[Plan, float], int]
-
-
-class LightError(NamedTuple):
-    """It is too light for any aim above its `weight`, up to the `goal` of its sector."""
-
-    weight: int
-    hooks: tuple[Hook, ...]
-    goal: int
-
-
-class _Aim(NamedTuple):
-    """One question for the solver. `flags` is the set in use, or the most that may be."""
-
-    distance: int
-    style: int
-    spare: int
-    flags: frozenset[int] | int
-    banned: frozenset[Hook] = frozenset()
+Judge = Callable[[Plan, int, float], Plan]
 
 
 class Search:
@@ -73,7 +57,7 @@ class Search:
         self.goal = max((goal for _, goal in self.sectors), default=0)
         self.errors: dict[LightError, None] = {}
         self.hyperedges: dict[Hook, None] = {}
-        self.impossible: set[_Aim] = set()
+        self.impossible: set[Aim] = set()
         self.undecided, self.style_of_best = False, 0
         # Where faults are edges of a graph, hooks that are edges too suit matching, and are quick to judge.
         graphs = [True, False] if all(is_graph(sector.without_hooks()) for sector, _ in self.sectors) else [False]
@@ -86,7 +70,8 @@ class Search:
     ) -> Plan:
         """Distance first, then few flags, then few layers. With `thin`, also few lightest errors.
 
-        Where the small model is too strict, a `judge` proves the distance of a plan's real circuit in so many seconds.
+        Where the small model is too strict, a `judge` takes a plan, the goal and some seconds. It gives that plan or
+        a better one, with the proved distance of its real circuit.
         Without a number of `passes`, a goal that resists takes the whole time limit.
         """
         end = self.deadline
@@ -95,24 +80,29 @@ class Search:
                 self.deadline -= (end - time.monotonic()) / 2
             with suppress(TimeoutError):
                 self._climb(frozenset(), passes=2 if with_flags else passes)
+            climbed = self.best
+            self.deadline = (end + time.monotonic()) / 2 if with_flags else end
+            with suppress(TimeoutError):
+                if judge:
+                    self._appeal(judge)
             self.deadline = end
             with suppress(TimeoutError):
                 if with_flags and self.all_flags and self.best.distance < self.goal:
                     self._climb(self.all_flags, passes=2)
                     self._drop_flags()
-                if not (judge and self._appeal(judge)) and thin:
+                if thin and (self.best is climbed or self.best.flags):
                     self._thin()
         return self.best
 
     def culprits(self) -> set[Hook]:
         """Hooks that were found to stand in the way of the best plan's distance."""
-        needs = (_needed(error, min(self.best.distance, error.goal)) for error in self.errors)
+        needs = (needed_hooks(error, min(self.best.distance, error.goal)) for error in self.errors)
         return {hook for each in needs for hooks in each for hook in hooks}
 
     def _spares(self, most: int) -> list[int]:
         return [spare for spare in range(most + 1) if spare <= 4 or spare == most or spare & (spare - 1) == 0]
 
-    def _first(self, aims: Iterable[_Aim], effort: int) -> Plan | None:
+    def _first(self, aims: Iterable[Aim], effort: int) -> Plan | None:
         return next(filter(None, (self._attempt(aim, effort) for aim in aims)), None)
 
     def _climb(self, flags: frozenset[int], passes: int | None) -> None:
@@ -124,7 +114,7 @@ class Search:
                     is_level = distance == self.best.distance
                     spares = self._spares(self.best.spare - 1 if is_level else self.layering.most_spare)
                     used = self.best.flags if is_level else flags
-                    if plan := self._first((_Aim(distance, style, spare, used) for spare in spares), 2**turn):
+                    if plan := self._first((Aim(distance, style, spare, used) for spare in spares), 2**turn):
                         self.best = plan
                         break
             if not self.undecided or self.best.distance >= self.goal:
@@ -134,64 +124,68 @@ class Search:
         step = max(len(self.best.flags) // 2, 1)
         while self.best.flags and step:
             most, spares = max(len(self.best.flags) - step, 0), self._spares(self.layering.most_spare)
-            aims = (_Aim(self.best.distance, len(self.styles) - 1, spare, most) for spare in spares)
+            aims = (Aim(self.best.distance, len(self.styles) - 1, spare, most) for spare in spares)
             if plan := self._first(aims, 2):
                 self.best = plan
             else:
                 step //= 2
 
-    def _appeal(self, judge: Judge) -> bool:
-        """Let the judge try shallow plans that fall just short in the small model. Says if one was better."""
+    def _appeal(self, judge: Judge) -> None:
+        """Let the judge try shallow plans that fall just short in the small model."""
         first = self.best
-        if (
-            first.flags
-            or len({goal for _, goal in self.sectors}) != 1
-            or (first.distance, first.spare) == (self.goal, 0)
-        ):
-            return False
-        if first.distance < self.goal:
-            self.best = first = first._replace(distance=max(first.distance, judge(first, self._slice)))
-        least = min(self._distance(first.layers, ()), first.distance)
-        for spare in range(min(first.spare + 1, 3)):
+        if len({goal for _, goal in self.sectors}) != 1 or (first.distance, first.spare) == (self.goal, 0):
+            return
+        least, is_small = first.distance, len(first.layers) <= _FEW_GATES
+        styles = [len(self.styles) - 1] * 3 * _JUDGED if is_small else [0] * _JUDGED
+        if least < self.goal and (judged := judge(first, self.goal, self._slice)).distance > least:
+            self.best = judged
+        for spare in range(3):
             tried: frozenset[Hook] = frozenset()
-            for distance in [
-                each for each in range(least, max(least - _MOST_SHORT, 2) - 1, -1) for _ in range(_JUDGED)
-            ]:
+            for distance, style in product(range(least, max(least - _MOST_SHORT, 2) - 1, -1), styles):
                 if self.best.distance >= self.goal and spare >= self.best.spare:
                     break
-                if _Aim(distance, 0, spare, first.flags) in self.impossible:
+                if Aim(distance, style, spare, first.flags) in self.impossible:
                     continue
-                aim = _Aim(distance, 0, spare, first.flags, tried)
+                aim = Aim(distance, style, spare, first.flags, tried)
                 if not (plan := self._attempt(aim, 1)):
                     self.impossible.add(aim)
                     continue
                 pairs = (pair for group in self.layering.groups for pair in permutations(group, 2))
                 order = frozenset((one, other) for one, other in pairs if plan.layers[one] < plan.layers[other])
                 tried |= {Hook(frozenset([order]), frozenset(), 0)}
-                plan = plan._replace(distance=judge(plan, self._slice))
+                plan = judge(plan, self.goal, self._slice)
                 if (plan.distance, -plan.spare) > (self.best.distance, -self.best.spare):
                     self.best = plan
-        return self.best is not first
 
     def _thin(self) -> None:
         """Ban the hooks of the lightest errors, the most used first, for as long as that makes them fewer."""
-        tried: set[Hook] = set()
-        banned: frozenset[Hook] = frozenset()
-        # One more layer is worth a tenth of the lightest errors, but no more than two are ever spare for that.
-        deepest = self.best.spare + (self.best.spare < 2)
-        lightest = self._lightest(self.best)
-        for _ in range(_THINNINGS):
-            hooks = [hook for hook in lightest[1] if hook not in tried] if lightest else []
-            if not lightest or not hooks:
-                return
-            tried.add(hooks[0])
-            for spare in range(self.best.spare, deepest + 1):
-                aim = _Aim(self.best.distance, self.style_of_best, spare, self.best.flags, banned | {hooks[0]})
+        lightest = self._without_hooks_in_the_lightest()
+        # One more layer is worth half of the lightest errors, but no more than two are ever spare for that.
+        for spare in range(self.best.spare, self.best.spare + 1 + (self.best.spare < 2)):
+            tried: set[Hook] = set()
+            banned: frozenset[Hook] = frozenset()
+            while lightest and len(tried) < _THINNINGS and (hooks := [h for h in lightest[1] if h not in tried]):
+                tried.add(hooks[0])
+                aim = Aim(self.best.distance, self.style_of_best, spare, self.best.flags, banned | {hooks[0]})
                 if (plan := self._attempt(aim, 1)) and (other := self._lightest(plan)):
                     allowed = lightest[0] * (_GAIN_FOR_A_LAYER if spare > self.best.spare else 1)
                     if other[0] < allowed or plan.distance > self.best.distance:
                         self.best, lightest, banned = plan, other, aim.banned
-                        break
+
+    def _without_hooks_in_the_lightest(self) -> tuple[int, list[Hook]] | None:
+        """First ban all of them at once, which often works. Returns the lightest errors of the best plan."""
+        fewest = latest = self._lightest(self.best)
+        banned: frozenset[Hook] = frozenset()
+        for _ in range(_THINNINGS):
+            if not (fewest and latest and latest[1]):
+                break
+            banned = banned.union(latest[1])
+            plan = self._attempt(
+                Aim(self.best.distance, self.style_of_best, self.best.spare, self.best.flags, banned), 1
+            )
+            if (latest := self._lightest(plan) if plan else None) and plan and latest[0] < fewest[0]:
+                self.best, fewest = plan, latest
+        return fewest
 
     def _lightest(self, plan: Plan) -> tuple[int, list[Hook]] | None:
         """The number of lightest errors, and their hooks by use. None if they are too many to count."""
@@ -234,12 +228,12 @@ class Search:
             hooks |= {row: sector.hook(faults, row) for row in error if row not in hooks}
             self.errors[LightError(len(error), tuple(filter(None, map(hooks.get, error))), goal)] = None
 
-    def _attempt(self, aim: _Aim, effort: int) -> Plan | None:
+    def _attempt(self, aim: Aim, effort: int) -> Plan | None:
         if aim in self.impossible:
             return None
         check_time(self.deadline)
         classes, edges_only = self.styles[aim.style]
-        constraints = _Constraints(LayerSolver(self.layering, classes, aim.spare), aim, self.all_flags)
+        constraints = Constraints(LayerSolver(self.layering, classes, aim.spare), aim, self.all_flags)
         layers = (
             self.layering.start
             if self.stay_near
@@ -290,50 +284,3 @@ class Search:
                 self._blame(sector, faults, sorted(errors), goal)
                 refuted = True
         return refuted
-
-
-class _Constraints:
-    """What is known of light errors, as clauses for one aim."""
-
-    def __init__(self, solver: LayerSolver, aim: _Aim, all_flags: frozenset[int]) -> None:
-        self.solver, self.aim = solver, aim
-        self.literals: dict[Hook, int] = {}
-        self.clauses: set[frozenset[int]] = set()
-        self.learnt = 0
-        if isinstance(aim.flags, int):
-            solver.limit_flags(sorted(all_flags), aim.flags)
-
-    def learn(self, errors: list[LightError], banned: list[Hook]) -> None:
-        for hook in banned:
-            self._forbid([hook])
-        for error in errors[self.learnt :]:
-            for hooks in _needed(error, min(self.aim.distance, error.goal)):
-                self._forbid(hooks)
-        self.learnt = len(errors)
-
-    def _forbid(self, hooks: list[Hook]) -> None:
-        if (clause := frozenset(-self._literal(hook) for hook in hooks)) not in self.clauses:
-            self.clauses.add(clause)
-            self.solver.add(sorted(clause))
-
-    def _literal(self, hook: Hook) -> int:
-        if hook not in self.literals:
-            self.literals[hook] = present = self.solver.new()
-            is_free = isinstance(self.aim.flags, int)
-            if isinstance(self.aim.flags, int) or not hook.flags & self.aim.flags:
-                caught = [self.solver.flag(number) for number in sorted(hook.flags)] if is_free else []
-                for way in sorted(map(sorted, hook.ways)):
-                    self.solver.add([present, *caught, *(-self.solver.before(*pair) for pair in way)])
-        return self.literals[hook]
-
-
-def _needed(error: LightError, distance: int) -> Iterator[list[Hook]]:
-    """Sets of its hooks with which the error stays too light, though plain faults stand in for the others."""
-    for first in range(len(error.hooks) or 1) if error.weight < distance else ():
-        slack, kept = distance - 1 - error.weight, []
-        for hook in [*error.hooks[first + 1 :], *error.hooks[: first + 1]]:
-            if hook.cost - 1 <= slack:
-                slack -= hook.cost - 1
-            else:
-                kept.append(hook)
-        yield kept

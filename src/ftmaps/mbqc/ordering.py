@@ -12,6 +12,7 @@ from ftmaps.gates.search import Search
 from ftmaps.gates.symmetry import symmetric_classes
 from ftmaps.mbqc.pattern import Pattern
 
+Read = tuple[int, int, list[int]]  # A vertex, the edge beside which Z on it is read, and the observables that do.
 _SECONDS, _PASSES = 60.0, 2
 _VERTICES_IN_A_PLACE = 2  # In one stage. A qubit of a surface code becomes two in each round.
 _KEPT = 16
@@ -31,23 +32,38 @@ def vertex_stages(pattern: Pattern, ideal: Array) -> Array:
     return stages
 
 
-def edge_layers(pattern: Pattern, edges: Array, ideal: Array, stages: Array) -> Array:
+def edge_layers(pattern: Pattern, edges: Array, ideal: Array, stages: Array, reads: list[Read]) -> Array:
     """The layer of each of some edges. One runs in the stage of its later end that is not ideal."""
-    own = gf2.transpose(pattern.complex.listed_webs)
-    key = b"|".join(each.tobytes() for each in (edges, ideal, stages, own.indptr, own.indices, pattern.coordinates))
+    webs = pattern.complex.listed_webs
+    key = b"|".join(each.tobytes() for each in (edges, ideal, stages, webs.indptr, webs.indices, pattern.coordinates))
     if key not in _known:
         if len(_known) >= _KEPT:
             del _known[next(iter(_known))]
         when = np.where(ideal, 0, stages)[edges].max(axis=1, initial=0)
-        # X does nothing to a vertex in |+>. After the gates it is the same as Z on every neighbour.
-        both = np.vstack([pattern.edges, pattern.edges[:, ::-1]])
-        tail = gf2.product(gf2.from_entries(both[:, 0], both[:, 1], (pattern.num_vertices,) * 2), own)
-        gates, flags = np.arange(len(edges)), np.full(pattern.num_vertices, NO_FLAG)
-        runs = Runs(own, tail, own[:0], pattern.complex.num_detectors, edges, gates, when, ideal, flags)
-        search = Search(_layering(pattern, edges, ideal, stages, when), runs, seed=0, time_limit=_SECONDS)
-        layers = search.run(passes=_PASSES).layers
+        # A vertex meets all its ideal neighbours at once, so that no fault comes between them.
+        real, other = np.where(ideal[edges[:, :1]], edges[:, ::-1], edges).T
+        keys = np.where(ideal[other], len(edges) + real, np.arange(len(edges)))
+        _, firsts, gates = np.unique(keys, return_index=True, return_inverse=True)
+        layering = _layering(pattern, edges[firsts], ideal, stages, when[firsts])
+        search = Search(layering, _runs(pattern, edges, gates, when, ideal, reads), seed=0, time_limit=_SECONDS)
+        layers = search.run(passes=_PASSES).layers[gates]
         _known[key] = np.unique(when * (layers.max(initial=0) + 1) + layers, return_inverse=True)[1]
     return _known[key]
+
+
+def _runs(pattern: Pattern, edges: Array, gates: Array, when: Array, ideal: Array, reads: list[Read]) -> Runs:
+    """To a fault, a read is a gate to one more ideal vertex, whose Z flips the observables."""
+    complex_, size = pattern.complex, pattern.num_vertices + len(reads)
+    flipped = [[complex_.num_detectors + index for index in observables] for _, _, observables in reads]
+    own = gf2.stack(gf2.transpose(complex_.listed_webs), gf2.from_rows(flipped, complex_.listed_webs.shape[0]))
+    more = np.array([(vertex, pattern.num_vertices + index) for index, (vertex, _, _) in enumerate(reads)], int)
+    ends, like = np.vstack([edges, more.reshape(-1, 2)]), [*range(len(edges)), *(edge for _, edge, _ in reads)]
+    # X does nothing to a vertex in |+>. After the gates it is the same as Z on every neighbour.
+    tail = gf2.product(gf2.from_entries(ends.ravel(), ends[:, ::-1].ravel(), (size, size)), own)
+    spared = np.append(ideal, np.ones(len(reads), bool))
+    return Runs(
+        own, tail, own[:0], complex_.num_detectors, ends, gates[like], when[like], spared, np.full(size, NO_FLAG)
+    )
 
 
 def _layering(pattern: Pattern, edges: Array, ideal: Array, stages: Array, when: Array) -> Layering:

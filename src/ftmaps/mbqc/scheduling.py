@@ -1,6 +1,7 @@
 """A cluster state built gate by gate, for a noise model to act on. This is outside the equivalence."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -10,7 +11,7 @@ from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.flips import instruction, parity_lines
 from ftmaps.circuits.noise_models import IDEAL
 from ftmaps.circuits.tags import Tags
-from ftmaps.mbqc.ordering import edge_layers, vertex_stages
+from ftmaps.mbqc.ordering import Read, edge_layers, vertex_stages
 from ftmaps.mbqc.pattern import Pattern
 
 _SPARED = f"[{IDEAL}]"
@@ -34,7 +35,8 @@ def scheduled_lines(
     inner = ideal[pattern.edges].all(axis=1)
     edges = pattern.edges[~inner]
     stages = vertex_stages(pattern, ideal) if reuse else np.zeros(pattern.num_vertices, int)
-    layers = edge_layers(pattern, edges, ideal, stages) + 1
+    early = _early_reads(pattern, edges, ideal)
+    layers = edge_layers(pattern, edges, ideal, stages, early) + 1
     depth = int(layers.max(initial=0)) + 2
     births, deaths = _lifetimes(pattern.num_vertices, edges, layers, depth)
     born, gates, dying = (
@@ -43,6 +45,9 @@ def scheduled_lines(
     )
     qubits = _reused_qubits(born, dying, ideal) if reuse else np.arange(pattern.num_vertices)
     readout = _Readout(pattern, qubits, inverted)
+    reading: dict[int, list[str]] = defaultdict(list)
+    for vertex, edge, _ in early:
+        reading[layers[edge]] += readout.probe_lines(vertex, _SPARED)
     lines = []
     if ideal.any():
         lines += [*instruction(f"RX{_SPARED}", qubits[ideal]), "TICK"]
@@ -51,9 +56,16 @@ def scheduled_lines(
         pairs = edges[gates[layer]]
         is_spared = ideal[pairs].any(axis=1)
         lines += instruction("RX", qubits[born[layer]]) + instruction("CZ", qubits[pairs[~is_spared].ravel()])
-        lines += instruction(f"CZ{_SPARED}", qubits[pairs[is_spared].ravel()]) + readout.lines(dying[layer], "")
+        lines += instruction(f"CZ{_SPARED}", qubits[pairs[is_spared].ravel()]) + reading[layer]
+        lines += readout.lines(dying[layer], "")
         lines += ["TICK"] if layer + 1 < depth else readout.lines(np.flatnonzero(ideal).tolist(), _SPARED)
     return lines + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, readout.order), tags)
+
+
+def _early_reads(pattern: Pattern, edges: Array, ideal: Array) -> list[Read]:
+    """Observables read a vertex when it meets an ideal neighbour, if it has one, and else before it is measured."""
+    meets = {int(end): int(edge) for edge in np.flatnonzero(ideal[edges].any(axis=1)) for end in edges[edge]}
+    return [(vertex, meets[vertex], read) for vertex, read in probes(pattern) if vertex in meets and not ideal[vertex]]
 
 
 def _lifetimes(size: int, edges: Array, layers: Array, depth: int) -> tuple[Array, Array]:
@@ -87,12 +99,13 @@ class _Readout:
         self.in_y, self.discarded, self.probed = set(pattern.y_measured), set(pattern.discarded), dict(probes(pattern))
         self.order: list[int] = []
 
+    def probe_lines(self, vertex: int, tag: str) -> list[str]:
+        return [f"OBSERVABLE_INCLUDE{tag}({index}) Z{self.qubits[vertex]}" for index in self.probed.pop(vertex, ())]
+
     def lines(self, vertices: Iterable[int], tag: str) -> list[str]:
         lines, targets = [], {"MX": list[int](), "MY": list[int]()}
         for vertex in vertices:
-            lines += [
-                f"OBSERVABLE_INCLUDE{tag}({index}) Z{self.qubits[vertex]}" for index in self.probed.get(vertex, ())
-            ]
+            lines += self.probe_lines(vertex, tag)
             if vertex not in self.discarded:
                 targets["MY" if vertex in self.in_y else "MX"].append(vertex)
         for name, measured in targets.items():

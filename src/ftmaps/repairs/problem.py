@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.circuits.gadgets import pauli_nodes
-from ftmaps.gates.faults import distinct_symptoms, ideal_operations, node_symptoms, operation_faults
-from ftmaps.gates.hooks import NO_FLAG, Runs
+from ftmaps.gates.hooks import Runs
 from ftmaps.gates.layering import Layering, Pair
+from ftmaps.gates.runs import circuit_runs
 from ftmaps.repairs.sections import Gate, Section
 from ftmaps.spacetime.spacetime import Spacetime
 
@@ -83,59 +81,20 @@ class Problem:
         return Layering(self._groups, self._domains, start, 0, MOST_SPARE, self._precedences)
 
     def faults(self, spacetime: Spacetime) -> Runs:
-        """Follow each qubit through the unrolled circuit. A run may go on into the next section."""
-        program, symptoms = spacetime.wiring.program, node_symptoms(spacetime)
         numbers: dict[int, list[int]] = {}
         for section in self.sections:
             for number, gate in enumerate(section.gates, self.firsts[section]):
                 numbers.setdefault(gate.line, []).append(number)
-        openers, seen, stage = set(self.firsts.values()), Counter[int](), 0
-        current: dict[int, int] = {}
-        letters: list[str] = []
-        wires, members, uses, others = [], [], [], []
-        for op, ideal in zip(program.ops, ideal_operations(program), strict=True):
-            if op.line not in numbers:
-                if not ideal:
-                    others.append(op)
-                for qubit in op.qubits:
-                    current.pop(qubit, None)
-                continue
-            number = numbers[op.line][seen[op.line] % len(numbers[op.line])]
-            seen[op.line] += 1
-            stage += number in openers
-            for index, (qubit, letter) in enumerate(zip(op.qubits, self.gates[number].letters, strict=True)):
-                if qubit not in current or letters[current[qubit]] != letter:
-                    current[qubit] = len(letters)
-                    letters.append(letter)
-                    wires.append(0)
-                    members.append([qubit])
-                wires[current[qubit]] = op.first + 2 * index
-                members[current[qubit]].append(number)
-            uses.append((*(current[qubit] for qubit in op.qubits), number, stage))
-        own, tail = (
-            gf2.product(
-                gf2.from_rows(
-                    [[wire + part for part in pauli_nodes(each)] for wire, each in zip(wires, paulis, strict=True)],
-                    program.num_nodes,
-                ),
-                symptoms,
-            )
-            for paulis in (letters, ["X" if letter == "Z" else "Z" for letter in letters])
-        )
+        openers, seen, stage, movable = set(self.firsts.values()), Counter[int](), 0, {}
+        for index, op in enumerate(spacetime.wiring.program.ops):
+            if op.line in numbers:
+                number = numbers[op.line][seen[op.line] % len(numbers[op.line])]
+                seen[op.line] += 1
+                stage += number in openers
+                movable[index] = number, stage
         flags = {
             (run.qubit, *run.gates): number
             for number, run in enumerate(self.runs)
             if len(run.gates) >= _SHORTEST_FLAGGED
         }
-        table = np.array(uses, int).reshape(-1, 4)
-        return Runs(
-            own,
-            tail,
-            distinct_symptoms(operation_faults(others, program.num_nodes), symptoms),
-            spacetime.webs[0].shape[0],
-            table[:, :2],
-            table[:, 2],
-            table[:, 3],
-            np.zeros(len(letters), bool),
-            np.array([flags.get(tuple(each), NO_FLAG) for each in members], int),
-        )
+        return circuit_runs(spacetime, movable, flags)

@@ -3,16 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise, product
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from ftmaps.circuits.noise_models import IDEAL
 from ftmaps.circuits.statements import Repeat, Statement
 from ftmaps.circuits.steps import box_tag, gate_data
 from ftmaps.circuits.uses import acts, uses_of
+from ftmaps.gates.runs import LETTERS
 
-# The Pauli by which each controlled gate acts on its two qubits.
-_LETTERS = {f"{first}C{second}".removeprefix("Z"): first + second for first, second in product("XYZ", repeat=2)}
 _ONE_QUBIT_NOISE = ("DEPOLARIZE1", "X_ERROR", "Y_ERROR", "Z_ERROR", "PAULI_CHANNEL_1", "I_ERROR")
 _TWO_QUBIT_NOISE = ("DEPOLARIZE2", "PAULI_CHANNEL_2", "II_ERROR")
 
@@ -124,7 +123,7 @@ def _is_barrier(item: Statement | Repeat) -> bool:
 
 
 def _is_movable(statement: Statement) -> bool:
-    return bool(statement.name) and gate_data(statement.name).name in _LETTERS
+    return bool(statement.name) and gate_data(statement.name).name in LETTERS
 
 
 def _measures(statement: Statement) -> bool:
@@ -168,7 +167,7 @@ def _add_layers(layers: list[Layer], statements: list[Statement]) -> None:
             if _is_movable(statement):
                 if not layers[-1].busy.isdisjoint(qubits):
                     layers.append(Layer())
-                letters = _LETTERS[gate_data(statement.name).name]
+                letters = LETTERS[gate_data(statement.name).name]
                 layers[-1].gates.append(
                     gate := Gate(Piece(head_of(statement), targets), qubits, letters, statement.line, len(layers) - 1)
                 )
