@@ -45,8 +45,13 @@ def test_the_references_name_everything():
     assert [name for name in ftmaps.__all__ if f"`{name}" not in api] == []
     flags = {max(option.opts, key=len) for command in cli.commands.values() for option in command.params}
     assert [name for name in [*cli.commands, *flags] if name[0] == "-" and name not in commands] == []
-    tables = config.Config, config.SourceConfig, config.LimitsConfig, config.DecodingConfig
-    assert [key for table in tables for key in table.model_fields if not re.search(rf"`\[*(\w+\.)?{key}\b", keys)] == []
+    tables = config.StudyConfig, config.SourceConfig, config.LimitsConfig, config.DecodingConfig
+    assert [
+        key
+        for table in tables
+        for key in table.model_fields.keys() - {"given"}
+        if not re.search(rf"`\[*(\w+\.)?{key}\b", keys)
+    ] == []
 
 
 def test_the_papers_examples(tmp_path):

@@ -11,6 +11,7 @@ from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.complexes.complex import ChainComplex, checked_indices
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.nodes import ERROR, Nodes
+from ftmaps.complexes.rules import RuleReduction
 from ftmaps.support.errors import FtmapsError
 
 
@@ -68,15 +69,20 @@ def inverse_rule_b(complex_: ChainComplex, gauges: Iterable[int] = ()) -> Equiva
     return _extend(complex_, [], gauges)
 
 
-def apply_rules(complex_: ChainComplex) -> Equivalence:
+def apply_rules(complex_: ChainComplex) -> RuleReduction:
     """Apply rules A and B to the given gauge generators until neither applies, in near-linear time.
+
+    The result is an `Equivalence` whose `steps` list each `rule`, the `gauge` that it used and that one's `nodes`.
 
     >>> import ftmaps
     >>> complex_ = ftmaps.named_code("bacon-shor:2").complex
     >>> ftmaps.apply_rules(complex_)
     <Equivalence: 8 errors <-> 4 errors>
+    >>> [step.rule for step in ftmaps.apply_rules(complex_).steps]
+    ['A', 'A', 'A', 'A']
     """
-    return _quotient(complex_, merge_columns(complex_.gauges))
+    maps = _quotient(complex_, merge_columns(complex_.gauges))
+    return RuleReduction(maps.forward, maps.backward)
 
 
 def reduce_complex(complex_: ChainComplex) -> Equivalence:

@@ -20,8 +20,8 @@ from ftmaps.support.progress import stage
 PACKAGES = {"bposd": "ldpc", "bplsd": "ldpc", "tesseract": "tesseract_decoder", "erasure-matching": "fusion_blossom"}
 _TABLE_DETECTORS = 16  # Up to here exact decoding is a look-up, and the fastest after matching.
 # Faults times the size of the model. Past it an even sample is tested. It is no time, so that the choice repeats.
-_MATCHING_WORK, _OTHER_WORK = 2 * 10**9, 2 * 10**7
-_FEWEST_TESTED, _MOST_DISPUTES = 200, 100
+_MATCHING_WORK, _OTHER_WORK = 2 * 10**9, 5 * 10**6
+_FEWEST_TESTED, _MOST_DISPUTES = 40, 100
 
 
 class Decodable:

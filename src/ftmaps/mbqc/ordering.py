@@ -8,12 +8,12 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 from ftmaps.gates.hooks import NO_FLAG, Runs
 from ftmaps.gates.layering import Layering, greedy_layers
-from ftmaps.gates.search import Search
+from ftmaps.gates.search import Plan, Search
 from ftmaps.gates.symmetry import symmetric_classes
 from ftmaps.mbqc.pattern import Pattern
 
 Read = tuple[int, int, list[int]]  # A vertex, the edge beside which Z on it is read, and the observables that do.
-_SECONDS, _PASSES = 60.0, 2
+_SECONDS, _PASSES = 30.0, 2
 _VERTICES_IN_A_PLACE = 2  # In one stage. A qubit of a surface code becomes two in each round.
 _KEPT = 16
 _known: dict[bytes, Array] = {}  # A sweep over noise rates searches once for each graph.
@@ -39,16 +39,33 @@ def edge_layers(pattern: Pattern, edges: Array, ideal: Array, stages: Array, rea
     if key not in _known:
         if len(_known) >= _KEPT:
             del _known[next(iter(_known))]
-        when = np.where(ideal, 0, stages)[edges].max(axis=1, initial=0)
-        # A vertex meets all its ideal neighbours at once, so that no fault comes between them.
-        real, other = np.where(ideal[edges[:, :1]], edges[:, ::-1], edges).T
-        keys = np.where(ideal[other], len(edges) + real, np.arange(len(edges)))
-        _, firsts, gates = np.unique(keys, return_index=True, return_inverse=True)
-        layering = _layering(pattern, edges[firsts], ideal, stages, when[firsts])
-        search = Search(layering, _runs(pattern, edges, gates, when, ideal, reads), seed=0, time_limit=_SECONDS)
-        layers = search.run(passes=_PASSES).layers[gates]
-        _known[key] = np.unique(when * (layers.max(initial=0) + 1) + layers, return_inverse=True)[1]
+        _known[key] = np.unique(_searched(pattern, edges, ideal, stages, reads), return_inverse=True)[1]
     return _known[key]
+
+
+def _searched(pattern: Pattern, edges: Array, ideal: Array, stages: Array, reads: list[Read]) -> Array:
+    when = np.where(ideal, 0, stages)[edges].max(axis=1, initial=0)
+    # A vertex meets all its ideal neighbours at once, so that no fault comes between them.
+    real, other = np.where(ideal[edges[:, :1]], edges[:, ::-1], edges).T
+    keys = np.where(ideal[other], len(edges) + real, np.arange(len(edges)))
+    _, firsts, gates = np.unique(keys, return_index=True, return_inverse=True)
+
+    def search(of_vertices: Array, of_edges: Array) -> tuple[Plan, int]:
+        layering = _layering(pattern, edges[firsts], ideal, of_vertices, of_edges[firsts])
+        each = Search(layering, _runs(pattern, edges, gates, of_edges, ideal, reads), seed=0, time_limit=_SECONDS)
+        return each.run(passes=_PASSES), each.goal
+
+    plan, goal = search(stages, when)
+    starts = when[firsts] * (plan.layers.max(initial=0) + 1)
+    # The stages fix some of the order. Where that costs distance, they only say how early a gate may run.
+    if plan.distance < goal and stages.any() and (free := search(0 * stages, 0 * when)[0]).distance > plan.distance:
+        busy_until, layers = np.zeros(pattern.num_vertices, int), starts.copy()
+        for gate in np.argsort(free.layers, kind="stable"):
+            ends = [vertex for vertex in edges[firsts[gate]] if not ideal[vertex]]
+            layers[gate] = max(starts[gate], *busy_until[ends])
+            busy_until[ends] = layers[gate] + 1
+        return np.asarray(layers[gates])
+    return np.asarray((starts + plan.layers)[gates])
 
 
 def _runs(pattern: Pattern, edges: Array, gates: Array, when: Array, ideal: Array, reads: list[Read]) -> Runs:

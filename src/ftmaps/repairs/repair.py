@@ -31,6 +31,8 @@ _PROOF_SHARE = 0.25  # Of the time limit, for each of the two distances.
 _PASSES = 3
 _ITERATIONS, _PERIOD = 8, 6  # The search sees so many of a long loop, and keeps periods that divide the second.
 _SHOWN = 6
+_STUDY_SECONDS = 120.0
+_known: dict[object, Plan | None] = {}  # A sweep over noise rates searches once.
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,10 @@ def repair(circuit: stim.Circuit, *, flags: bool = False, seed: int = 0, time_li
     >>> print(ftmaps.repair(circuit))
     unchanged: the distance is exactly 3, and nothing was found that raises it
     """
+    return _repair(circuit, flags, seed, time_limit)[0]
+
+
+def _repair(circuit: stim.Circuit, flags: bool, seed: int, time_limit: float) -> tuple[Repair, Plan | None]:
     if not isinstance(circuit, stim.Circuit):
         raise FtmapsError(f"repair takes a circuit, not a {type(circuit).__name__}. A code's gates come from extract.")
     if not time_limit >= 0:
@@ -81,7 +87,7 @@ def repair(circuit: stim.Circuit, *, flags: bool = False, seed: int = 0, time_li
     if not spacetime.webs[1].shape[0]:
         raise FtmapsError("the circuit has no observable, so it has no distance to raise")
     before = gate_distance(spacetime, _PROOF_SHARE * time_limit)
-    unchanged = Repair(circuit, before, before, [], spacetime.unsettled)
+    unchanged = Repair(circuit, before, before, [], spacetime.unsettled), None
     items = lay_out(parse(spacetime.circuit).statements)
     problem = Problem(list(each_section(items)))
     if not problem.gates or before.upper is None:
@@ -108,14 +114,22 @@ def repair(circuit: stim.Circuit, *, flags: bool = False, seed: int = 0, time_li
             "ftmaps noise gives the whole circuit a model."
         )
     changes = list(_changes(problem, plan, search.culprits(), rewriter.flag_qubits))
-    return Repair(repaired, before, after, changes, spacetime.unsettled)
+    return Repair(repaired, before, after, changes, spacetime.unsettled), plan
 
 
 def repaired_model(model: Model) -> Model:
     written = model.as_written
     if not isinstance(written, CircuitModel):
         raise FtmapsError("only a circuit in gates can be repaired")
-    return CircuitModel(written.spacetime.around(repair(written.circuit).circuit))
+    items = lay_out(parse(written.circuit).statements)
+    problem = Problem(list(each_section(items)))
+    if (key := (str(written.circuit.without_noise()), *(each.shape for each in problem.sections))) not in _known:
+        _known.clear()
+        _known[key] = _repair(written.circuit, False, 0, _STUDY_SECONDS)[1]
+    if not (plan := _known[key]):
+        return written
+    lines = Rewriter(problem, plan, written.circuit.num_qubits).lines(items)
+    return CircuitModel(written.spacetime.around(circuit_from_text("\n".join(lines) + "\n")))
 
 
 def _shortened(spacetime: Spacetime) -> Spacetime:
