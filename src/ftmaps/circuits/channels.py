@@ -75,6 +75,7 @@ class ChannelLog:
         self._correlated: list[tuple[list[int], float, int, int]] = []
         self._count = self._chain = 0
         self._unspent = 1.0
+        self.num_cases = 0  # Of those that can happen.
 
     def add(self, name: str, rates: Rates, places: list[int], line: int) -> None:
         """One instruction. `places` are the wires or records that it acts on."""
@@ -82,12 +83,14 @@ class ChannelLog:
         self._places[name] += places
         self._runs[name].append((*_case_rates(name, rates), uses, self._count, line))
         self._count += uses
+        self.num_cases += uses * sum(map(bool, self._runs[name][-1][0]))
 
     def add_correlated(self, chained: bool, rate: float, nodes: list[int], line: int) -> None:
         if not (chained and self._correlated):
             self._chain, self._unspent = self._count, 1.0
             self._count += 1
         self._correlated.append((nodes, rate * self._unspent, self._chain, line))
+        self.num_cases += bool(rate * self._unspent)
         self._unspent *= 1 - rate
 
     @property

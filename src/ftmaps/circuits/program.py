@@ -10,7 +10,7 @@ import stim
 from ftmaps.circuits import gadgets
 from ftmaps.circuits.channels import ChannelLog
 from ftmaps.circuits.gadgets import Gadget
-from ftmaps.circuits.statements import Repeat, Statement, each_statement, split_statements
+from ftmaps.circuits.statements import Repeat, Statement, check_size, each_statement, split_statements, unrolled_size
 from ftmaps.circuits.steps import Call, Decoder, Step
 from ftmaps.circuits.text import circuit_text
 from ftmaps.complexes.complex import Coordinates
@@ -39,6 +39,31 @@ class Detector(NamedTuple):
     tag: str = ""
 
 
+class Mark(NamedTuple):
+    """How much of each thing there is, between two iterations of a loop. Marks are numbered in time order."""
+
+    number: int
+    nodes: int
+    ops: int
+    records: int
+    detectors: int
+    feedback: int
+    cases: int  # Of the noise.
+    depth: int
+    included: tuple[int, ...]  # The nodes that each observable has read.
+    wires: tuple[int, ...]
+    lags: tuple[int, ...]  # How far before `depth` the next operation can be, on each qubit and on none.
+    shift: Coordinates
+    placed: int  # The times that qubits were given coordinates.
+
+
+class Loop(NamedTuple):
+    """One run of a loop that is `missing` some iterations. It has a mark before each of the others, and at its end."""
+
+    missing: int
+    marks: list[Mark]
+
+
 @dataclass
 class Program:
     """Nodes are numbered in time order, starting with one wire for each of `qubits`."""
@@ -59,6 +84,7 @@ class Program:
     observable_tags: dict[int, dict[str, None]] = field(default_factory=dict)
     final_shift: Coordinates = ()
     channels: ChannelLog = field(default_factory=ChannelLog)
+    loops: list[Loop] = field(default_factory=list)  # Those that were shortened, in the order in which they start.
 
     @property
     def measurements(self) -> list[Op]:
@@ -84,10 +110,12 @@ class Parsed(NamedTuple):
 
 
 @collector_paused()
-def parse(circuit: stim.Circuit, *, with_noise: bool = True) -> Parsed:
+def parse(circuit: stim.Circuit, *, with_noise: bool = True, folded: bool = False) -> Parsed:
+    """A `folded` circuit may be too large to unroll."""
     if not isinstance(circuit, stim.Circuit):
         raise FtmapsError(f"expected a stim.Circuit, not {type(circuit).__name__}")
     decoder, statements = Decoder(with_noise), split_statements(circuit_text(circuit), with_noise=with_noise)
+    check_size(unrolled_size(statements, (lambda _: 1) if folded else int))
     return Parsed(circuit, statements, decoder.block(statements), frozenset(decoder.qubits))
 
 
@@ -107,7 +135,7 @@ class _Unroller:
         self.wires = {qubit: 2 * index for index, qubit in enumerate(qubits)}
         self.program = Program(qubits, 2 * len(qubits), self.wires)
         self.free_from = dict.fromkeys(qubits, 0)
-        self.earliest = self.ticks = 0
+        self.earliest = self.ticks = self.marks = self.placed = 0
         self.in_box = self.measuring = False
         self.shift: Coordinates = ()
 
@@ -120,6 +148,33 @@ class _Unroller:
             self.measuring = False
             self.run(content[1])
         self.measuring = False
+
+    def shortened(self, line: int, content: tuple[int, int, list[Step]]) -> None:
+        times, missing, body = content
+        self.program.loops.append(loop := Loop(missing, [self._mark()]))
+        for _ in range(times):
+            self.repeat(line, (1, body))
+            loop.marks.append(self._mark())
+
+    def _mark(self) -> Mark:
+        program = self.program
+        self.marks += 1
+        free = [max(layer, self.earliest) for layer in self.free_from.values()]
+        return Mark(
+            self.marks,
+            program.num_nodes,
+            len(program.ops),
+            len(program.record_nodes),
+            len(program.detectors),
+            len(program.feedback),
+            program.channels.num_cases,
+            program.depth,
+            tuple(map(len, program.observables)),
+            tuple(self.wires.values()),
+            tuple(program.depth - layer for layer in [*free, self.earliest]),
+            self.shift,
+            self.placed,
+        )
 
     def box(self, line: int, content: tuple[list[Step], set[int]]) -> None:
         steps, qubits = content
@@ -183,6 +238,7 @@ class _Unroller:
         self.shift = tuple(old + new for old, new in zip_longest(self.shift, shift, fillvalue=0.0))
 
     def place(self, line: int, content: tuple[Coordinates, list[int]]) -> None:
+        self.placed += 1
         self.program.positions.update(dict.fromkeys(content[1], self._shifted(content[0])))
 
     def detector(self, line: int, content: tuple[Coordinates, list[int], str]) -> None:

@@ -39,12 +39,12 @@ class Repeat(NamedTuple):
 
 @collector_paused()
 def split_statements(text: str, *, with_noise: bool = True) -> list[Statement | Repeat]:
-    """The statements of a file, within the limits on nesting and on unrolled size.
+    """The statements of a file, within the limit on nesting.
 
     Without noise, a run of `E` lines, which is most of a cluster file, is cut to its first.
     """
     blocks: list[list[Statement | Repeat]] = [[]]
-    repeats, size, is_noise = [1], 0, False
+    is_noise = False
     for number, line in enumerate(text.removesuffix("\n").split("\n"), 1):
         is_noise, after_noise = not with_noise and line.startswith("E("), is_noise
         if is_noise and after_noise:
@@ -56,15 +56,12 @@ def split_statements(text: str, *, with_noise: bool = True) -> list[Statement | 
                     block = Repeat(number, opening[1] or "", int(opening[2]), [])
                     blocks[-1].append(block)
                     blocks.append(block.body)
-                    repeats.append(repeats[-1] * block.times)
-                    size += repeats[-1]
                     check_limit("max_nesting", len(blocks) - 1, f"line {number}: the depth of REPEAT blocks")
                     line = line[opening.end() :]
                 elif line.lstrip().startswith("}"):
                     if len(blocks) == 1:
                         raise FtmapsError(f"line {number}: this '}}' closes no block")
                     blocks.pop()
-                    repeats.pop()
                     line = line.lstrip()[1:]
                 else:
                     break
@@ -73,12 +70,24 @@ def split_statements(text: str, *, with_noise: bool = True) -> list[Statement | 
         name, tag, arguments, targets = _INSTRUCTION.match(line).groups()  # type: ignore[union-attr]
         arguments = "" if arguments is None else arguments or "0"
         blocks[-1].append(Statement(number, name.upper(), tag or "", arguments, targets, line))
-        if name:
-            size += repeats[-1] * (len(targets.split()) + targets.count("*") or 1)
     if len(blocks) > 1:
         raise FtmapsError(f"line {blocks[-2][-1].line}: this block is never closed with '}}'")
-    check_limit("max_size", size, "the number of targets, with REPEAT blocks unrolled,")
     return blocks[0]
+
+
+def unrolled_size(block: list[Statement | Repeat], kept: Callable[[int], int] = int) -> int:
+    """The number of targets, if a block that is repeated n times runs `kept(n)` times."""
+    return sum(
+        kept(item.times) * (1 + unrolled_size(item.body, kept))
+        if isinstance(item, Repeat)
+        else len(item.targets.split()) + item.targets.count("*") or 1
+        for item in block
+        if isinstance(item, Repeat) or item.name
+    )
+
+
+def check_size(size: int) -> None:
+    check_limit("max_size", size, "the number of targets, with REPEAT blocks unrolled,")
 
 
 def each_statement(block: list[Statement | Repeat]) -> Iterator[Statement]:
@@ -90,12 +99,15 @@ def each_statement(block: list[Statement | Repeat]) -> Iterator[Statement]:
             yield item
 
 
-def parse_checked(text: str, parser: Callable[[str], Parsed]) -> Parsed:
-    """Run one of Stim's parsers, which know neither our limits nor the line that they fail on."""
+def parse_checked(text: str, parser: Callable[[str], Parsed], *, folded: bool = False) -> Parsed:
+    """Run one of Stim's parsers, which know neither our limits nor the line that they fail on.
+
+    If the result may stay `folded`, each block counts once, and whatever unrolls it checks its size.
+    """
     # Stim's parser does not stop at the end of a text whose last tag is unclosed.
     text = text if text.endswith("\n") else f"{text}\n"
     if "{" in text:
-        split_statements(text)
+        check_size(unrolled_size(split_statements(text), (lambda _: 1) if folded else int))
     try:
         return parser(text)
     except (ValueError, IndexError) as whole:

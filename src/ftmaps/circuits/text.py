@@ -27,9 +27,9 @@ def circuit_from_text(text: str) -> stim.Circuit:
 
 
 def parse_circuit(text: str) -> stim.Circuit:
-    """A user's circuit. Errors name the line, and the limits on size are checked first."""
+    """A user's circuit. Errors name the line, and the limits on its text are checked first."""
     text = re.sub(r"(?<=\s)(?:REC|Rec|SWEEP|Sweep)\[", lambda match: match[0].lower(), text)
-    return parse_checked(text, circuit_from_text)
+    return parse_checked(text, circuit_from_text, folded=True)
 
 
 def read_circuit(path: PathLike) -> stim.Circuit:

@@ -27,7 +27,7 @@ class Decomposition:
 
     pieces: Matrix
     invented: list[Piece]
-    split_bridges: int
+    split_bridges: Array
 
 
 def decompose(mechanisms: Mechanisms) -> Decomposition | int:
@@ -61,7 +61,7 @@ def decompose(mechanisms: Mechanisms) -> Decomposition | int:
         invented = search.invented
     shape = len(mechanisms), len(mechanisms) + len(invented)
     matrix = gf2.from_entries(np.concatenate(rows), np.concatenate(columns), shape)
-    return Decomposition(matrix, invented, int((chosen[table.bridges, 1] >= 0).sum()))
+    return Decomposition(matrix, invented, np.flatnonzero(table.bridges & (chosen[:, 1] >= 0)))
 
 
 def edge_ends(detectors: Matrix, edges: Array) -> tuple[Array, Array]:

@@ -1,21 +1,24 @@
 """Detector error models to and from complexes."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
-from ftmaps.circuits.statements import parse_checked, split_statements
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.circuits.statements import check_size, parse_checked, split_statements, unrolled_size
 from ftmaps.circuits.tags import Tags
 from ftmaps.circuits.text import numbers_text, tag_text
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.noise import Noise, odd_probabilities
 from ftmaps.decoding.decomposition import Decomposition, decompose, edge_ends
 from ftmaps.decoding.heralds import herald_detectors
+from ftmaps.decoding.layout import Layout
 from ftmaps.decoding.mechanisms import Mechanisms, find_mechanisms
+from ftmaps.spacetime.periods import Zone, case_repeats
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.limits import check_limit
 from ftmaps.support.memory import collector_paused
@@ -62,75 +65,113 @@ def complex_to_dem(complex_: ChainComplex, noise: Noise, *, decompose: bool | No
 
 
 @collector_paused()
-def export(complex_: ChainComplex, noise: Noise, for_matching: bool = True, tags: Tags | None = None) -> Export:
-    mechanisms = find_mechanisms(complex_, noise)
+def export(
+    complex_: ChainComplex,
+    noise: Noise,
+    for_matching: bool = True,
+    tags: Tags | None = None,
+    zones: Sequence[Zone] = (),
+) -> Export:
+    """With the `zones` of a shortened circuit, the model and the notes are the whole circuit's, and the rest is not."""
+    layout, repeats = Layout(zones), None
+    if zones:
+        repeats = case_repeats(zones, gf2.weights(gf2.product(noise.vectors, complex_.detectors.T)) == 0)
+    mechanisms = find_mechanisms(complex_, noise, repeats)
     notes, matching_notes = [], []
     if not mechanisms.exact:
         notes.append("the error model is approximate: cases that exclude one another are taken as independent")
     split = decompose(mechanisms) if for_matching else None
     if isinstance(split, int):
-        symptom = _symptom_texts(mechanisms, np.array([split]))[0]
+        detectors = gf2.row(mechanisms.detectors, split).tolist()
+        names = [f"D{index + layout.added_before(detectors[0])}" for index in detectors]
+        symptom = " ".join(names + [f"L{index}" for index in gf2.row(mechanisms.observables, split)])
         matching_notes.append(f"the model is not fit for matching: the error {symptom} does not split into edges")
         split = None
     elif split:
-        matching_notes += _matching_hazards(mechanisms, split)
-    lines = _error_lines(mechanisms, split, tags)
-    labels = [tag_text(tag) for tag in tags.detectors] if tags else [""] * complex_.num_detectors
-    lines += [f"detector{labels[i]}{numbers_text(at)} D{i}" for i, at in enumerate(complex_.detector_coordinates)]
+        matching_notes += _matching_hazards(mechanisms, split, layout)
+    errors, detectors_texts = _error_texts(mechanisms, split, tags, layout), _detector_texts(complex_, tags, layout)
+    lines = ["".join(parts) for parts in zip(layout.openings, errors, detectors_texts, strict=True)]
     for index in range(complex_.num_observables):
-        lines += [f"logical_observable{tag_text(tag)} L{index}" for tag in tags and tags.observables[index] or [""]]
-    dem = stim.DetectorErrorModel("\n".join(lines))
+        lines += [f"logical_observable{tag_text(tag)} L{index}\n" for tag in tags and tags.observables[index] or [""]]
+    dem = stim.DetectorErrorModel("".join(lines))
     natural = split is not None and not split.invented
     return Export(dem, mechanisms, herald_detectors(complex_, noise), split is not None, natural, notes, matching_notes)
 
 
-def _symptom_texts(mechanisms: Mechanisms, rows: Array) -> list[str]:
-    names = [f"D{index}" for index in range(mechanisms.detectors.shape[1])]
-    names += [f"L{index}" for index in range(mechanisms.observables.shape[1])]
-    symptoms = gf2.to_rows(gf2.join(mechanisms.detectors[rows], mechanisms.observables[rows]))
-    return [" ".join([names[index] for index in symptom]) for symptom in symptoms]
+def _detector_texts(complex_: ChainComplex, tags: Tags | None, layout: Layout) -> list[str]:
+    """For each section."""
+    lines: list[list[str]] = [[] for _ in layout.openings]
+    sections = layout.sections(np.arange(complex_.num_detectors)).tolist()
+    for index, (section, at) in enumerate(zip(sections, complex_.detector_coordinates, strict=True)):
+        head = f"detector{tag_text(tags.detectors[index]) if tags else ''}{numbers_text(layout.place(section, at))}"
+        lines[section].append(f"{head} D{index - layout.offsets[section]}\n")
+    return ["".join(each) for each in lines]
 
 
-def _error_lines(mechanisms: Mechanisms, split: Decomposition | None, tags: Tags | None) -> list[str]:
-    order = np.arange(len(mechanisms))
-    if split is None:
-        targets = _symptom_texts(mechanisms, order)
-    else:
-        heavy = gf2.weights(mechanisms.detectors) > 2
-        edges = np.flatnonzero(~heavy)
-        texts = dict(zip(edges.tolist(), _symptom_texts(mechanisms, edges), strict=True))
-        for number, (detectors, observables) in enumerate(split.invented, len(mechanisms)):
-            texts[number] = " ".join([*(f"D{d}" for d in detectors), *(f"L{o}" for o in sorted(observables))])
+def _first_detectors(detectors: Matrix) -> Array:
+    """Of each row, or -1 if it has none."""
+    return np.where(gf2.weights(detectors) > 0, np.append(detectors.indices, -1)[detectors.indptr[:-1]], -1)
+
+
+def _error_heads(mechanisms: Mechanisms, order: Array, tags: Tags | None) -> tuple[Array, list[str], Array]:
+    """The mechanism of each line, the distinct ways in which lines start, and which of those each has."""
+    if not (tags and tags.cases.any()):
+        rates, which = np.unique(mechanisms.probabilities[order], return_inverse=True)
+        return order, [f"error({rate!r})" for rate in rates.tolist()], which
+    # As in Stim's model, errors with different tags stay apart.
+    acting = (mechanisms.owners >= 0) & (mechanisms.rates > 0)
+    keys = np.argsort(order)[mechanisms.owners[acting]] * len(tags.names) + tags.cases[acting]
+    keys, groups = np.unique(keys, return_inverse=True)
+    chances = odd_probabilities(mechanisms.rates[acting], groups, len(keys)).tolist()
+    places, numbers = np.divmod(keys, len(tags.names))
+    rows = zip(numbers.tolist(), chances, strict=True)
+    heads = [f"error{tag_text(tags.names[number])}({rate!r})" for number, rate in rows]
+    return order[places], heads, np.arange(len(heads))
+
+
+def _error_texts(mechanisms: Mechanisms, split: Decomposition | None, tags: Tags | None, layout: Layout) -> list[str]:
+    """For each section. The words are gathered as arrays, for a large model has millions."""
+    size = mechanisms.detectors.shape[1]
+    symptoms = gf2.join(mechanisms.detectors, mechanisms.observables)
+    order, pieces = np.arange(len(mechanisms)), gf2.identity(len(mechanisms))
+    if split:
+        invented = [[*detectors, *(size + index for index in flips)] for detectors, flips in split.invented]
+        symptoms, pieces = gf2.stack(symptoms, gf2.from_rows(invented, symptoms.shape[1])), split.pieces
         # PyMatching keeps the observables of the first of several parallel edges: make it the likeliest.
+        heavy = gf2.weights(mechanisms.detectors) > 2
         order = np.lexsort((np.where(heavy, 0, -mechanisms.probabilities), heavy))
-        targets = [" ^ ".join([texts[edge] for edge in pieces]) for pieces in gf2.to_rows(split.pieces[order])]
-    if tags and tags.cases.any():
-        # As in Stim's model, errors with different tags stay apart.
-        acting = (mechanisms.owners >= 0) & (mechanisms.rates > 0)
-        keys = np.argsort(order)[mechanisms.owners[acting]] * len(tags.names) + tags.cases[acting]
-        keys, groups = np.unique(keys, return_inverse=True)
-        chances = odd_probabilities(mechanisms.rates[acting], groups, len(keys)).tolist()
-        places, numbers = (part.tolist() for part in np.divmod(keys, len(tags.names)))
-        rows = zip(numbers, chances, places, strict=True)
-        return [f"error{tag_text(tags.names[number])}({rate!r}) {targets[place]}" for number, rate, place in rows]
-    rates, which = np.unique(mechanisms.probabilities[order], return_inverse=True)
-    heads = [f"error({rate!r}) " for rate in rates.tolist()]
-    return [heads[index] + text for index, text in zip(which.tolist(), targets, strict=True)]
+    rows, heads, which = _error_heads(mechanisms, order, tags)
+    sections, texts = layout.sections(_first_detectors(mechanisms.detectors)[rows]), []
+    names = [f" D{index}" for index in range(size)] + [f" L{index}" for index in range(symptoms.shape[1] - size)]
+    words = np.array([*names, " ^", *(f"\n{head}" for head in heads)], object)
+    for section, offset in enumerate(layout.offsets):
+        lines = pieces[rows[sections == section]]
+        parts = symptoms[lines.indices]
+        # Each piece follows a separator, or the head of its line.
+        before = np.full(len(lines.indices), len(names), np.int32)
+        before[lines.indptr[:-1]] += 1 + which[sections == section]
+        targets = np.where(parts.indices < size, parts.indices - offset, parts.indices)
+        texts.append("".join(words[np.insert(targets, parts.indptr[:-1], before)].tolist()) + "\n")
+    return texts
 
 
-def _matching_hazards(mechanisms: Mechanisms, split: Decomposition) -> list[str]:
-    weights = gf2.weights(mechanisms.detectors)
-    ends = np.stack(edge_ends(mechanisms.detectors, np.flatnonzero((weights == 1) | (weights == 2))))
-    parallel = ends.shape[1] - len(np.unique(ends[0] * mechanisms.detectors.shape[1] + ends[1]))
+def _matching_hazards(mechanisms: Mechanisms, split: Decomposition, layout: Layout) -> list[str]:
+    weights, firsts = gf2.weights(mechanisms.detectors), _first_detectors(mechanisms.detectors)
+    first, second = edge_ends(mechanisms.detectors, np.flatnonzero((weights == 1) | (weights == 2)))
+    distinct = np.unique(first * mechanisms.detectors.shape[1] + second, return_index=True)[1]
     hazards = {
         "two-detector errors were split, for left whole they make a matcher misread single faults": (
-            split.split_bridges
+            firsts[split.split_bridges]
         ),
-        "edges that no single fault gives were added to decompose the model": len(split.invented),
-        "edges are parallel to likelier ones that flip other observables; a matcher sees only those": parallel,
-        "errors flip an observable and no detector; no decoder can see them": int((weights == 0).sum()),
+        "edges that no single fault gives were added to decompose the model": (
+            np.array([detectors[0] for detectors, _ in split.invented], int)
+        ),
+        "edges are parallel to likelier ones that flip other observables; a matcher sees only those": (
+            np.delete(first, distinct)
+        ),
+        "errors flip an observable and no detector; no decoder can see them": firsts[weights == 0],
     }
-    return [f"{count} {text}" for text, count in hazards.items() if count]
+    return [f"{layout.count(found)} {text}" for text, found in hazards.items() if len(found)]
 
 
 def parse_dem(text: str) -> stim.DetectorErrorModel:
@@ -148,7 +189,7 @@ def complex_from_dem(dem: stim.DetectorErrorModel) -> tuple[ChainComplex, Noise]
     """
     text = str(dem)
     if "{" in text:
-        split_statements(text)
+        check_size(unrolled_size(split_statements(text)))
     count = dem.num_detectors
     check_limit("max_size", count, "the number of detectors")
     check_limit("max_dimension", dem.num_observables, "the number of observables")

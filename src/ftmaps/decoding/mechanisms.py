@@ -32,13 +32,16 @@ class Mechanisms:
         return len(self.probabilities)
 
 
-def find_mechanisms(complex_: ChainComplex, noise: Noise) -> Mechanisms:
+def find_mechanisms(complex_: ChainComplex, noise: Noise, repeats: Array | None = None) -> Mechanisms:
+    """Case j counts as `repeats[j]` independent copies of itself."""
     check_noise_fits(noise, complex_.num_errors)
     symptoms = gf2.transpose(complex_.listed_webs)
     node_keys = gf2.fingerprints(symptoms)
     keys = gf2.fingerprints(noise.vectors, node_keys)
     classes, cases = gf2.group_keys(keys)
     rates = join_alike_cases(noise, classes).probabilities
+    if repeats is not None:
+        rates = _repeated(rates, repeats)
     seen = (classes >= 0) & (rates > 0)
     probabilities = odd_probabilities(rates[seen], classes[seen], len(cases))
     possible = probabilities > 0
@@ -54,3 +57,10 @@ def find_mechanisms(complex_: ChainComplex, noise: Noise) -> Mechanisms:
         owners=np.append(np.where(possible, np.cumsum(possible) - 1, -1), -1).astype(np.int32)[classes],
         rates=rates,
     )
+
+
+def _repeated(rates: Array, repeats: Array) -> Array:
+    """The probability that each event happens an odd number of times in so many tries."""
+    with np.errstate(divide="ignore"):
+        small = -np.expm1(repeats * np.log1p(-2 * np.minimum(rates, 1 - rates))) / 2
+    return np.where(repeats == 1, rates, np.where((rates > 0.5) & (repeats % 2 == 1), 1 - small, small + 0.0))

@@ -1,17 +1,45 @@
 """Give a circuit the detectors that it lacks."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import stim
 
 from ftmaps.algebra.paulis import PauliLike
-from ftmaps.circuits.program import UNSETTLED, Detector, Parsed, parse
+from ftmaps.circuits.loops import Shortening, has_long_loop, shortenings
+from ftmaps.circuits.program import UNSETTLED, Parsed, Program, parse
+from ftmaps.circuits.statements import check_size, unrolled_size
 from ftmaps.circuits.text import circuit_from_text, circuit_text, lookbacks, numbers_text
 from ftmaps.detectors.derivation import Derivation, derive
-from ftmaps.detectors.writing import annotated_lines, placed
+from ftmaps.detectors.stretching import Parity, Prover, Stretch
+from ftmaps.detectors.writing import placed, stretched_lines
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, listing, warn
+from ftmaps.support.limits import check_limit
 from ftmaps.support.memory import collector_paused
+
+_LONGEST_LOOKBACK = 2**24 - 1  # Stim's.
+
+
+class Added(NamedTuple):
+    """A `Derivation` in which the new `detectors` are only numbered, for a long circuit has too many to list."""
+
+    detectors: range
+    logicals: list[list[int]]
+    unsettled: list[list[int]]
+    repeated: list[int]
+
+
+class _Found(NamedTuple):
+    """The `detectors` of a `program` that may have its loops shortened. What is `added` is the whole circuit's."""
+
+    parsed: Parsed
+    shortening: Shortening | None
+    program: Program
+    stretch: Stretch
+    detectors: list[Parity]
+    doubtful: set[int]
+    added: Added
 
 
 def find_detectors(
@@ -31,9 +59,10 @@ def find_detectors(
     >>> ftmaps.find_detectors(circuit, replace=True).detectors[:3]
     [[0], [1], [0, 2]]
     """
-    return _derive(
-        closed_spacetime(parse(circuit, with_noise=False), unknown_input, input_stabilizers), replace, all_declared
-    )
+    found = _find(circuit, replace, unknown_input, all_declared, list(input_stabilizers))
+    check_limit("max_size", len(found.added.detectors), "the number of detectors")
+    detectors = [records for each in found.detectors for records in found.stretch.copies(each)]
+    return Derivation(sorted(detectors, key=lambda records: records[::-1]), *found.added[1:])
 
 
 def closed_spacetime(parsed: Parsed, unknown_input: bool, input_stabilizers: Iterable[PauliLike]) -> Spacetime:
@@ -48,6 +77,50 @@ def _derive(spacetime: Spacetime, replace: bool, all_declared: bool) -> Derivati
         if index >= count or not replace:
             raise FtmapsError(problem)
     return derive(spacetime, webs[: 0 if replace else count], webs[count:], all_declared)
+
+
+def _find(
+    circuit: stim.Circuit, replace: bool, unknown_input: bool, all_declared: bool, stabilizers: list[PauliLike]
+) -> _Found:
+    is_long = isinstance(circuit, stim.Circuit) and has_long_loop(circuit)
+    parsed = parse(circuit, with_noise=False, folded=is_long)
+    if is_long:
+        if folded := _find_folded(parsed, replace, unknown_input, all_declared, stabilizers):
+            return folded
+        check_size(unrolled_size(parsed.statements))
+    spacetime = closed_spacetime(parsed, unknown_input, stabilizers)
+    found = _derive(spacetime, replace, all_declared)
+    added = Added(range(len(found.detectors)), found.logicals, found.unsettled, found.repeated)
+    detectors = [Parity(records, 0) for records in found.detectors]
+    return _Found(parsed, None, spacetime.wiring.program, Stretch([]), detectors, _doubtful(found), added)
+
+
+def _find_folded(
+    parsed: Parsed, replace: bool, unknown_input: bool, all_declared: bool, stabilizers: list[PauliLike]
+) -> _Found | None:
+    for shortening in shortenings(parsed):
+        try:
+            spacetime = closed_spacetime(shortening.of(parsed), unknown_input, stabilizers)
+            if _moves_in_loops(program := spacetime.wiring.program):
+                return None
+            found = _derive(spacetime, replace, all_declared)
+        except FtmapsError:
+            # A parity may reach back over the iterations left out. Any real mistake shows in the whole circuit.
+            continue
+        prover, doubtful = Prover(spacetime, replace, found.detectors, found.logicals), _doubtful(found)
+        unsettled = prover.located(found.unsettled)
+        if stretch := prover.stretch(unsettled + [prover.detectors[index] for index in doubtful]):
+            logicals, doubts = ([stretch.copies(each)[0] for each in own] for own in (prover.logicals, unsettled))
+            added = Added(range(stretch.count(prover.detectors)), logicals, doubts, found.repeated)
+            return _Found(parsed, shortening, program, stretch, prover.detectors, doubtful, added)
+    return None
+
+
+def _moves_in_loops(program: Program) -> bool:
+    """Whether a loop places qubits or shifts their axes, so that its detectors' lines never repeat."""
+    axes = max(map(len, program.positions.values()), default=0)
+    places = [[(mark.placed, *[*mark.shift, *[0.0] * axes][:axes]) for mark in loop.marks] for loop in program.loops]
+    return any(own[0] != own[-1] for own in places)
 
 
 def annotate(
@@ -68,6 +141,8 @@ def annotate(
     With `unknown_input`, qubits are not taken to start in |0>. With `input_stabilizers`, the input is known to
     have those and no others.
 
+    A long `REPEAT` block costs no more than a short one, if its detectors are periodic.
+
     >>> import ftmaps, stim
     >>> circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
     >>> ftmaps.annotate(circuit, replace=True).num_detectors
@@ -84,19 +159,47 @@ def annotate_and_report(
     add_observables: bool,
     all_declared: bool,
     input_stabilizers: Iterable[PauliLike],
-) -> tuple[stim.Circuit, Derivation]:
+) -> tuple[stim.Circuit, Added]:
     if add_observables and all_declared:
         raise FtmapsError("if all observables are declared, there are none to add")
-    parsed = parse(circuit, with_noise=False)
-    spacetime = closed_spacetime(parsed, unknown_input, input_stabilizers)
-    found, program = _derive(spacetime, replace, all_declared), spacetime.wiring.program
+    found = _find(circuit, replace, unknown_input, all_declared, list(input_stabilizers))
+    _warn_of_doubts(found.added, add_observables)
+    return _written(found, replace, add_observables), found.added
+
+
+def _written(found: _Found, replace: bool, add_observables: bool) -> stim.Circuit:
+    program, stretch = found.program, found.stretch
+    places = placed(program, [each.records for each in found.detectors])
+    detectors = [
+        place._replace(records=stretch.as_written(each), tag=UNSETTLED if index in found.doubtful else "")
+        for index, (place, each) in enumerate(zip(places, found.detectors, strict=True))
+    ]
+    logicals, count = found.added.logicals if add_observables else [], len(program.record_nodes) + stretch.added_records
+    reaches = [each.records[-1] + 1 - each.records[0] for each in detectors] + [count - each[0] for each in logicals]
+    if max(reaches, default=0) > _LONGEST_LOOKBACK:
+        raise FtmapsError(f"a parity reaches back {max(reaches):,} records, and Stim allows {_LONGEST_LOOKBACK:,}")
+    kept = found.shortening.kept if found.shortening else int
+    lines = stretched_lines(found.parsed.statements, program, detectors, replace, kept, stretch.windows)
+    for index, records in enumerate(logicals, len(program.observables)):
+        lines.append(f"OBSERVABLE_INCLUDE({index}) {lookbacks(records, count)}")
+    return circuit_from_text("\n".join(lines) + "\n")
+
+
+def with_folded_detectors(circuit: stim.Circuit) -> stim.Circuit:
+    """Like `with_detectors`, for a long circuit that has none: they go in its loops. Unchanged if those do not fold."""
+    parsed = parse(circuit, with_noise=False, folded=True)
+    if not circuit.num_measurements or not (found := _find_folded(parsed, False, False, False, [])):
+        return circuit
+    _warn_of_derivation(found.added, not circuit.num_observables)
+    return _written(found, False, not circuit.num_observables)
+
+
+def _warn_of_derivation(found: Derivation | Added, add_observables: bool) -> None:
     _warn_of_doubts(found, add_observables)
-    lines = annotated_lines(
-        parsed.statements, program, _tagged(placed(program, found.detectors), found.unsettled), replace
+    warn(
+        f"the circuit declares no detectors, so they were derived: {len(found.detectors)} detectors"
+        + (f" and {len(found.logicals)} observables" if add_observables and found.logicals else "")
     )
-    for index, records in enumerate(found.logicals if add_observables else (), len(program.observables)):
-        lines.append(f"OBSERVABLE_INCLUDE({index}) {lookbacks(records, len(program.record_nodes))}")
-    return circuit_from_text("\n".join(lines) + "\n"), found
 
 
 def with_detectors(spacetime: Spacetime) -> Spacetime:
@@ -108,12 +211,8 @@ def with_detectors(spacetime: Spacetime) -> Spacetime:
     if spacetime.open or program.detectors or not count:
         return spacetime
     found = _derive(spacetime, False, False)
-    _warn_of_doubts(found, not program.observables)
+    _warn_of_derivation(found, not program.observables)
     detectors, logicals = placed(program, found.detectors), [] if program.observables else found.logicals
-    warn(
-        f"the circuit declares no detectors, so they were derived: {len(detectors)} detectors"
-        + (f" and {len(logicals)} observables" if logicals else "")
-    )
     axes = max((len(each.coordinates) for each in detectors), default=0)
     shift = [*program.final_shift, *[0.0] * axes][:axes]
     lines = [circuit_text(spacetime.circuit)]
@@ -127,14 +226,12 @@ def with_detectors(spacetime: Spacetime) -> Spacetime:
     return completed
 
 
-def _tagged(detectors: list[Detector], unsettled: list[list[int]]) -> list[Detector]:
+def _doubtful(found: Derivation) -> set[int]:
     """The doubt stays in the file: on each detector that may be an observable, or else on the nearest to one."""
-    marked = set()
-    for records in map(set, unsettled if detectors else ()):
-        marked.add(
-            min(range(len(detectors)), key=lambda index: len(records.symmetric_difference(detectors[index].records)))
-        )
-    return [each._replace(tag=UNSETTLED) if index in marked else each for index, each in enumerate(detectors)]
+    return {
+        min(range(len(found.detectors)), key=lambda index: len(records.symmetric_difference(found.detectors[index])))
+        for records in map(set, found.unsettled if found.detectors else ())
+    }
 
 
 def doubt_text(unsettled: list[list[int]]) -> str:
@@ -148,7 +245,7 @@ def parities_text(parities: list[list[int]]) -> str:
     return listing([f"{{{listing(records, 6)}}}" for records in parities], 5)
 
 
-def _warn_of_doubts(found: Derivation, add_observables: bool) -> None:
+def _warn_of_doubts(found: Derivation | Added, add_observables: bool) -> None:
     if found.logicals and not add_observables:
         warn(
             f"{len(found.logicals)} deterministic parities look like logical observables that are not "

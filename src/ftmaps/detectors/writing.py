@@ -1,12 +1,14 @@
 """Write detectors into a circuit's own text."""
 
 from collections import deque
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from itertools import zip_longest
 from statistics import fmean
 
 import stim
 
+from ftmaps.circuits.loops import Window
 from ftmaps.circuits.program import Detector, Program
 from ftmaps.circuits.statements import Repeat, Statement, each_statement
 from ftmaps.circuits.steps import box_tag, gate_data
@@ -34,6 +36,20 @@ def annotated_lines(
     return _Writer(program, detectors, replace, statements).block(statements, "")
 
 
+def stretched_lines(
+    statements: list[Statement | Repeat],
+    program: Program,
+    detectors: list[Detector],
+    replace: bool,
+    kept: Callable[[int], int],
+    windows: Iterable[Window],
+) -> list[str]:
+    """The same from a program that runs `kept(n)` of a loop's n iterations, with a window for each that lacks some."""
+    writer = _Writer(program, detectors, replace, statements)
+    writer.kept, writer.windows = kept, deque(windows)
+    return writer.block(statements, "")
+
+
 @lru_cache(maxsize=256)
 def _num_records(text: str) -> int:
     return int(stim.Circuit(text).num_measurements)
@@ -46,6 +62,8 @@ class _Writer:
         self, program: Program, detectors: list[Detector], replace: bool, statements: list[Statement | Repeat]
     ) -> None:
         self.waiting, self.replace = deque(detectors), replace
+        self.kept: Callable[[int], int] = int
+        self.windows: deque[Window] = deque()
         self.has_detectors = bool(detectors)
         self.axes = max(map(len, program.positions.values()), default=0)
         self.times, self.count = [-1, *program.record_times], 0
@@ -90,7 +108,8 @@ class _Writer:
 
     def _repeat(self, item: Repeat, indent: str) -> list[str]:
         rounds = []
-        for _ in range(item.times):
+        window = self.windows.popleft() if self.kept(item.times) < item.times else None
+        for _ in range(self.kept(item.times)):
             time, shift, skipped = self.times[self.count], self.shift[self.axes], self.skipped_time
             lines = self.block(item.body, indent + "    ")
             lag = (self.times[self.count] - time) - (self.shift[self.axes] - shift)
@@ -103,12 +122,28 @@ class _Writer:
         # Written out, a tag would be lost and boxes at the two ends could fuse.
         keep_block = item.times == 1 or bool(item.tag) or any(map(box_tag, item.body))
         lines = []
-        for times, body in _fold(rounds):
+        for times, body in _fold_around(rounds, window) if window else _fold(rounds):
             if times > 1 or keep_block:
                 lines += [f"{indent}REPEAT{tag_text(item.tag)} {times} {{", *body, f"{indent}}}"]
             else:
                 lines += [line.removeprefix("    ") for line in body]
         return lines
+
+
+def _fold_around(rounds: list[list[str]], window: Window) -> list[tuple[int, list[str]]]:
+    """The copies of the window as one run, which takes in the like rounds on each side."""
+    start, period = window.first, window.period
+    total = window.copies * period
+    body = rounds[start : start + period]
+    # The circuit may need a longer period than its text does.
+    period = next(each for each in range(1, period + 1) if body[:each] * (len(body) // each) == body)
+    while start and rounds[start - 1] == rounds[start - 1 + period]:
+        start, total = start - 1, total + 1
+    end = window.first + window.period
+    while end < len(rounds) and rounds[end] == rounds[end - period]:
+        end, total = end + 1, total + 1
+    run = total // period, [line for lines in rounds[start : start + period] for line in lines]
+    return [*_fold(rounds[:start]), run, *_fold(rounds[end - total % period :])]
 
 
 def _fold(rounds: list[list[str]]) -> list[tuple[int, list[str]]]:

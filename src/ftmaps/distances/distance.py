@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
+import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.bounds.bounds import distance_bounds
 from ftmaps.bounds.result import Bounds
+from ftmaps.circuits.loops import has_long_loop
 from ftmaps.codes.code import Code
 from ftmaps.complexes.complex import ChainComplex, checked_indices
 from ftmaps.complexes.nodes import X, Z
@@ -16,6 +18,7 @@ from ftmaps.complexes.noise import Noise
 from ftmaps.decoding.mechanisms import find_mechanisms
 from ftmaps.detectors.annotation import doubt_text
 from ftmaps.distances.exclusive import all_lightest, lightest_cases
+from ftmaps.distances.long import long_distance
 from ftmaps.sources.model import Fault, Model
 from ftmaps.sources.models import Source, as_model
 from ftmaps.support.errors import FtmapsError, unknown_name, warn
@@ -106,6 +109,21 @@ def distance(
     >>> ftmaps.distance(ftmaps.named_code("steane")).summary
     'exactly 3'
     """
+    if (
+        isinstance(source, stim.Circuit)
+        and rounds is None
+        and not lightest
+        and time_limit >= 0
+        and has_long_loop(source)
+    ):
+        deadline = time.monotonic() + time_limit
+        if found := long_distance(
+            source, lambda short, left: model_distance(short, faults, left, observable), deadline
+        ):
+            if found.upper == 1 and found.faults != "noise":
+                warn(PERFECT_STEPS)
+            return found
+        time_limit = max(deadline - time.monotonic(), 0)
     model = as_model(source, None, rounds)
     deadline = time.monotonic() + time_limit
     found = model_distance(model, faults, time_limit, observable, lightest)

@@ -7,15 +7,19 @@ import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.paulis import support
+from ftmaps.circuits.loops import has_long_loop, shortenings
 from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.circuits.noising import noisy_circuit
+from ftmaps.circuits.program import parse
 from ftmaps.circuits.tags import Tags
 from ftmaps.codes.code import Code
 from ftmaps.complexes.reduction import reduce_complex
 from ftmaps.decoding.dems import export
-from ftmaps.detectors.annotation import with_detectors
+from ftmaps.detectors.annotation import with_detectors, with_folded_detectors
+from ftmaps.sources.looped import Looped, looped
 from ftmaps.sources.model import Model
 from ftmaps.sources.models import Rate, Source, as_model, noise_settings
+from ftmaps.spacetime.periods import Zone
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, warn
 
@@ -78,7 +82,8 @@ def dem(
     """The detector error model of a source, or with `reduce` of its reduced complex, which is the same.
 
     `noise` replaces the source's own by independent flips of every error node. For `decompose`, see
-    `complex_to_dem`. A circuit that declares no detectors has them derived.
+    `complex_to_dem`. A circuit that declares no detectors has them derived. A circuit with a long `REPEAT` block
+    gives a model with `repeat` blocks, if what its faults flip is periodic.
 
     With `rounds`, a code stands for its memory experiment. `noise_model`, `bias` and `erasure` are as in `add_noise`.
     With `allow_gauge_detectors`, what makes a detector random becomes an error of probability 1/2, as in Stim.
@@ -89,7 +94,11 @@ def dem(
     6
     """
     settings = noise_settings(noise, noise_model, bias, erasure)
-    if allow_gauge_detectors and isinstance(source, stim.Circuit | Spacetime):
+    zones: list[Zone] = []
+    model: Model
+    if isinstance(source, stim.Circuit) and rounds is None and (short := _looped(source, settings)):
+        model, tags, zones = short.model, short.model.tags, short.zones
+    elif allow_gauge_detectors and isinstance(source, stim.Circuit | Spacetime):
         model, tags = _with_gauge_detectors(source, settings)
     else:
         model = as_model(source, settings, rounds)
@@ -97,8 +106,23 @@ def dem(
     if not np.any(model.noise.probabilities):
         warn("there is no noise, so the model has no errors. --noise P adds some.")
     model, for_matching = model.reduced if reduce else model, decompose is not False
-    exported = export(model.complex, model.noise, for_matching, tags) if tags else model.exported(for_matching)
-    return exported.announced(decompose)
+    if tags or zones:
+        return export(model.complex, model.noise, for_matching, tags, zones).announced(decompose)
+    return model.exported(for_matching).announced(decompose)
+
+
+def _looped(circuit: stim.Circuit, settings: Rate | NoiseSpec | None) -> Looped | None:
+    """A short form that stands for the circuit under its own noise or a named model, if it is long and has one."""
+    if not isinstance(settings, NoiseSpec | None) or not has_long_loop(circuit):
+        return None
+    if not circuit.num_detectors:
+        circuit = with_folded_detectors(circuit)
+    parsed = parse(noisy_circuit(circuit, settings) if settings else circuit, folded=True)
+    for shortening in shortenings(parsed):
+        if short := looped(shortening.of(parsed)):
+            short.warn_of_heralds()
+            return short
+    return None
 
 
 def _with_gauge_detectors(
