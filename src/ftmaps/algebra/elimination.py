@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -51,6 +51,32 @@ class Span:
             return used
         self._by_lead[max(rest)] = rest, used
         return None
+
+
+def are_new(vectors: Sequence[Collection[int]]) -> list[bool]:
+    """Whether each vector is outside the span of those before it. For vectors that are close-knit, as checks are.
+
+    A vector is held as the bits of an integer, from its first column on, with the unused columns left out.
+    """
+    used = sorted(set().union(*vectors))
+    places = dict(zip(used, range(len(used)), strict=True))
+    by_lead: dict[int, tuple[int, int]] = {}
+    new = []
+    for vector in vectors:
+        columns = [places[column] for column in vector]
+        low, bits = min(columns, default=0), 0
+        for column in columns:
+            bits |= 1 << column - low
+        while bits and (pivot := by_lead.get(low + bits.bit_length())):
+            if pivot[0] >= low:
+                bits ^= pivot[1] << pivot[0] - low
+            else:
+                low, bits = pivot[0], bits << low - pivot[0] ^ pivot[1]
+        if bits:
+            zeros = (bits & -bits).bit_length() - 1
+            by_lead[low + bits.bit_length()] = low + zeros, bits >> zeros
+        new.append(bits > 0)
+    return new
 
 
 def independent_rows(matrix: Matrix) -> list[int]:

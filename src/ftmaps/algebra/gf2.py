@@ -84,6 +84,18 @@ def from_rows(rows: Sequence[Collection[int]], width: int) -> Matrix:
     return mod2(_ones(np.fromiter(chain.from_iterable(rows), np.int64, indptr[-1]), indptr, width))
 
 
+def from_arrays(rows: Sequence[Array], width: int) -> Matrix:
+    """Like `from_rows`, for rows that are sorted arrays with no column twice."""
+    indptr = np.zeros(len(rows) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, rows), np.int64, len(rows)), out=indptr[1:])
+    return _ones(np.concatenate(rows) if rows else indptr[:0], indptr, width)
+
+
+def to_arrays(matrix: Matrix) -> list[Array]:
+    indices = matrix.indices
+    return [indices[start:end] for start, end in pairwise(matrix.indptr.tolist())]
+
+
 def to_rows(matrix: Matrix) -> list[list[int]]:
     indices = matrix.indices.tolist()
     return [indices[start:end] for start, end in pairwise(matrix.indptr.tolist())]

@@ -129,15 +129,17 @@ class _Search:
     def _no_larger(self, webs: Matrix) -> Guard:
         """A check may take only what it lasts through and is not much wider, so that it takes no observable."""
         events = gf2.take_columns(webs, self.clock.events)
-        starts, ends = (part.tolist() for part in gf2.row_ranges(events, self.clock.times[self.clock.events]))
-        widths = gf2.weights(events).tolist()
+        starts, ends = gf2.row_ranges(events, self.clock.times[self.clock.events])
+        widths = gf2.weights(events)
         return lambda row, other: (
-            starts[row] <= starts[other] and ends[other] <= ends[row] and widths[other] < MAYBE * widths[row]
+            (starts[row] <= starts[other]) & (ends[other] <= ends[row]) & (widths[other] < MAYBE * widths[row])
         )
 
 
 def _without_logicals(pool: WebPool, detectors: list[int], logicals: set[int], checks: Iterable[Key]) -> list[Key]:
     """Each check, less the logical rows in it."""
+    if not logicals:
+        return list(checks)
     span = Span()
     for row in detectors:
         span.add(pool.keys[row])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import Span
+from ftmaps.algebra.elimination import are_new
 from ftmaps.algebra.gf2 import Array
 from ftmaps.detectors.extents import Extents
 from ftmaps.webs.basis import Key
@@ -58,8 +58,8 @@ def ranked_basis(extents: Extents, keys: Sequence[Key]) -> list[Judged]:
     suspect |= [not readouts.isdisjoint(key) for key in keys]
     # Two forms of one observable can crowd out a detector. They come last in the next pass.
     for _ in range(_PASSES):
-        span, order = Span(), np.lexsort((extents.weights, extents.widths, suspect)).tolist()
-        before, rows = rows, np.array(sorted(row for row in order if span.add(keys[row]) is None))
+        order = np.lexsort((extents.weights, extents.widths, suspect))
+        before, rows = rows, np.sort(order[are_new([keys[row] for row in order.tolist()])])
         if np.array_equal(before, rows):
             break
         judged = _judge(extents, rows)

@@ -2,18 +2,19 @@
 
 import copy
 import heapq
-from collections import defaultdict
+from array import array
 from collections.abc import Callable, Iterable, Sequence
+from itertools import compress, pairwise
 
 import numpy as np
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import Span
+from ftmaps.algebra.elimination import are_new
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.support.memory import collector_paused
 
 Key = frozenset[int]
-Guard = Callable[[int, int], bool]  # May the first row take the second?
+Guard = Callable[[Array | int, Array], Array]  # May each of the first rows take the second?
 
 
 class WebPool:
@@ -26,7 +27,7 @@ class WebPool:
         columns = gf2.transpose(webs)
         self.classes, representatives = gf2.group_rows(columns)
         self.width = len(representatives)
-        self.webs = list(map(frozenset, gf2.to_rows(gf2.transpose(columns[representatives]))))
+        self.webs = gf2.to_arrays(gf2.transpose(columns[representatives]))
         self.keys = list(map(frozenset, keys))
         self.costs = np.ones(self.width, np.int64)
         if costs is not None:
@@ -39,7 +40,7 @@ class WebPool:
         return other
 
     def matrix(self, rows: Iterable[int]) -> Matrix:
-        return gf2.from_rows([self.webs[row] for row in rows], self.width)
+        return gf2.from_arrays([self.webs[row] for row in rows], self.width)
 
     def weights(self, rows: Iterable[int]) -> Array:
         return np.asarray(self.matrix(rows) @ self.costs)
@@ -47,99 +48,113 @@ class WebPool:
     def by_weight(self, rows: Sequence[int]) -> list[int]:
         return [rows[index] for index in np.argsort(self.weights(rows), kind="stable")]
 
-    def append_sum(self, rows: Iterable[int]) -> int:
-        web: set[int] = set()
+    def total(self, rows: Sequence[int]) -> tuple[Array, Key]:
+        """The web and the key of a sum of rows."""
+        faults, counts = np.unique(np.concatenate([self.webs[row] for row in rows]), return_counts=True)
         key: set[int] = set()
         for row in rows:
-            web ^= self.webs[row]
             key ^= self.keys[row]
-        self.webs.append(frozenset(web))
-        self.keys.append(frozenset(key))
-        return len(self.webs) - 1
+        return faults[counts % 2 == 1], frozenset(key)
 
-    def overlaps(self, rows: Sequence[int], others: Sequence[int]) -> tuple[Array, Array, Array]:
-        """Each pair of a row and another that share faults, and the weight that they share."""
-        weighted = self.matrix(rows).astype(np.int64)
-        weighted.data = self.costs[weighted.indices]
-        shared = (weighted @ self.matrix(others).T).tocoo()
-        first, second = np.array(rows, int)[shared.row], np.array(others, int)[shared.col]
-        return first[first != second], second[first != second], shared.data[first != second]
-
-    @collector_paused()
-    def independent(self, rows: Iterable[int], given: Iterable[int] = ()) -> list[int]:
+    def independent(self, rows: Sequence[int], given: Sequence[int] = ()) -> list[int]:
         """The rows that are not sums of earlier or given ones."""
-        span = Span()
-        for row in given:
-            span.add(self.keys[row])
-        return [row for row in rows if span.add(self.keys[row]) is None]
+        return list(compress(rows, are_new([self.keys[row] for row in (*given, *rows)])[len(given) :]))
 
     @collector_paused()
     def descend(self, rows: Sequence[int], helpers: Sequence[int], allowed: Guard | None = None) -> bool:
         """Add `helpers`, which may be among them, to `rows` while that lightens them. True if it did."""
-        weights = self.weights(range(len(self.webs)))
-        first, second, shared = self.overlaps(rows, helpers)
-        gains = (2 * shared > weights[second]) & (weights[second] <= weights[first])
-        pairs = zip(first[gains].tolist(), second[gains].tolist(), strict=True)
-        if pending := {row for row, other in pairs if allowed is None or allowed(row, other)}:
-            _Descent(self, weights.tolist(), helpers, allowed).run(set(pending), set(rows))
+        weights, users = self.weights(range(len(self.webs))), gf2.transpose(self.matrix(helpers))
+        weighted = self.matrix(rows).astype(np.int64)
+        weighted.data = self.costs[weighted.indices]
+        shared = weighted @ users
+        numbers = np.array(helpers, np.intc)
+        gains = np.flatnonzero(2 * shared.data > weights[numbers][shared.indices])
+        first = np.array(rows, int)[np.searchsorted(shared.indptr, gains, side="right") - 1]
+        second = numbers[shared.indices[gains]]
+        useful = (first != second) & (weights[second] <= weights[first])
+        if pending := set(first[useful & allowed(first, second) if allowed else useful].tolist()):
+            _Descent(self, weights, numbers, users, allowed).run(set(pending), set(rows))
         return bool(pending)
 
 
 class _Descent:
-    def __init__(self, pool: WebPool, weights: list[int], helpers: Sequence[int], allowed: Guard | None) -> None:
+    """`users` has the helpers that hold each fault, in buffers that can be changed, and joined without a loop."""
+
+    def __init__(self, pool: WebPool, weights: Array, helpers: Array, users: Matrix, allowed: Guard | None) -> None:
         self.pool, self.weights, self.allowed = pool, weights, allowed
-        self.costs: list[int] = pool.costs.tolist()
-        self.helpers = set(helpers)
-        self.users = gf2.to_rows(
-            gf2.transpose(gf2.product(gf2.unit_rows(helpers, len(weights)).T, pool.matrix(helpers)))
-        )
+        self.helpers = set(helpers.tolist())
+        packed = array("i", helpers[users.indices].tobytes())
+        self.users = [packed[start:end] for start, end in pairwise(users.indptr.tolist())]
+        self.counts = gf2.weights(users).astype(np.intp)
+        # For the row in hand: how much lighter each helper would make it, and its faults.
+        self.gains, self.inside = -weights, np.zeros(pool.width, bool)
 
     def run(self, pending: set[int], movable: set[int]) -> None:
-        webs, weights = self.pool.webs, self.weights
-        queue = sorted((weights[row], row) for row in pending)
+        queue = sorted((int(self.weights[row]), row) for row in pending)
         while queue:
             _, row = heapq.heappop(queue)
             pending.remove(row)
-            before = webs[row]
-            shared = self._lighten(row)
-            if webs[row] is before or row not in self.helpers:
-                continue
-            for fault in before - webs[row]:
-                self.users[fault].remove(row)
-            for fault in webs[row] - before:
-                self.users[fault].append(row)
-            for other, overlap in shared.items():
-                if 2 * overlap > weights[row] and other != row and other in movable and other not in pending:
+            for other in self._lighten(row):
+                if other != row and other in movable and other not in pending:
                     pending.add(other)
-                    heapq.heappush(queue, (weights[other], other))
+                    heapq.heappush(queue, (int(self.weights[other]), other))
 
-    def _lighten(self, row: int) -> dict[int, int]:
-        """Take the best step each time. Returns how much the result overlaps each helper."""
-        webs, keys, weights, users, costs = self.pool.webs, self.pool.keys, self.weights, self.users, self.costs
-        web, key, weight = set(webs[row]), set(keys[row]), weights[row]
-        shared: dict[int, int] = defaultdict(int)
-        for fault in web:
-            for user in users[fault]:
-                shared[user] += costs[fault]
-        moves = sorted((weights[other] - 2 * overlap, other) for other, overlap in shared.items())
-        while moves and moves[0][0] < 0:
-            change, other = heapq.heappop(moves)
-            if other == row or change != weights[other] - 2 * shared[other] or weights[other] > weight:
-                continue
-            if self.allowed and not self.allowed(row, other):
-                continue
-            touched = set()
-            for fault in webs[other]:
-                step = -costs[fault] if fault in web else costs[fault]
-                touched.update(users[fault])
-                for user in users[fault]:
-                    shared[user] += step
-            web ^= webs[other]
-            key ^= keys[other]
-            weight += change
-            for user in touched:
-                if weights[user] < 2 * shared[user]:
-                    heapq.heappush(moves, (weights[user] - 2 * shared[user], user))
+    def _count(self, faults: Array, steps: Array) -> Array:
+        """Add each fault's step to the gains of its users, and return those, with repeats."""
+        joined = b"".join(map(self.users.__getitem__, faults.tolist()))
+        users = np.frombuffer(joined, np.intc).astype(np.intp)
+        np.add.at(self.gains, users, steps.repeat(self.counts[faults]))
+        return users
+
+    def _lighten(self, row: int) -> list[int]:
+        """Take the best step each time. Returns the helpers that the row, if it has changed, may now lighten."""
+        pool, weights, gains, inside = self.pool, self.weights, self.gains, self.inside
+        before, key, weight = pool.webs[row].astype(np.intp), pool.keys[row], weights[row]
+        inside[before] = True
+        visited, touched = [before], [self._count(before, 2 * pool.costs[before])]
+        options = touched[0]
+        while len(options := options[gains[options] > 0]):
+            options = options[(weights[options] <= weight) & (options != row)]
+            if self.allowed:
+                options = options[self.allowed(row, options)]
+            if not len(options):
+                break
+            other = options[(options - gains[options] * len(gains)).argmin()]
+            faults = pool.webs[other].astype(np.intp)
+            key, weight = key ^ pool.keys[other], weight - gains[other]
+            inside[faults] = now = ~inside[faults]
+            visited.append(faults)
+            touched.append(self._count(faults, pool.costs[faults] * np.where(now, 2, -2)))
+            options = _distinct(np.concatenate([options, touched[-1][gains[touched[-1]] > 0]]))
+        users, helped = np.concatenate(touched), []
+        if weight < weights[row] and row in self.helpers:
+            helped = _distinct(users[gains[users] + weights[users] > weight]).tolist()
+        gains[users] = -weights[users]
         if weight < weights[row]:
-            webs[row], keys[row], weights[row] = frozenset(web), frozenset(key), weight
-        return shared
+            faults = _distinct(np.concatenate(visited))
+            self._replace(row, before, faults[inside[faults]])
+            pool.keys[row], weights[row], gains[row] = key, weight, -weight
+        inside[pool.webs[row]] = False
+        return helped
+
+    def _replace(self, row: int, before: Array, after: Array) -> None:
+        self.pool.webs[row] = after.astype(np.int32)
+        if row not in self.helpers:
+            return
+        lost = before[~self.inside[before]]
+        self.inside[before] = False
+        gained = after[self.inside[after]]
+        self.counts[lost] -= 1
+        self.counts[gained] += 1
+        for fault in lost.tolist():
+            self.users[fault].remove(row)
+        for fault in gained.tolist():
+            self.users[fault].append(row)
+
+
+def _distinct(values: Array) -> Array:
+    """`np.unique`, which is slow on short arrays. It sorts the argument."""
+    values.sort()
+    is_first = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=is_first[1:])
+    return np.asarray(values[is_first])

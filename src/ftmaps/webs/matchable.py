@@ -1,21 +1,24 @@
 """Changes of basis that let more faults split into edges, though they make detectors heavier."""
 
 import math
-from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
+from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.webs.basis import WebPool
 
 _ATTEMPTS = 12
 _PENALTIES = np.array([0, 0, 0, 4, 1, *range(8, 200, 4)])  # By the number of detectors that a fault flips.
 _MOST_SPOILED = 0.25  # Past this share of the faults, the code is not one for matching.
-
-Symptom = frozenset[int]
+# The ways to part three or four detectors into two edges.
+_SPLITS = {
+    3: np.array([[(0, 1), (2, 2)], [(0, 2), (1, 1)], [(1, 2), (0, 0)]]),
+    4: np.array([[(0, 1), (2, 3)], [(0, 2), (1, 3)], [(0, 3), (1, 2)]]),
+}
 
 
 def even_out(pool: WebPool, rows: Sequence[int], fixed: Sequence[int], volumes: Array) -> None:
@@ -29,14 +32,13 @@ def even_out(pool: WebPool, rows: Sequence[int], fixed: Sequence[int], volumes: 
         moves = shared.tocoo()
         changes = moves.data + (webs @ (more - now))[moves.col]
         gains = np.flatnonzero((changes < 0) & (moves.row != moves.col))
-        touched: set[int] = set()
+        touched = np.zeros(pool.width, bool)
         for move in gains[np.argsort(changes[gains], kind="stable")]:
             row, other = everything[moves.row[move]], everything[moves.col[move]]
-            if touched.isdisjoint(pool.webs[other]):
-                touched |= pool.webs[other]
-                pool.webs[row] ^= pool.webs[other]
-                pool.keys[row] ^= pool.keys[other]
-        if not touched:
+            if not touched[pool.webs[other]].any():
+                touched[pool.webs[other]] = True
+                pool.webs[row], pool.keys[row] = pool.total([row, other])
+        if not touched.any():
             return
 
 
@@ -46,73 +48,73 @@ def slide_cuts(pool: WebPool, rows: Sequence[int], fixed: Sequence[int]) -> None
     A global check, such as the product of all edges of a Floquet code, cuts across the graph wherever it is
     lightest. Adding the detectors on one side of the cut slides it to where faults flip one detector.
     """
-    everything = [*fixed, *rows]
-    symptoms = _symptoms(pool, everything)
-    spoiled, untried = _unsplittable(symptoms), set(rows)
+    everything = np.sort([*fixed, *rows]).astype(int)
+    symptoms, untried = _Symptoms(pool.matrix(everything.tolist())), np.isin(everything, rows)
     for _ in range(_ATTEMPTS):
-        blame = Counter(row for symptom in spoiled for row in symptom if row in untried)
-        if not blame or len(spoiled) > _MOST_SPOILED * len(symptoms):
+        blame = np.bincount(symptoms.distinct[symptoms.spoiled].indices, minlength=len(everything)) * untried
+        if not blame.any() or symptoms.are_hopeless:
             return
-        row = max(blame, key=lambda row: (blame[row], row))
-        untried.remove(row)
+        index = np.flatnonzero(blame == blame.max())[-1]
+        row, untried[index] = everything[index], False
         before = pool.webs[row], pool.keys[row]
-        for side, other_side in _cuts(symptoms, row):
-            sums = [pool.append_sum([row, *members]) for members in (side, other_side)]
-            lighter = pool.by_weight(sums)[0]
-            pool.webs[row], pool.keys[row] = pool.webs[lighter], pool.keys[lighter]
-        changed = _symptoms(pool, everything)
-        if len(still_spoiled := _unsplittable(changed)) < len(spoiled):
-            symptoms, spoiled = changed, still_spoiled
+        if not (cuts := _cuts(symptoms.distinct, index)):
+            continue
+        for sides in cuts:
+            sums = [pool.total([row, *everything[side].tolist()]) for side in sides]
+            pool.webs[row], pool.keys[row] = min(sums, key=lambda total: pool.costs[total[0]].sum())
+        changed = _Symptoms(pool.matrix(everything.tolist()))
+        if changed.spoiled.sum() < symptoms.spoiled.sum():
+            symptoms = changed
         else:
             pool.webs[row], pool.keys[row] = before
 
 
 def decoding_cost(pool: WebPool, rows: Sequence[int], volumes: Array) -> tuple[float, ...]:
     """Lower is better: the volume of the faults that do not split into edges, then the model's size."""
-    columns = [frozenset(column) for column in gf2.to_rows(gf2.transpose(pool.matrix(rows)))]
-    spoiled = set(_unsplittable(set(columns)))
-    if len(spoiled) > _MOST_SPOILED * len(set(columns)):
-        return math.inf, sum(map(len, columns))
-    return int(volumes[[column in spoiled for column in columns]].sum()), sum(map(len, columns))
+    symptoms = _Symptoms(webs := pool.matrix(rows))
+    if symptoms.are_hopeless:
+        return math.inf, webs.nnz
+    return int(volumes[np.append(symptoms.spoiled, False)[symptoms.classes]].sum()), webs.nnz
 
 
-def _symptoms(pool: WebPool, rows: Sequence[int]) -> set[Symptom]:
-    return {frozenset([rows[index] for index in column]) for column in gf2.to_rows(gf2.transpose(pool.matrix(rows)))}
+class _Symptoms:
+    """The `distinct` sets of webs that faults flip. Those are `spoiled` that are neither an edge nor two edges."""
+
+    def __init__(self, webs: Matrix) -> None:
+        columns, size = gf2.transpose(webs), webs.shape[0]
+        self.classes, firsts = gf2.group_rows(columns)
+        self.distinct = columns[firsts]
+        weights = gf2.weights(self.distinct)
+
+        def ends(weight: int) -> Array:
+            return np.asarray(self.distinct[weights == weight].indices.reshape(-1, weight).T, np.int64)
+
+        # An edge to the boundary has the same detector at both ends.
+        edges = np.sort(np.concatenate([ends(1)[0] * (size + 1), ends(2)[0] * size + ends(2)[1], [size * size]]))
+        self.spoiled = weights > 4
+        for weight, splits in _SPLITS.items():
+            own = ends(weight)
+            keys = own[splits[..., 0]] * size + own[splits[..., 1]]
+            self.spoiled[weights == weight] = ~(edges[np.searchsorted(edges, keys)] == keys).all(axis=1).any(axis=0)
+        self.are_hopeless = self.spoiled.sum() > _MOST_SPOILED * (len(firsts) + (self.classes < 0).any())
 
 
-def _unsplittable(symptoms: set[Symptom]) -> list[Symptom]:
-    """The symptoms that are neither an edge nor two edges."""
-    return [
-        symptom
-        for symptom in symptoms
-        if len(symptom) > 4
-        or len(symptom) > 2
-        and not any(frozenset(pair) in symptoms and symptom - {*pair} in symptoms for pair in combinations(symptom, 2))
-    ]
-
-
-def _cuts(symptoms: set[Symptom], row: int) -> list[tuple[list[int], list[int]]]:
+def _cuts(symptoms: Matrix, row: int) -> list[tuple[Array, Array]]:
     """In each connected part of the others' graph that `row` cuts in two, the two sides."""
-    at_boundary = {next(iter(rest)) for symptom in symptoms if len(rest := symptom - {row}) == 1}
-    neighbours: dict[int, list[tuple[int, bool]]] = defaultdict(list)
-    for symptom in symptoms:
-        # Two boundary faults together look like an edge, but do not tie their ends to one side.
-        if len(ends := symptom - {row}) == 2 and not ends <= at_boundary:
-            first, second = ends
-            neighbours[first].append((second, row in symptom))
-            neighbours[second].append((first, row in symptom))
-    sides: dict[int, bool] = {}
-    cuts = []
-    for start in sorted(neighbours):
-        if start in sides:
-            continue
-        sides[start], part, consistent = False, [start], True
-        for detector in part:
-            for other, crossed in neighbours[detector]:
-                if other not in sides:
-                    sides[other] = sides[detector] ^ crossed
-                    part.append(other)
-                consistent &= sides[other] == sides[detector] ^ crossed
-        if consistent and any(sides[detector] for detector in part):
-            cuts.append(([each for each in part if sides[each]], [each for each in part if not sides[each]]))
-    return cuts
+    size, rest = symptoms.shape[1], symptoms.copy()
+    rest.data[rest.indices == row] = 0
+    rest.eliminate_zeros()
+    weights, at_boundary = gf2.weights(rest), np.zeros(size, bool)
+    at_boundary[rest[weights == 1].indices] = True
+    ends, crossed = rest[weights == 2].indices.reshape(-1, 2), (gf2.weights(symptoms) > weights)[weights == 2]
+    # Two boundary faults together look like an edge, but do not tie their ends to one side.
+    ties = ~at_boundary[ends].all(axis=1)
+    (first, second), crossed = ends[ties].T, crossed[ties]
+    # On two copies of the graph that the cut's edges cross between, the sides of a part come apart.
+    tails, heads = np.append(first, first + size), np.append(second + size * crossed, second + size * ~crossed)
+    cover = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(2 * size, 2 * size))
+    own, twin = connected_components(cover, directed=False)[1].reshape(2, size)
+    parts = np.minimum(own, twin)
+    cut = np.isin(parts, parts[first[crossed]]) & (own != twin)
+    starts = np.sort(np.flatnonzero(cut)[np.unique(parts[cut], return_index=True)[1]])
+    return [(np.flatnonzero(own == twin[start]), np.flatnonzero(own == own[start])) for start in starts]
