@@ -44,6 +44,17 @@ class Span:
             rest, used = self.reduce(rest - {lead}, used)
         return left, used
 
+    def tags_by_column(self, wanted: set[int]) -> dict[int, frozenset[int]]:
+        """Summed over the columns of a vector in the span, these give the `wanted` tags of what it is made of."""
+        found: dict[int, frozenset[int]] = {}
+        for lead, (vector, tags) in sorted(self._by_lead.items()):
+            total = tags & wanted
+            for column in found.keys() & vector:
+                total ^= found[column]
+            if total:
+                found[lead] = frozenset(total)
+        return found
+
     def add(self, vector: Iterable[int], tags: Iterable[int] = ()) -> set[int] | None:
         """Add a vector. If it was in the span already, return the tags of the dependency instead."""
         rest, used = self.reduce(vector, tags)
@@ -51,6 +62,33 @@ class Span:
             return used
         self._by_lead[max(rest)] = rest, used
         return None
+
+
+class SmallSpan:
+    """A `Span` for up to `size` vectors with one tag each. It holds each vector and its tags as one integer."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._bits: dict[int, int] = {}
+        self._by_lead: dict[int, int] = {}
+        self._tags: list[int] = []
+
+    def add(self, vector: Iterable[int], tags: Sequence[int]) -> set[int] | None:
+        bits, by_lead, rest = self._bits, self._by_lead, 1 << len(self._tags)
+        (tag,) = tags
+        self._tags.append(tag)
+        for column in vector:
+            rest |= bits.get(column) or bits.setdefault(column, 1 << self._size + len(bits))
+        while pivot := by_lead.get(rest.bit_length()):
+            rest ^= pivot
+        if rest.bit_length() > self._size:
+            by_lead[rest.bit_length()] = rest
+            return None
+        used = set()
+        while rest:
+            used.add(self._tags[place := rest.bit_length() - 1])
+            rest ^= 1 << place
+        return used
 
 
 def are_new(vectors: Sequence[Collection[int]]) -> list[bool]:

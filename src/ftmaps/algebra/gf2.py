@@ -166,12 +166,11 @@ def random_keys(count: int) -> Array:
 def fingerprints(matrix: Matrix, keys: Array | None = None) -> Array:
     """A linear 128-bit hash of each row: the XOR of its columns' keys."""
     keys = random_keys(matrix.shape[1]) if keys is None else keys
-    result = np.empty((matrix.shape[0], 2), np.uint64)
-    running = np.zeros(matrix.nnz + 1, np.uint64)
-    for word in range(2):
-        np.bitwise_xor.accumulate(keys[matrix.indices, word], out=running[1:])
-        result[:, word] = running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]]
-    return result
+    running = np.zeros((matrix.nnz + 1, 2), np.uint64)
+    keys.take(matrix.indices, axis=0, out=running[1:], mode="clip")
+    np.bitwise_xor.accumulate(running, axis=0, out=running)
+    ends = running.take(matrix.indptr, axis=0)
+    return np.asarray(ends[1:] ^ ends[:-1])
 
 
 def group_keys(keys: Array) -> tuple[Array, Array]:
@@ -181,16 +180,36 @@ def group_keys(keys: Array) -> tuple[Array, Array]:
     """
     if not len(keys):
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
-    order = np.argsort(keys[:, 0])
-    ranked = keys[order]
-    starts = np.concatenate([[True], (ranked[1:, 0] != ranked[:-1, 0]) | (ranked[1:, 1] != ranked[:-1, 1])])
+    order, starts = _runs(keys)
     firsts = np.minimum.reduceat(order, np.flatnonzero(starts))
-    representatives = np.sort(firsts[keys[firsts].any(axis=1)])
+    representatives = np.sort(firsts[(keys[firsts, 0] | keys[firsts, 1]) > 0])
     numbers = np.full(len(keys), -1)
     numbers[representatives] = np.arange(len(representatives))
     classes = np.empty(len(keys), np.int64)
     classes[order] = numbers[firsts][np.cumsum(starts) - 1]
     return classes, representatives
+
+
+def _runs(keys: Array) -> tuple[Array, Array]:
+    """An order that brings equal keys together, and a mask of the places in it where a new key starts."""
+    # Sorting is many times quicker than finding the order, so each key's number takes the place of its last bits.
+    spare = np.uint64(2 ** len(keys).bit_length() - 1)
+    packed = keys[:, 0] & ~spare
+    packed |= np.arange(len(keys), dtype=np.uint64)
+    packed.sort()
+    order = (packed & spare).view(np.int64)
+    starts = _changes(keys.take(order, axis=0))
+    packed |= spare
+    # Keys that differ only in those bits may lie mixed, and are put in order among themselves.
+    if (clashes := np.flatnonzero(starts[1:] & (packed[1:] == packed[:-1]))).size:
+        mixed = np.flatnonzero(np.isin(packed, packed[clashes]))
+        order[mixed] = order[mixed][np.lexsort(keys[order[mixed]].T[::-1])]
+        starts[mixed] = _changes(keys[order[mixed]])
+    return order, starts
+
+
+def _changes(keys: Array) -> Array:
+    return np.concatenate([[True], (keys[1:, 0] != keys[:-1, 0]) | (keys[1:, 1] != keys[:-1, 1])])
 
 
 def group_rows(matrix: Matrix) -> tuple[Array, Array]:

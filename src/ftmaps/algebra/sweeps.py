@@ -24,11 +24,13 @@ def sweep_back(successors: Matrix, seeds: Matrix) -> Matrix:
     numbers[computed] = np.arange(len(computed))
     classes = gf2.unit_rows(numbers[origins[:size]], len(computed))
 
-    terms = gf2.to_rows(gf2.product(successors[computed], classes))
-    rows = list(map(frozenset, gf2.to_rows(seeds[computed])))
-    for index in reversed(range(len(rows))):
+    terms = gf2.product(successors[computed], classes)
+    rows: list[frozenset[int]] = [frozenset()] * len(computed)
+    for index, seed in zip(numbers[:size][seeded].tolist(), gf2.to_rows(seeds[seeded]), strict=True):
+        rows[index] = frozenset(seed)
+    owners = np.repeat(np.arange(len(computed)), gf2.weights(terms))
+    for index, term in zip(owners[::-1].tolist(), terms.indices[::-1].tolist(), strict=True):
         total = rows[index]
-        for term in terms[index]:
-            total = total ^ rows[term] if total else rows[term]
-        rows[index] = total
-    return gf2.product(classes, gf2.from_rows(rows, seeds.shape[1]))
+        rows[index] = total ^ rows[term] if total else rows[term]
+    # One more row, which is empty, stands for the zeros.
+    return gf2.from_rows([*rows, ()], seeds.shape[1])[numbers[origins[:size]]]

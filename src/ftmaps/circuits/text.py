@@ -28,7 +28,8 @@ def circuit_from_text(text: str) -> stim.Circuit:
 
 def parse_circuit(text: str) -> stim.Circuit:
     """A user's circuit. Errors name the line, and the limits on its text are checked first."""
-    text = re.sub(r"(?<=\s)(?:REC|Rec|SWEEP|Sweep)\[", lambda match: match[0].lower(), text)
+    if any(word in text for word in ("REC[", "Rec[", "SWEEP[", "Sweep[")):
+        text = re.sub(r"(?<=\s)(?:REC|Rec|SWEEP|Sweep)\[", lambda match: match[0].lower(), text)
     return parse_checked(text, circuit_from_text, folded=True)
 
 

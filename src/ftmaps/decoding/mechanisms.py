@@ -52,11 +52,18 @@ def find_mechanisms(complex_: ChainComplex, noise: Noise, repeats: Array | None 
         flipped[:, complex_.num_detectors :],
         probabilities[possible],
         cases[possible],
-        np.isin(keys[cases[possible], 0], node_keys[:, 0]),
+        _are_among(keys[cases[possible], 0], node_keys[:, 0]),
         exact=len(np.unique(exclusive)) == len(exclusive),
         owners=np.append(np.where(possible, np.cumsum(possible) - 1, -1), -1).astype(np.int32)[classes],
         rates=rates,
     )
+
+
+def _are_among(keys: Array, others: Array) -> Array:
+    """`np.isin`, which is slow on many keys that are far apart."""
+    order, others, found = np.argsort(keys), np.sort(others), np.zeros(len(keys), bool)
+    found[order] = others.take(np.searchsorted(others, keys[order]), mode="clip") == keys[order]
+    return found
 
 
 def _repeated(rates: Array, repeats: Array) -> Array:

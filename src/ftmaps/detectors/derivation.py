@@ -7,7 +7,7 @@ from itertools import chain
 from operator import xor
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import Span
+from ftmaps.algebra.elimination import Span, are_new
 from ftmaps.algebra.gf2 import Matrix
 from ftmaps.detectors.extents import Clock, Extents
 from ftmaps.detectors.logicals import Separation, separate
@@ -46,10 +46,11 @@ def derive(
     wiring = spacetime.wiring
     search = _Search(spacetime, declared_detectors, declared_observables, all_declared)
     checks = search.first_checks()
-    pool, found, separation = search.separated(checks)
-    dependent = len(checks) > len(pool.independent(found))
+    dependent = not all(are_new(checks))
     # Where the checks of a round are dependent, one sweep leaves out a local one that another finds.
-    if (dependent or separation.found_wide) and (others := search.more_checks()):
+    others = search.more_checks() if dependent else []
+    pool, found, separation = search.separated(list(dict.fromkeys(checks + others)))
+    if separation.found_wide and (others := search.more_checks()):
         pool, found, separation = search.separated(list(dict.fromkeys(checks + others)))
     given, rows, undeclared = search.given, separation.local, separation.undeclared
     unsettled = [pool.keys[row] for row in separation.unsettled]

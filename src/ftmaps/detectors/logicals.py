@@ -109,11 +109,13 @@ def _relations(extents: Extents, keys: Sequence[Key], basis: list[Judged], span:
     They hold for any state. So beside a logical qubit they are detectors, and without one they are what is tested.
     """
     copies = defaultdict(list)
+    extended = span.tags_by_column({rank for rank, each in enumerate(basis) if each.reach and not each.paused})
     shapes = gf2.group_rows(extents.footprints)[0]
     for row in np.flatnonzero(extents.widths >= min(extents.widths[each.row] for each in basis if each.reach)).tolist():
-        if terms := frozenset(
-            term for term in span.reduce(keys[row])[1] if basis[term].reach and not basis[term].paused
-        ):
+        terms: frozenset[int] = frozenset()
+        for column in extended.keys() & keys[row]:
+            terms ^= extended[column]
+        if terms:
             copies[terms, shapes[row]].append(set(gf2.row(extents.events, row).tolist()))
     relations = Span()
     for (terms, _), (first, *others) in copies.items():

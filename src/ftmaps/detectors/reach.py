@@ -86,8 +86,10 @@ def _judge(extents: Extents, rows: Array) -> list[Judged]:
     # A check that hands over to its own repeat is local, however short its neighbours.
     lasts &= np.bincount(own, shapes[own] == shapes[near], len(rows))[own] == 0
     # One measurement is never wide, however many resets fix it. Nor is what fits on the qubits of a neighbour.
-    fits = gf2.weights(footprints[own].multiply(footprints[near]).tocsr()) == gf2.weights(footprints)[own]
-    wider = np.where(~fits & (extents.records[rows][own] > 1), pairs.ratios(extents.widths), 0)
+    wider = np.where(extents.records[rows][own] > 1, pairs.ratios(extents.widths), 0)
+    close = np.flatnonzero(wider >= MAYBE)
+    inside = gf2.weights(footprints[own[close]].multiply(footprints[near[close]]).tocsr())
+    wider[close[inside == gf2.weights(footprints)[own[close]]]] = 0
 
     wide = pairs.standing_out(wider >= CLEARLY, np.zeros(len(rows), bool), _MOST)
     extended = pairs.standing_out(lasts, wide, _HALF)
@@ -104,7 +106,7 @@ def _judge(extents: Extents, rows: Array) -> list[Judged]:
         extended.astype(int) + doubtful,
         long,
         doubtful & np.isin(shapes, shapes[~doubtful]),
-        pairs.watched_share(~doubtful[near]),
+        pairs.share_watched_by(~doubtful),
         np.where(throughout, extents.ends[rows] + spans[rows] / (spans.max() + 1), 0),
         extents.widths[rows] * extents.weights[rows],
     )
@@ -129,6 +131,12 @@ class _Neighbours:
         watched = self.faults.multiply(neighbours @ self.faults).tocsr()
         return np.asarray(gf2.weights(watched) / gf2.weights(self.faults))
 
+    def share_watched_by(self, watchers: Array) -> Array:
+        """The same where each parity is paired with all of its neighbours among the `watchers`."""
+        counts, sizes = self.faults.T @ watchers.astype(int), gf2.weights(self.faults)
+        once, twice = (self.faults @ (counts > least).astype(int) for least in (0, 1))
+        return np.asarray(np.where(watchers, twice, once) / sizes)
+
     def standing_out(self, beats: Array, known: Array, share: float) -> Array:
         """The largest set, with the `known` ones, that beat and are watched by their neighbours outside it."""
         chosen = known | (self.watched_share(beats & ~known[self.near]) >= share)
@@ -136,7 +144,7 @@ class _Neighbours:
             outside = ~chosen[self.near]
             failing = new & (np.bincount(self.own, outside & ~beats, len(known)) > 0)
             if not failing.any():
-                failing = new & (self.watched_share(outside & new[self.own]) < share)
+                failing = new & (self.share_watched_by(~chosen) < share)
                 if not failing.any():
                     break
             chosen &= ~failing

@@ -22,6 +22,7 @@ from ftmaps.sources.models import Rate, Source, as_model, noise_settings
 from ftmaps.spacetime.periods import Zone
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, warn
+from ftmaps.support.memory import collector_paused
 
 
 def info(source: Source, *, rounds: int | None = None) -> dict[str, int]:
@@ -67,6 +68,7 @@ def _sizes(source: Source, rounds: int | None) -> dict[str, int]:
     }
 
 
+@collector_paused()
 def dem(
     source: Source,
     *,

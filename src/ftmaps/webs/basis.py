@@ -112,20 +112,20 @@ class _Descent:
         before, key, weight = pool.webs[row].astype(np.intp), pool.keys[row], weights[row]
         inside[before] = True
         visited, touched = [before], [self._count(before, 2 * pool.costs[before])]
-        options = touched[0]
-        while len(options := options[gains[options] > 0]):
-            options = options[(weights[options] <= weight) & (options != row)]
-            if self.allowed:
-                options = options[self.allowed(row, options)]
+        options = before[:0]
+        while True:
+            options = np.concatenate([options, touched[-1]])
+            options = _distinct(options[gains[options] > 0])
+            usable = (weights[options] <= weight) & (options != row)
+            options = options[usable & self.allowed(row, options) if self.allowed and len(options) else usable]
             if not len(options):
                 break
-            other = options[(options - gains[options] * len(gains)).argmin()]
+            other = options[gains[options].argmax()]
             faults = pool.webs[other].astype(np.intp)
             key, weight = key ^ pool.keys[other], weight - gains[other]
             inside[faults] = now = ~inside[faults]
             visited.append(faults)
             touched.append(self._count(faults, pool.costs[faults] * np.where(now, 2, -2)))
-            options = _distinct(np.concatenate([options, touched[-1][gains[touched[-1]] > 0]]))
         users, helped = np.concatenate(touched), []
         if weight < weights[row] and row in self.helpers:
             helped = _distinct(users[gains[users] + weights[users] > weight]).tolist()
@@ -155,6 +155,7 @@ class _Descent:
 def _distinct(values: Array) -> Array:
     """`np.unique`, which is slow on short arrays. It sorts the argument."""
     values.sort()
-    is_first = np.ones(len(values), bool)
+    is_first = np.empty(len(values), bool)
+    is_first[:1] = True
     np.not_equal(values[1:], values[:-1], out=is_first[1:])
     return np.asarray(values[is_first])

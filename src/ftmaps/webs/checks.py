@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from ftmaps.algebra.elimination import Span
+from ftmaps.algebra.elimination import SmallSpan, Span
 from ftmaps.circuits.program import Op
 from ftmaps.support.memory import collector_paused
 
 LOGICAL_AGE = -math.inf
 _FREE_ELIMINATION = 100_000
+_FEW_ROWS = 3000  # Past this, sets are quicker than integers with a bit for each row and slot.
 
 
 @dataclass
@@ -193,7 +194,7 @@ class _Sweep:
             twin = twins.setdefault(frozenset(paulis[row]), row)
             if twin != row:
                 self.retire(row, records[row] ^ records[twin])
-        span = Span()
+        span = SmallSpan(len(twins)) if len(twins) <= _FEW_ROWS else Span()
         for row in twins.values():
             if keep_spares and not paulis.keys().isdisjoint(self.spares.get(row, ())):
                 continue

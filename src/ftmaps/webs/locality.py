@@ -28,7 +28,7 @@ def best_basis(wiring: Wiring, given: list[Key], candidates: list[Key], *, refin
 
     def flips(pool: WebPool, rows: list[int]) -> Array:
         """How many detectors each node flips."""
-        return np.append(gf2.weights(gf2.transpose(pool.matrix(fixed + rows))), 0)[pool.classes[: webs.shape[1]]]
+        return np.bincount(pool.matrix(fixed + rows).indices, minlength=pool.width + 1)[pool.classes[: webs.shape[1]]]
 
     def judged(pool: WebPool, rows: list[int]) -> tuple[tuple[float, ...], list[Key]]:
         counts, (spoiled, size) = flips(pool, rows), decoding_cost(pool, fixed + rows, measured.costs)

@@ -26,18 +26,22 @@ def even_out(pool: WebPool, rows: Sequence[int], fixed: Sequence[int], volumes: 
     everything = [*rows, *fixed]
     for _ in range(_ATTEMPTS):
         webs = pool.matrix(everything).astype(np.int64)
-        flips = gf2.weights(gf2.transpose(webs))
+        flips = np.bincount(webs.indices, minlength=pool.width)
         now, more, fewer = (volumes * _PENALTIES[np.clip(flips + step, 0, len(_PENALTIES) - 1)] for step in (0, 1, -1))
-        shared = webs[: len(rows)].multiply(fewer - more).tocsr() @ webs.T
-        moves = shared.tocoo()
+        movable = webs[: len(rows)]
+        movable.data = (fewer - more)[movable.indices]
+        movable.eliminate_zeros()
+        moves = (movable @ webs.T).tocoo()
         changes = moves.data + (webs @ (more - now))[moves.col]
         gains = np.flatnonzero((changes < 0) & (moves.row != moves.col))
-        touched = np.zeros(pool.width, bool)
-        for move in gains[np.argsort(changes[gains], kind="stable")]:
-            row, other = everything[moves.row[move]], everything[moves.col[move]]
-            if not touched[pool.webs[other]].any():
+        gains = gains[np.argsort(changes[gains], kind="stable")]
+        touched, blocked = np.zeros(pool.width, bool), set()
+        for row, other in zip(*np.array(everything, int)[[moves.row[gains], moves.col[gains]]].tolist(), strict=True):
+            if other not in blocked and not touched[pool.webs[other]].any():
                 touched[pool.webs[other]] = True
                 pool.webs[row], pool.keys[row] = pool.total([row, other])
+                blocked.discard(row)
+            blocked.add(other)
         if not touched.any():
             return
 
