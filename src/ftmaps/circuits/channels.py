@@ -106,7 +106,7 @@ class ChannelLog:
             np.concatenate([part[1][column] for part in parts]) for column in range(5)
         )
         possible = np.flatnonzero(rates)
-        order = possible[np.argsort(channels[possible], kind="stable")]
+        order = possible[np.argsort(channels[possible], kind="stable")].astype(vectors.indices.dtype)
         channels = np.where(exclusive, channels, INDEPENDENT)[order]
         return Noise(vectors[order], rates[order], channels, chained[order]), lines[order]
 

@@ -188,6 +188,7 @@ class _Unroller:
     def calls(self, line: int, calls: list[Call]) -> None:
         program, wires, free_from = self.program, self.wires, self.free_from
         node, depth, staggered = program.num_nodes, program.depth, not self.in_box
+        ops, ticks, new_tuple = program.ops, self.ticks, tuple.__new__  # Twice as quick as calling `Op`.
         for gadget, qubits in calls:
             layer, first, inputs = self.earliest, node, []
             for qubit in qubits:
@@ -198,12 +199,12 @@ class _Unroller:
                     layer = free_from[qubit]
             for qubit in qubits:
                 free_from[qubit] = layer + 1
-            if qubits and layer >= depth:
+            if layer >= depth and qubits:
                 depth = layer + 1
             if gadget.measured is not None:
                 program.record_nodes.append(node)
                 node += 1
-            program.ops.append(Op(gadget, qubits, inputs, first, layer, self.ticks, line))
+            ops.append(new_tuple(Op, (gadget, qubits, inputs, first, layer, ticks, line)))
         program.num_nodes, program.depth = node, depth
         times, new = program.record_times, len(program.record_nodes) - len(program.record_times)
         if new:

@@ -26,8 +26,12 @@ class Statement(NamedTuple):
 
     @property
     def numbers(self) -> tuple[float, ...]:
-        # Stim reads an empty place between brackets as 0.
-        return tuple(float(part.strip() or 0) for part in self.arguments.split(",")) if self.arguments else ()
+        parts = self.arguments.split(",") if self.arguments else []
+        try:
+            return tuple(map(float, parts))
+        except ValueError:
+            # Stim reads an empty place between brackets as 0.
+            return tuple(float(part.strip() or 0) for part in parts)
 
 
 class Repeat(NamedTuple):

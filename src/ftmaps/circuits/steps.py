@@ -49,6 +49,7 @@ class Decoder:
         self.with_noise = with_noise
         self.qubits: set[int] = set()
         self._warned = False
+        self._decoded: dict[str, list[Step]] = {}
 
     def block(self, items: list[Statement | Repeat]) -> list[Step]:
         steps: list[Step] = []
@@ -61,8 +62,17 @@ class Decoder:
                 if isinstance(item, Repeat):
                     steps.append(Step("repeat", item.line, (item.times, self.block(item.body))))
                 else:
-                    steps += self._statement(item)
+                    steps += self._remembered(item)
         return steps
+
+    def _remembered(self, statement: Statement) -> list[Step]:
+        """A flattened circuit has the same lines in every round."""
+        if statement.name == "DETECTOR":
+            return [self._annotation(statement.name, statement)]
+        if (steps := self._decoded.get(statement.text)) is None:
+            steps = self._decoded[statement.text] = list(self._statement(statement))
+            return steps
+        return [Step(action, statement.line, content) for action, _, content in steps]
 
     def _box(self, statements: list[Statement]) -> Step:
         line = statements[-1].line

@@ -66,7 +66,7 @@ def write_circuit(circuit: stim.Circuit, path: PathLike) -> None:
 
 def numbers_text(values: Iterable[float]) -> str:
     """An instruction's arguments, with their brackets."""
-    text = ", ".join(repr(float(value)).removesuffix(".0") for value in values)
+    text = ", ".join([repr(float(value)).removesuffix(".0") for value in values])
     return f"({text})" if text else ""
 
 

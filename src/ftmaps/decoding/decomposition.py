@@ -90,6 +90,7 @@ class _EdgeTable:
         keys, firsts = np.unique(self._key(*edge_ends(self.detectors, edges)), return_index=True)
         self.keys, self.edges = np.append(keys, np.iinfo(np.int64).max), np.append(edges[firsts], -1)
         self.flips = np.vstack([gf2.fingerprints(mechanisms.observables), np.zeros(2, np.uint64)])
+        self.to_boundary = self._between(*[np.arange(self.detectors.shape[1])] * 2)
         compound = np.flatnonzero((self.weights == 2) & ~mechanisms.elementary)
         halves = self.halves(compound)
         self.bridges = np.zeros(len(mechanisms), bool)
@@ -106,25 +107,34 @@ class _EdgeTable:
 
     def _agree(self, pieces: Array, members: Array) -> Array:
         """Whether each row of pieces flips the observables of its member."""
-        same: Array = np.bitwise_xor.reduce(self.flips[pieces], axis=1) == self.flips[members]
-        return np.asarray(same.all(axis=1))
+        total = self.flips.take(members, axis=0)
+        for column in pieces.T:
+            total ^= self.flips.take(column, axis=0)
+        return np.asarray(total[:, 0] | total[:, 1] == 0)
 
     def halves(self, edges: Array) -> Array:
-        return np.stack([self._between(end, end) for end in edge_ends(self.detectors, edges)], axis=1)
+        return np.stack([self.to_boundary[end] for end in edge_ends(self.detectors, edges)], axis=1)
 
     def cheapest_splits(self, members: Array, weight: int, costs: Array, right: bool = True) -> tuple[Array, Array]:
         """Edges with each member's detectors, and its observables if `right` or else others; and their cost."""
-        ends, costs = self.detectors[members].indices.reshape(-1, weight), np.append(costs, np.inf)
-        between = cache(lambda first, second: self._between(ends[:, first], ends[:, second]))
+        ends, costs = self.detectors[members].indices.reshape(-1, weight).T.copy(), np.append(costs, np.inf)
         best, lowest = np.full((len(members), weight), -1), np.full(len(members), np.inf)
-        for split in _splits(tuple(range(weight))):
-            cost = np.sum([costs[between(*pair)] for pair in split], axis=0)
-            better = np.flatnonzero(cost < lowest)
-            edges = np.stack([between(*pair)[better] for pair in split], axis=1)
-            wanted = self._agree(edges, members[better]) == right
-            better = better[wanted]
-            lowest[better], best[better] = cost[better], -1
-            best[better, : len(split)] = edges[wanted]
+        splits, least = list(_splits(tuple(range(weight)))), costs.min()
+        # Where each piece has a price, most members are settled before the splits into many pieces are tried.
+        for split in sorted(splits, key=len) if least >= _COST_OF_A_PIECE else splits:
+            rows, pieces = np.flatnonzero(lowest >= len(split) * least), {}
+            # Single detectors are the quickest to look up, and rule out the most.
+            for pair in sorted(split, key=lambda pair: pair[0] != pair[1]):
+                first, second = ends[pair[0]][rows], ends[pair[1]][rows]
+                pieces[pair] = self.to_boundary[first] if pair[0] == pair[1] else self._between(first, second)
+                present = pieces[pair] >= 0
+                rows, pieces = rows[present], {each: edges[present] for each, edges in pieces.items()}
+            edges = np.array([pieces[pair] for pair in split])
+            cost = costs[edges].sum(axis=0)
+            wanted = (cost < lowest[rows]) & (self._agree(edges.T, members[rows]) == right)
+            better = rows[wanted]
+            lowest[better], best[better] = cost[wanted], -1
+            best[better, : len(split)] = edges.T[wanted]
         return best, lowest
 
     def misleading_bridges(self, chosen: Array) -> Array:
