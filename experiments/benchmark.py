@@ -1,9 +1,12 @@
 """Time each command, from file to file, beside its peer.
 
-    python experiments/benchmark.py [--peers PYTHON]
+    python experiments/benchmark.py [--older SRC] [--corpus FOLDER] [--peers PYTHON] [--sampling]
 
-PYTHON is an interpreter that has tqecd and graphqomb, which need not share our environment. Without it
-those two rows are left out. Each time is the least of three runs; the peers' leave out their imports.
+SRC is the source folder of another checkout, which is then timed beside ours on the same files. FOLDER has other
+people's `circuits/`. PYTHON is an interpreter that has tqecd and graphqomb, which need not share our environment.
+`--sampling` compares `run` with plain Sinter, which takes some minutes more.
+
+Each time is the least of two runs, or one run if it is slow, with Python's bytecode cached. The peers' leave out their imports.
 """
 
 import argparse
@@ -21,7 +24,16 @@ import stim
 import ftmaps
 from ftmaps.support.results import table
 
-FTMAPS = str(Path(sys.executable).with_name("ftmaps"))
+OURS = str(Path(ftmaps.__file__).parents[1])
+FTMAPS = [sys.executable, "-c", "from ftmaps.cli.main import main; main()"]
+REPEATS = 2
+SLOW = 8.0  # Seconds.
+COMMANDS = {
+    "annotate": ("annotate", "bare.stim", "-o", "annotated.stim"),
+    "dem": ("dem", "full.stim", "-o", "full.dem"),
+    "compile": ("compile", "full.stim", "-o", "cluster.stim"),
+    "equiv": ("equiv", "full.stim", "cluster.stim"),
+}
 PEERS = {
     "tqecd": (
         "from tqecd.construction import annotate_detectors_automatically",
@@ -54,7 +66,7 @@ def without(circuit, name):
     return stim.Circuit("\n".join(line for line in str(circuit).splitlines() if not line.strip().startswith(name)))
 
 
-def measure(*arguments, repeats=3):
+def measure(*arguments, repeats=REPEATS, source=OURS):
     """The seconds and the peak megabytes of one command."""
     # A child's peak memory starts from its parent's, so a small process goes in between.
     runner = (
@@ -62,28 +74,76 @@ def measure(*arguments, repeats=3):
         "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True); "
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
     )
-    command = [sys.executable, "-c", runner, FTMAPS, *map(str, arguments)]
-    return min(tuple(map(float, subprocess.check_output(command).split())) for _ in range(repeats))
+    command = [sys.executable, "-c", runner, *FTMAPS, *map(str, arguments)]
+    # The bytecode goes in the working folder, so that a read-only checkout has a cache too.
+    cache = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": os.path.abspath("bytecode")}
+    environment = os.environ | cache | {"PYTHONPATH": source}
+    return min(tuple(map(float, subprocess.check_output(command, env=environment).split())) for _ in range(repeats))
 
 
 def stim_seconds(circuit, decompose):
     flat, times = circuit.flattened(), []
-    for _ in range(3):
+    for _ in range(REPEATS):
         start = time.perf_counter()
         flat.detector_error_model(decompose_errors=decompose)
         times.append(time.perf_counter() - start)
     return min(times)
 
 
-def commands(circuit, repeats=3):
-    circuit.flattened().to_file("full.stim")
-    without(circuit.flattened(), "DETECTOR").to_file("bare.stim")
-    return {
-        "annotate": measure("annotate", "bare.stim", "-o", "annotated.stim", repeats=repeats),
-        "dem": measure("dem", "full.stim", "-o", "full.dem", repeats=repeats),
-        "compile": measure("compile", "full.stim", "-o", "cluster.stim", repeats=repeats),
-        "equiv": measure("equiv", "full.stim", "cluster.stim", repeats=repeats),
-    }
+def write(circuit):
+    circuit.to_file("full.stim")
+    without(circuit, "DETECTOR").to_file("bare.stim")
+
+
+def commands(circuit, repeats=REPEATS):
+    write(circuit.flattened())
+    return {name: measure(*arguments, repeats=repeats) for name, arguments in COMMANDS.items()}
+
+
+def start_up(source):
+    """The seconds that `annotate` takes on next to nothing. This also fills the cache."""
+    write(surface(3))
+    for arguments in COMMANDS.values():
+        measure(*arguments, repeats=1, source=source)
+    return measure(*COMMANDS["annotate"], source=source)[0]
+
+
+def long_loops():
+    for name in "annotate", "dem", "distance":
+        times = []
+        for rounds in 100, 5000:
+            write(surface(11, rounds))
+            times.append(measure(*COMMANDS.get(name, (name, "full.stim")))[0])
+        short, long = times
+        print(f"{name}, d = 11, REPEAT of 100 and 5,000: {short:.2f} s and {long:.2f} s, {long / short:.2f} times")
+
+
+def against_older(older, circuits):
+    """The two take turns, which spreads the machine's drift over both."""
+
+    def both(name):
+        runs = []
+        # A slow command varies less, and would take most of the run.
+        while len(runs) < REPEATS and not (runs and runs[0][1][0] > SLOW):
+            runs.append([measure(*COMMANDS[name], repeats=1, source=each) for each in (OURS, older)])
+        return np.min(runs, axis=0)
+
+    our_start, old_start = start_up(OURS), start_up(older)
+    rows = []
+    for name, circuit in circuits.items():
+        write(circuit.flattened())
+        ours, old = both("annotate")[:, 0]
+        ratios = old / ours, (old - old_start) / (ours - our_start)
+        rows.append([name, f"{ours:.2f} s", f"{old:.2f} s", *(f"{ratio:.1f}" for ratio in ratios)])
+    print(table(["annotate", "ours", "older", "times as fast", f"less the start-up of {our_start:.2f} s"], rows))
+    write(surface(25).flattened())
+    for name in "compile", "equiv":
+        (seconds, memory), (old_seconds, old_memory) = both(name)
+        print(
+            f"{name}, d = 25: {seconds:.2f} s against {old_seconds:.2f} s, {old_seconds / seconds:.1f} times as fast; "
+            f"{memory:.0f} MB against {old_memory:.0f} MB, {memory / old_memory:.0%}",
+            flush=True,
+        )
 
 
 def for_tqecd(circuit):
@@ -128,7 +188,13 @@ def sampling_speeds(shots=4_000_000):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", metavar="PYTHON", type=os.path.abspath)
-    peers = parser.parse_args().peers
+    parser.add_argument("--older", metavar="SRC", type=os.path.abspath)
+    parser.add_argument("--corpus", metavar="FOLDER", type=os.path.abspath, default=os.environ.get("FTMAPS_CORPUS"))
+    parser.add_argument("--sampling", action="store_true")
+    options = parser.parse_args()
+    peers = options.peers
+    if options.older and not Path(options.older, "ftmaps").is_dir():
+        parser.error(f"there is no package ftmaps in {options.older}")
     circuits = {f"surface, d = {d}": surface(d) for d in (5, 11, 17, 25)} | {
         "colour, d = 11": generated("color_code:memory_xyz", 11, 11),
         "honeycomb, 288 qubits": ftmaps.memory_circuit(ftmaps.named_code("honeycomb:4"), rounds=8, noise=0.001),
@@ -136,24 +202,33 @@ def main():
             ftmaps.named_code("bivariate-bicycle:144"), rounds=12, noise=0.001
         ),
     }
+    hard = {name: circuit for name, circuit in circuits.items() if not name.startswith("surface")}
+    if options.corpus:
+        hard["SHYPS"] = stim.Circuit.from_file(Path(options.corpus, "circuits", "shyps_subsystem_r3.stim"))
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
+        start_up(OURS)
         rows = []
         for name, circuit in circuits.items():
-            cells = [f"{seconds:.2f} s, {memory:.0f} MB" for seconds, memory in commands(circuit).values()]
-            rows.append([name, f"{stim_seconds(circuit, name.startswith('surface')):.2f} s", *cells])
-        print(table(["circuit", "Stim's model", "annotate", "dem", "compile", "equiv"], rows), flush=True)
+            stims, ours = stim_seconds(circuit, name.startswith("surface")), commands(circuit)
+            cells = [f"{seconds:.2f} s, {memory:.0f} MB" for seconds, memory in ours.values()]
+            rows.append([name, f"{stims:.2f} s", *cells, f"{ours['dem'][0] / stims:.2f}"])
+        print(table(["circuit", "Stim's model", *COMMANDS, "dem / Stim"], rows), flush=True)
+        long_loops()
+        if options.older:
+            against_older(options.older, hard)
 
         short, long = (commands(surface(11, rounds), repeats=1) for rounds in (30, 300))
         for name in short:
             seconds, memory = (after / before for before, after in zip(short[name], long[name], strict=True))
-            print(f"{name}, d = 11, 30 to 300 rounds: {seconds:.1f} times the time, {memory:.1f} times the memory")
+            print(f"{name}, d = 11, 30 to 300 flat rounds: {seconds:.1f} times the time, {memory:.1f} times the memory")
         for distance in 11, 25:
             surface(distance).to_file("full.stim")
             print(f"distance, d = {distance}: {measure('distance', 'full.stim', repeats=1)[0]:.2f} s")
         print(f"--help: {measure('--help')[0]:.2f} s")
-        for name, (speed, fixed) in zip(("run", "Sinter"), sampling_speeds(), strict=True):
-            print(f"{name}: {speed:,.0f} shots a second, after a fixed {fixed:.1f} s", flush=True)
+        if options.sampling:
+            for name, (speed, fixed) in zip(("run", "Sinter"), sampling_speeds(), strict=True):
+                print(f"{name}: {speed:,.0f} shots a second, after a fixed {fixed:.1f} s", flush=True)
         if peers:
             bare = for_tqecd(without(surface(25), "DETECTOR"))
             print(f"tqecd, d = 25: {peer_seconds(peers, 'tqecd', bare):.2f} s")

@@ -3,7 +3,6 @@
 import random
 
 import stim
-
 from oracles import generated
 from random_circuits import random_circuit
 

@@ -4,12 +4,12 @@ import warnings
 
 import pytest
 import stim
+from looped_circuits import FOLDING, memory, random_loops, regrouped, stability
+from oracles import assert_same_model, stim_dem, without
 
 import ftmaps
 from ftmaps import FtmapsError, Spacetime
 from ftmaps.circuits.text import parse_circuit
-from looped_circuits import FOLDING, memory, random_loops, regrouped, stability
-from oracles import assert_same_model, stim_dem, without
 
 pytestmark = pytest.mark.filterwarnings("ignore::ftmaps.FtmapsWarning")
 

@@ -2,10 +2,10 @@
 
 import pytest
 import stim
-
-import ftmaps
 from looped_circuits import FOLDING, memory, random_loops, stability
 from oracles import integer_rank, parities, stim_dem, without
+
+import ftmaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::ftmaps.FtmapsWarning")
 

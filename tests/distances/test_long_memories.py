@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from looped_circuits import FOLDING, memory, random_loops, regrouped, stability
+from oracles import without
 
 import ftmaps
 from ftmaps import Spacetime
 from ftmaps.sources.models import as_model
-from looped_circuits import FOLDING, memory, random_loops, regrouped, stability
-from oracles import without
 
 pytestmark = pytest.mark.filterwarnings("ignore::ftmaps.FtmapsWarning")
 

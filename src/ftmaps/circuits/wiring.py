@@ -58,12 +58,17 @@ class Wiring:
         """Label the outputs of like operations. Returns their input nodes and output nodes."""
         shape = len(ops), gadget.size
         parts = np.tile([0, 1], gadget.size)
-        ins = np.repeat(np.fromiter(chain.from_iterable([op.inputs for op in ops]), int).reshape(shape), 2, axis=1) + parts
+        ins = (
+            np.repeat(np.fromiter(chain.from_iterable([op.inputs for op in ops]), int).reshape(shape), 2, axis=1)
+            + parts
+        )
         outs = np.array([op.first for op in ops])[:, None] + np.arange(gadget.width)
         layers = np.array([op.layer for op in ops])[:, None]
         wires = outs[:, : 2 * gadget.size]
         self.kinds[wires] = np.array([X, Z])[parts]
-        self.numbers[wires] = np.repeat(np.fromiter(chain.from_iterable([op.qubits for op in ops]), int).reshape(shape), 2, axis=1)
+        self.numbers[wires] = np.repeat(
+            np.fromiter(chain.from_iterable([op.qubits for op in ops]), int).reshape(shape), 2, axis=1
+        )
         self.layers[outs] = layers
         self.layers[wires] += 1
         self.ends[ins] = layers
