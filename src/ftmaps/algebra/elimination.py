@@ -2,7 +2,9 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import reduce
+from operator import xor
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -44,8 +46,8 @@ class Span:
             rest, used = self.reduce(rest - {lead}, used)
         return left, used
 
-    def tags_by_column(self, wanted: set[int]) -> dict[int, frozenset[int]]:
-        """Summed over the columns of a vector in the span, these give the `wanted` tags of what it is made of."""
+    def reader(self, wanted: set[int]) -> Callable[[frozenset[int]], frozenset[int]]:
+        """Gives the `wanted` tags of what a vector in the span is made of, without reducing it."""
         found: dict[int, frozenset[int]] = {}
         for lead, (vector, tags) in sorted(self._by_lead.items()):
             total = tags & wanted
@@ -53,7 +55,7 @@ class Span:
                 total ^= found[column]
             if total:
                 found[lead] = frozenset(total)
-        return found
+        return lambda vector: reduce(xor, [found[column] for column in found.keys() & vector], frozenset())
 
     def add(self, vector: Iterable[int], tags: Iterable[int] = ()) -> set[int] | None:
         """Add a vector. If it was in the span already, return the tags of the dependency instead."""

@@ -79,16 +79,25 @@ def from_entries(rows: Any, columns: Any, shape: tuple[int, int]) -> Matrix:
 
 def from_rows(rows: Sequence[Collection[int]], width: int) -> Matrix:
     """The matrix whose rows have the given supports. A column given twice cancels."""
-    indptr = np.zeros(len(rows) + 1, np.int64)
-    np.cumsum(np.fromiter(map(len, rows), np.int64, len(rows)), out=indptr[1:])
-    return mod2(_ones(np.fromiter(chain.from_iterable(rows), np.int64, indptr[-1]), indptr, width))
+    sizes = np.fromiter(map(len, rows), np.int64, len(rows))
+    return from_runs(np.fromiter(chain.from_iterable(rows), np.int64, sizes.sum()), sizes, width)
+
+
+def from_runs(columns: Array, sizes: Array, width: int) -> Matrix:
+    """The same for supports of these `sizes`, given one after another. The array is taken over."""
+    return mod2(_ones(columns, _offsets(sizes), width))
 
 
 def from_arrays(rows: Sequence[Array], width: int) -> Matrix:
-    """Like `from_rows`, for rows that are sorted arrays with no column twice."""
-    indptr = np.zeros(len(rows) + 1, np.int64)
-    np.cumsum(np.fromiter(map(len, rows), np.int64, len(rows)), out=indptr[1:])
+    """The same for supports that are sorted arrays, with no column twice."""
+    indptr = _offsets(np.fromiter(map(len, rows), np.int64, len(rows)))
     return _ones(np.concatenate(rows) if rows else indptr[:0], indptr, width)
+
+
+def _offsets(sizes: Array) -> Array:
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
 
 
 def to_arrays(matrix: Matrix) -> list[Array]:

@@ -115,11 +115,10 @@ class ChannelLog:
         places = np.array(self._places[name], np.int32).reshape(-1, len(_CASES[name][0]))
         local = np.concatenate(cases).astype(np.int32)
         columns = places[:, local // 2] + local % 2
-        rows = np.repeat(np.arange(len(places) * len(cases), dtype=np.int32), np.tile([*map(len, cases)], len(places)))
         rates, exclusive, uses, starts, lines = map(np.array, zip(*self._runs[name], strict=True))
         numbers = np.arange(len(places)) + np.repeat(starts - (np.cumsum(uses) - uses), uses)
         total = uses * len(cases)
-        return gf2.from_entries(rows, columns, (total.sum(), num_nodes)), (
+        return gf2.from_runs(columns.ravel(), np.tile([*map(len, cases)], len(places)), num_nodes), (
             np.repeat(rates, uses, axis=0).ravel(),
             np.repeat(numbers.astype(np.int32), len(cases)),
             np.repeat(exclusive, total),

@@ -146,5 +146,5 @@ def _without_logicals(pool: WebPool, detectors: list[int], logicals: set[int], c
         span.add(pool.keys[row])
     for row in sorted(logicals):
         span.add(pool.keys[row], [row])
-    cleaned = (reduce(xor, (pool.keys[row] for row in span.reduce(check)[1]), check) for check in checks)
-    return list(cleaned)
+    terms = span.reader(logicals)
+    return [reduce(xor, (pool.keys[row] for row in terms(check)), check) for check in checks]

@@ -109,13 +109,10 @@ def _relations(extents: Extents, keys: Sequence[Key], basis: list[Judged], span:
     They hold for any state. So beside a logical qubit they are detectors, and without one they are what is tested.
     """
     copies = defaultdict(list)
-    extended = span.tags_by_column({rank for rank, each in enumerate(basis) if each.reach and not each.paused})
+    extended = span.reader({rank for rank, each in enumerate(basis) if each.reach and not each.paused})
     shapes = gf2.group_rows(extents.footprints)[0]
     for row in np.flatnonzero(extents.widths >= min(extents.widths[each.row] for each in basis if each.reach)).tolist():
-        terms: frozenset[int] = frozenset()
-        for column in extended.keys() & keys[row]:
-            terms ^= extended[column]
-        if terms:
+        if terms := extended(keys[row]):
             copies[terms, shapes[row]].append(set(gf2.row(extents.events, row).tolist()))
     relations = Span()
     for (terms, _), (first, *others) in copies.items():

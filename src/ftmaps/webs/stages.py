@@ -1,5 +1,6 @@
 """A circuit in stages that depend on its wires alone: not on TICKs, nor on the order of commuting ones."""
 
+from bisect import bisect
 from collections import defaultdict
 from dataclasses import replace
 from functools import lru_cache
@@ -59,14 +60,15 @@ def staged(program: Program) -> Program:
         for index in reading:
             if all(last[qubit] == layers[index] for qubit in program.ops[index].qubits):
                 layers[index] += STAGES
-    ops = [Op(*op[:4], layer, *op[5:]) for op, layer in zip(program.ops, layers, strict=True)]
+    ops = [tuple.__new__(Op, (*op[:4], layer, op.tick, op.line)) for op, layer in zip(program.ops, layers, strict=True)]
     return replace(program, ops=ops, depth=max(layers, default=0) + 1)
 
 
 def logical_readouts(program: Program) -> set[int]:
     """The last record of each observable, where that is the result of a product measurement."""
     last = {max(nodes, default=-1) for nodes in program.observables}
-    return last.intersection(op.first + 2 * op.gadget.size for op in program.ops if _kind(op.gadget) == _PRODUCT)
+    ops = (program.ops[bisect(program.ops, node, key=lambda op: op.first) - 1] for node in last if program.ops)
+    return last.intersection(op.first + 2 * op.gadget.size for op in ops if _kind(op.gadget) == _PRODUCT)
 
 
 def _data_qubits(ops: list[Op]) -> set[int]:
