@@ -23,12 +23,16 @@ from ftmaps.detectors.derivation import Derivation
 from ftmaps.distances.distance import Distance, distance
 from ftmaps.drawing.pictures import draw
 from ftmaps.equivalence.verdict import Verdict, equiv
+from ftmaps.fusion.fusing import FusionNetwork, fuse
+from ftmaps.gates.extraction import Extraction, extract
 from ftmaps.mbqc.compiler import Compilation, compile_circuit
+from ftmaps.mbqc.crystals import crystal
 from ftmaps.mbqc.files import read_pattern, write_pattern
 from ftmaps.mbqc.foliation import Foliation, foliate
 from ftmaps.mbqc.graphs import augmented_complex, compressed_graph, pattern_to_networkx
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.realization import pattern_maps, pattern_to_circuit
+from ftmaps.repairs.repair import Repair, repair
 from ftmaps.reports.summary import Summary
 from ftmaps.reports.thresholds import RatePoint, Threshold, fit_threshold
 from ftmaps.sources.loading import load
@@ -54,14 +58,17 @@ __all__ = [
     "Derivation",
     "Distance",
     "Equivalence",
+    "Extraction",
     "Foliation",
     "FtmapsError",
     "FtmapsWarning",
+    "FusionNetwork",
     "MinimumWeightDecoder",
     "Node",
     "Noise",
     "Pattern",
     "RatePoint",
+    "Repair",
     "Spacetime",
     "StudyConfig",
     "Summary",
@@ -83,15 +90,18 @@ __all__ = [
     "complex_to_dem",
     "compressed_graph",
     "crosscheck",
+    "crystal",
     "decode_through",
     "dem",
     "distance",
     "draw",
     "equiv",
     "export_study",
+    "extract",
     "find_detectors",
     "fit_threshold",
     "foliate",
+    "fuse",
     "hypergraph_product",
     "info",
     "init",
@@ -110,6 +120,7 @@ __all__ = [
     "read_matrix",
     "read_pattern",
     "reduce_complex",
+    "repair",
     "report",
     "rule_a",
     "rule_b",

@@ -17,6 +17,7 @@ from ftmaps.decoding.authored import export_authored
 from ftmaps.decoding.dems import Export, complex_from_dem
 from ftmaps.decoding.heralds import heralds_by_shape
 from ftmaps.decoding.mechanisms import find_mechanisms
+from ftmaps.gates.extraction import memory_in_gates
 from ftmaps.mbqc.compiler import compile_spacetime
 from ftmaps.mbqc.foliation import foliate_memory
 from ftmaps.mbqc.pattern import Pattern
@@ -67,7 +68,7 @@ class PatternModel(Model):
         return PatternModel(*on_vertices(self._pattern, spec, self.noise if spec.rate is None else None))
 
     def in_gates(self, spec: NoiseSpec) -> Model:
-        return CircuitModel(Spacetime(scheduled_circuit(self._pattern, spec, ideal=self._ideal())))
+        return CircuitModel(Spacetime(scheduled_circuit(self._pattern, spec, ideal=self.ideal_vertices)))
 
     @cached_property
     def circuit(self) -> stim.Circuit:
@@ -84,6 +85,10 @@ class PatternModel(Model):
     @property
     def pattern(self) -> Pattern:
         return self._pattern
+
+    @property
+    def ideal_vertices(self) -> list[int]:
+        return self._ideal()
 
 
 class SpacetimeModel(Model):
@@ -213,6 +218,9 @@ class MemoryModel(CircuitModel):
     @property
     def as_memory(self) -> Model:
         return self
+
+    def in_gates(self, spec: NoiseSpec) -> Model:
+        return CircuitModel(Spacetime(noisy_circuit(memory_in_gates(self.memory.code, self.memory.rounds), spec)))
 
     @cached_property
     def foliated(self) -> Model:
