@@ -6,7 +6,8 @@ SRC is the source folder of another checkout, which is then timed beside ours on
 people's `circuits/`. PYTHON is an interpreter that has tqecd and graphqomb, which need not share our environment.
 `--sampling` compares `run` with plain Sinter, which takes some minutes more.
 
-Each time is the least of two runs, or one run if it is slow, with Python's bytecode cached. The peers' leave out their imports.
+Each time is the least of two runs, or one run if it is slow, with Python's bytecode cached.
+The peers' leave out their imports.
 """
 
 import argparse

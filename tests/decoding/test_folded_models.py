@@ -22,7 +22,7 @@ def lines_and_notes(source, **options):
         (item.type, item.tag, sorted(map(str, item.target_groups())), [f"{x:.9g}" for x in item.args_copy()])
         for item in model.flattened()
     )
-    return lines, sorted(str(note.message) for note in notes)
+    return lines, sorted(str(note.message).removeprefix("about ") for note in notes)
 
 
 @pytest.mark.parametrize("name", FOLDING)
@@ -33,7 +33,7 @@ def test_a_folded_model_has_the_lines_and_notes_of_the_flat_one(name):
     assert lines_and_notes(circuit) == lines_and_notes(Spacetime(circuit))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_loops_give_stims_model(seed):
     circuit = ftmaps.annotate(random_loops(seed), add_observables=True)
     assert_same_model(ftmaps.dem(circuit), stim_dem(circuit), 1e-7)

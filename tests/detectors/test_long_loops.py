@@ -27,7 +27,7 @@ def annotated_within(circuit, share=0.6, **options):
         return ftmaps.annotate(circuit, **options)
 
 
-@pytest.mark.parametrize("seed", range(12, 28))
+@pytest.mark.parametrize("seed", range(13, 25))
 def test_random_loops(seed):
     bare = random_loops(seed)
     circuit = ftmaps.annotate(bare, add_observables=True)

@@ -159,19 +159,23 @@ def _matching_hazards(mechanisms: Mechanisms, split: Decomposition, layout: Layo
     weights, firsts = gf2.weights(mechanisms.detectors), _first_detectors(mechanisms.detectors)
     first, second = edge_ends(mechanisms.detectors, np.flatnonzero((weights == 1) | (weights == 2)))
     distinct = np.unique(first * mechanisms.detectors.shape[1] + second, return_index=True)[1]
+    invented = np.array([detectors[0] for detectors, _ in split.invented], int)
     hazards = {
         "two-detector errors were split, for left whole they make a matcher misread single faults": (
             firsts[split.split_bridges]
         ),
-        "edges that no single fault gives were added to decompose the model": (
-            np.array([detectors[0] for detectors, _ in split.invented], int)
-        ),
+        "edges that no single fault gives were added to decompose the model": invented,
         "edges are parallel to likelier ones that flip other observables; a matcher sees only those": (
             np.delete(first, distinct)
         ),
         "errors flip an observable and no detector; no decoder can see them": firsts[weights == 0],
     }
-    return [f"{layout.count(found)} {text}" for text, found in hazards.items() if len(found)]
+    # Which edges are added depends on those added before, so one period does not give their number exactly.
+    return [
+        f"{'about ' if layout.zones and found is invented else ''}{layout.count(found)} {text}"
+        for text, found in hazards.items()
+        if len(found)
+    ]
 
 
 def parse_dem(text: str) -> stim.DetectorErrorModel:

@@ -191,7 +191,7 @@ def with_folded_detectors(circuit: stim.Circuit) -> stim.Circuit:
     if not circuit.num_measurements or not (found := _find_folded(parsed, False, False, False, [])):
         return circuit
     _warn_of_derivation(found.added, not circuit.num_observables)
-    return _written(found, False, not circuit.num_observables)
+    return _written(found._replace(doubtful=set()), False, not circuit.num_observables)
 
 
 def _warn_of_derivation(found: Derivation | Added, add_observables: bool) -> None:

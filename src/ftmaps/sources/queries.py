@@ -98,7 +98,11 @@ def dem(
     settings = noise_settings(noise, noise_model, bias, erasure)
     zones: list[Zone] = []
     model: Model
-    if isinstance(source, stim.Circuit) and rounds is None and (short := _looped(source, settings)):
+    short = None
+    if isinstance(source, stim.Circuit) and rounds is None and has_long_loop(source):
+        source = source if source.num_detectors else with_folded_detectors(source)
+        short = _looped(source, settings)
+    if short:
         model, tags, zones = short.model, short.model.tags, short.zones
     elif allow_gauge_detectors and isinstance(source, stim.Circuit | Spacetime):
         model, tags = _with_gauge_detectors(source, settings)
@@ -114,11 +118,9 @@ def dem(
 
 
 def _looped(circuit: stim.Circuit, settings: Rate | NoiseSpec | None) -> Looped | None:
-    """A short form that stands for the circuit under its own noise or a named model, if it is long and has one."""
-    if not isinstance(settings, NoiseSpec | None) or not has_long_loop(circuit):
+    """A short form that stands for the circuit under its own noise or a named model, if it has one."""
+    if not isinstance(settings, NoiseSpec | None):
         return None
-    if not circuit.num_detectors:
-        circuit = with_folded_detectors(circuit)
     parsed = parse(noisy_circuit(circuit, settings) if settings else circuit, folded=True)
     for shortening in shortenings(parsed):
         if short := looped(shortening.of(parsed)):
