@@ -219,10 +219,10 @@ def main():
         if options.older:
             against_older(options.older, hard)
 
-        short, long = (commands(surface(11, rounds), repeats=1) for rounds in (30, 300))
+        short, long = (commands(surface(11, rounds), repeats=1) for rounds in (15, 150))
         for name in short:
             seconds, memory = (after / before for before, after in zip(short[name], long[name], strict=True))
-            print(f"{name}, d = 11, 30 to 300 flat rounds: {seconds:.1f} times the time, {memory:.1f} times the memory")
+            print(f"{name}, d = 11, 15 to 150 flat rounds: {seconds:.1f} times the time, {memory:.1f} times the memory")
         for distance in 11, 25:
             surface(distance).to_file("full.stim")
             print(f"distance, d = {distance}: {measure('distance', 'full.stim', repeats=1)[0]:.2f} s")
