@@ -2,7 +2,9 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import reduce
+from operator import xor
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -44,6 +46,17 @@ class Span:
             rest, used = self.reduce(rest - {lead}, used)
         return left, used
 
+    def reader(self, wanted: set[int]) -> Callable[[frozenset[int]], frozenset[int]]:
+        """Gives the `wanted` tags of what a vector in the span is made of, without reducing it."""
+        found: dict[int, frozenset[int]] = {}
+        for lead, (vector, tags) in sorted(self._by_lead.items()):
+            total = tags & wanted
+            for column in found.keys() & vector:
+                total ^= found[column]
+            if total:
+                found[lead] = frozenset(total)
+        return lambda vector: reduce(xor, [found[column] for column in found.keys() & vector], frozenset())
+
     def add(self, vector: Iterable[int], tags: Iterable[int] = ()) -> set[int] | None:
         """Add a vector. If it was in the span already, return the tags of the dependency instead."""
         rest, used = self.reduce(vector, tags)
@@ -51,6 +64,59 @@ class Span:
             return used
         self._by_lead[max(rest)] = rest, used
         return None
+
+
+class SmallSpan:
+    """A `Span` for up to `size` vectors with one tag each. It holds each vector and its tags as one integer."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._bits: dict[int, int] = {}
+        self._by_lead: dict[int, int] = {}
+        self._tags: list[int] = []
+
+    def add(self, vector: Iterable[int], tags: Sequence[int]) -> set[int] | None:
+        bits, by_lead, rest = self._bits, self._by_lead, 1 << len(self._tags)
+        (tag,) = tags
+        self._tags.append(tag)
+        for column in vector:
+            rest |= bits.get(column) or bits.setdefault(column, 1 << self._size + len(bits))
+        while pivot := by_lead.get(rest.bit_length()):
+            rest ^= pivot
+        if rest.bit_length() > self._size:
+            by_lead[rest.bit_length()] = rest
+            return None
+        used = set()
+        while rest:
+            used.add(self._tags[place := rest.bit_length() - 1])
+            rest ^= 1 << place
+        return used
+
+
+def are_new(vectors: Sequence[Collection[int]]) -> list[bool]:
+    """Whether each vector is outside the span of those before it. For vectors that are close-knit, as checks are.
+
+    A vector is held as the bits of an integer, from its first column on, with the unused columns left out.
+    """
+    used = sorted(set().union(*vectors))
+    places = dict(zip(used, range(len(used)), strict=True))
+    by_lead: dict[int, tuple[int, int]] = {}
+    new = []
+    for vector in vectors:
+        columns = [places[column] for column in vector]
+        low, bits = min(columns, default=0), 0
+        for column in columns:
+            bits |= 1 << column - low
+        while bits and (pivot := by_lead.get(low + bits.bit_length())):
+            if pivot[0] >= low:
+                bits ^= pivot[1] << pivot[0] - low
+            else:
+                low, bits = pivot[0], bits << low - pivot[0] ^ pivot[1]
+        if bits:
+            zeros = (bits & -bits).bit_length() - 1
+            by_lead[low + bits.bit_length()] = low + zeros, bits >> zeros
+        new.append(bits > 0)
+    return new
 
 
 def independent_rows(matrix: Matrix) -> list[int]:

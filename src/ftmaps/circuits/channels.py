@@ -75,6 +75,7 @@ class ChannelLog:
         self._correlated: list[tuple[list[int], float, int, int]] = []
         self._count = self._chain = 0
         self._unspent = 1.0
+        self.num_cases = 0  # Of those that can happen.
 
     def add(self, name: str, rates: Rates, places: list[int], line: int) -> None:
         """One instruction. `places` are the wires or records that it acts on."""
@@ -82,12 +83,14 @@ class ChannelLog:
         self._places[name] += places
         self._runs[name].append((*_case_rates(name, rates), uses, self._count, line))
         self._count += uses
+        self.num_cases += uses * sum(map(bool, self._runs[name][-1][0]))
 
     def add_correlated(self, chained: bool, rate: float, nodes: list[int], line: int) -> None:
         if not (chained and self._correlated):
             self._chain, self._unspent = self._count, 1.0
             self._count += 1
         self._correlated.append((nodes, rate * self._unspent, self._chain, line))
+        self.num_cases += bool(rate * self._unspent)
         self._unspent *= 1 - rate
 
     @property
@@ -103,7 +106,7 @@ class ChannelLog:
             np.concatenate([part[1][column] for part in parts]) for column in range(5)
         )
         possible = np.flatnonzero(rates)
-        order = possible[np.argsort(channels[possible], kind="stable")]
+        order = possible[np.argsort(channels[possible], kind="stable")].astype(vectors.indices.dtype)
         channels = np.where(exclusive, channels, INDEPENDENT)[order]
         return Noise(vectors[order], rates[order], channels, chained[order]), lines[order]
 
@@ -112,11 +115,10 @@ class ChannelLog:
         places = np.array(self._places[name], np.int32).reshape(-1, len(_CASES[name][0]))
         local = np.concatenate(cases).astype(np.int32)
         columns = places[:, local // 2] + local % 2
-        rows = np.repeat(np.arange(len(places) * len(cases), dtype=np.int32), np.tile([*map(len, cases)], len(places)))
         rates, exclusive, uses, starts, lines = map(np.array, zip(*self._runs[name], strict=True))
         numbers = np.arange(len(places)) + np.repeat(starts - (np.cumsum(uses) - uses), uses)
         total = uses * len(cases)
-        return gf2.from_entries(rows, columns, (total.sum(), num_nodes)), (
+        return gf2.from_runs(columns.ravel(), np.tile([*map(len, cases)], len(places)), num_nodes), (
             np.repeat(rates, uses, axis=0).ravel(),
             np.repeat(numbers.astype(np.int32), len(cases)),
             np.repeat(exclusive, total),

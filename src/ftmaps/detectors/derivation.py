@@ -7,7 +7,7 @@ from itertools import chain
 from operator import xor
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import Span
+from ftmaps.algebra.elimination import Span, are_new
 from ftmaps.algebra.gf2 import Matrix
 from ftmaps.detectors.extents import Clock, Extents
 from ftmaps.detectors.logicals import Separation, separate
@@ -46,10 +46,11 @@ def derive(
     wiring = spacetime.wiring
     search = _Search(spacetime, declared_detectors, declared_observables, all_declared)
     checks = search.first_checks()
-    pool, found, separation = search.separated(checks)
-    dependent = len(checks) > len(pool.independent(found))
+    dependent = not all(are_new(checks))
     # Where the checks of a round are dependent, one sweep leaves out a local one that another finds.
-    if (dependent or separation.found_wide) and (others := search.more_checks()):
+    others = search.more_checks() if dependent else []
+    pool, found, separation = search.separated(list(dict.fromkeys(checks + others)))
+    if separation.found_wide and (others := search.more_checks()):
         pool, found, separation = search.separated(list(dict.fromkeys(checks + others)))
     given, rows, undeclared = search.given, separation.local, separation.undeclared
     unsettled = [pool.keys[row] for row in separation.unsettled]
@@ -129,19 +130,21 @@ class _Search:
     def _no_larger(self, webs: Matrix) -> Guard:
         """A check may take only what it lasts through and is not much wider, so that it takes no observable."""
         events = gf2.take_columns(webs, self.clock.events)
-        starts, ends = (part.tolist() for part in gf2.row_ranges(events, self.clock.times[self.clock.events]))
-        widths = gf2.weights(events).tolist()
+        starts, ends = gf2.row_ranges(events, self.clock.times[self.clock.events])
+        widths = gf2.weights(events)
         return lambda row, other: (
-            starts[row] <= starts[other] and ends[other] <= ends[row] and widths[other] < MAYBE * widths[row]
+            (starts[row] <= starts[other]) & (ends[other] <= ends[row]) & (widths[other] < MAYBE * widths[row])
         )
 
 
 def _without_logicals(pool: WebPool, detectors: list[int], logicals: set[int], checks: Iterable[Key]) -> list[Key]:
     """Each check, less the logical rows in it."""
+    if not logicals:
+        return list(checks)
     span = Span()
     for row in detectors:
         span.add(pool.keys[row])
     for row in sorted(logicals):
         span.add(pool.keys[row], [row])
-    cleaned = (reduce(xor, (pool.keys[row] for row in span.reduce(check)[1]), check) for check in checks)
-    return list(cleaned)
+    terms = span.reader(logicals)
+    return [reduce(xor, (pool.keys[row] for row in terms(check)), check) for check in checks]
