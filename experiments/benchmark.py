@@ -119,6 +119,17 @@ def long_loops():
         print(f"{name}, d = 11, REPEAT of 100 and 5,000: {short:.2f} s and {long:.2f} s, {long / short:.2f} times")
 
 
+def erasure_decoders(shots=100):
+    circuit = ftmaps.add_noise(surface(7), erasure=0.01)
+    options = {"decoders": ["erasure-matching", "bposd"], "exact_shots": 0, "seed": 0}
+    ours, bposd = (
+        each.seconds_per_shot for each in ftmaps.crosscheck(circuit, shots=shots, **options).decoders.values()
+    )
+    print(
+        f"erasures at d = 7: erasure-matching {ours * 1e3:.2g} ms a shot, bposd {bposd * 1e3:.0f} ms, {bposd / ours:.0f} times"
+    )
+
+
 def against_older(older, circuits):
     """The two take turns, which spreads the machine's drift over both."""
 
@@ -216,6 +227,7 @@ def main():
             rows.append([name, f"{stims:.2f} s", *cells, f"{ours['dem'][0] / stims:.2f}"])
         print(table(["circuit", "Stim's model", *COMMANDS, "dem / Stim"], rows), flush=True)
         long_loops()
+        erasure_decoders()
         if options.older:
             against_older(options.older, hard)
 

@@ -60,7 +60,7 @@ def foliated_codes(out):
         assert ftmaps.verify(foliation.maps) and foliation.pattern.complex.homology_dimension == 2 * code.k
         assert ftmaps.distance(foliation.pattern).lower == ftmaps.distance(code).lower == distance
         ftmaps.draw(foliation.pattern, out / f"foliated_{name}.png")
-    ladder = ftmaps.foliate(ftmaps.named_code("ladder:2"), rounds=1)
+    ladder = ftmaps.foliate(ftmaps.named_code("four-qubit-ladder"), rounds=1)
     assert ftmaps.verify(ladder.maps) and ladder.round_types == ["Z", "X", "Z", "XZ"]
     ftmaps.draw(ladder.pattern, out / "foliated_ladder.png")
 

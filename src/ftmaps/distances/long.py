@@ -19,7 +19,7 @@ from ftmaps.circuits.loops import Shortening, shortenings, widths
 from ftmaps.circuits.program import Mark, Parsed, parse
 from ftmaps.complexes.nodes import X
 from ftmaps.sources.kinds import CircuitModel
-from ftmaps.sources.looped import Looped, looped
+from ftmaps.sources.looped import Looped, looped, warn_of_heralds
 from ftmaps.sources.model import Fault
 from ftmaps.spacetime.periods import Zone
 
@@ -55,13 +55,13 @@ def long_distance(circuit: stim.Circuit, search: Search, deadline: float) -> "Di
         witness = _moved(short, found.witness, symptoms)
         is_proved = found.exact and (not erasures or erasures.lower == erasures.upper)
         if witness is not None and lacking <= 0 and (is_proved or share == 1):
-            short.warn_of_heralds()
+            warn_of_heralds(short.model.spacetime.wiring.program, short.zones)
             return replace(found, witness=witness)
         if witness is not None and not erasures and share == 1 and time.monotonic() >= deadline:
             room = min(
                 (z.high - z.low - z.width) // span for z, span in zip(short.zones, spans, strict=True) if z.width
             )
-            short.warn_of_heralds()
+            warn_of_heralds(short.model.spacetime.wiring.program, short.zones)
             return replace(found, lower=min(found.lower, room + 1), exact=False, witness=witness)
         kept = max(len(zone.loop.marks) - 1 for zone in short.zones)
         if witness is None:

@@ -1,11 +1,11 @@
 """A circuit with shortened loops as a model, with the zones of it that repeat in the whole circuit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ftmaps.algebra import gf2
-from ftmaps.circuits.program import Parsed
+from ftmaps.circuits.program import Parsed, Program
 from ftmaps.sources.kinds import CircuitModel
 from ftmaps.spacetime.periods import Zone, zones
 from ftmaps.spacetime.spacetime import Spacetime
@@ -15,17 +15,6 @@ from ftmaps.support.errors import FtmapsError, warn
 class Looped(NamedTuple):
     model: CircuitModel
     zones: list[Zone]
-
-    def warn_of_heralds(self) -> None:
-        program = self.model.spacetime.wiring.program
-        watched = {program.record_nodes[record] for each in program.detectors for record in each.records}
-        unwatched = 0
-        for node in set(program.channels.heralds) - watched:
-            unwatched += math.prod(zone.copies for zone in self.zones if zone.start.nodes <= node < zone.end.nodes)
-        if unwatched:
-            warn(
-                f"{unwatched} heralds of erasures are in no detector, so no decoder can use them. annotate adds those."
-            )
 
 
 def looped(shortened: Parsed, fits: Callable[[Zone], bool] = lambda _: True) -> Looped | None:
@@ -41,3 +30,12 @@ def looped(shortened: Parsed, fits: Callable[[Zone], bool] = lambda _: True) -> 
         return None
     found = zones(spacetime.wiring, webs, fits)
     return Looped(CircuitModel(spacetime), found) if found else None
+
+
+def warn_of_heralds(program: Program, zones: Sequence[Zone] = ()) -> None:
+    """Those in a zone stand for all its copies."""
+    heralds = set(program.channels.heralds)
+    heralds -= {program.record_nodes[record] for each in program.detectors if heralds for record in each.records}
+    copies = (math.prod(zone.copies for zone in zones if zone.start.nodes <= node < zone.end.nodes) for node in heralds)
+    if unwatched := sum(copies):
+        warn(f"{unwatched} heralds of erasures are in no detector, so no decoder can use them. annotate adds those.")

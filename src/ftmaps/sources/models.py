@@ -15,9 +15,10 @@ from ftmaps.mbqc.compiler import Compilation
 from ftmaps.mbqc.foliation import Foliation
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.sources.kinds import CircuitModel, DemModel, MemoryModel, PatternModel
+from ftmaps.sources.looped import warn_of_heralds
 from ftmaps.sources.model import Model
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.errors import FtmapsError, warn
+from ftmaps.support.errors import FtmapsError
 
 Source: TypeAlias = (
     stim.Circuit | stim.DetectorErrorModel | Spacetime | Pattern | Code | ChainComplex | Foliation | Compilation
@@ -56,13 +57,8 @@ def as_model(
 
 
 def _checked_heralds(spacetime: Spacetime) -> Spacetime:
-    program = spacetime.wiring.program
-    if (heralds := program.channels.heralds) and not spacetime.open:
-        watched = {program.record_nodes[record] for each in program.detectors for record in each.records}
-        if unwatched := len(set(heralds) - watched):
-            warn(
-                f"{unwatched} heralds of erasures are in no detector, so no decoder can use them. annotate adds those."
-            )
+    if not spacetime.open:
+        warn_of_heralds(spacetime.wiring.program)
     return spacetime
 
 

@@ -16,7 +16,7 @@ from ftmaps.codes.code import Code
 from ftmaps.complexes.reduction import reduce_complex
 from ftmaps.decoding.dems import export
 from ftmaps.detectors.annotation import with_detectors, with_folded_detectors
-from ftmaps.sources.looped import Looped, looped
+from ftmaps.sources.looped import Looped, looped, warn_of_heralds
 from ftmaps.sources.model import Model
 from ftmaps.sources.models import Rate, Source, as_model, noise_settings
 from ftmaps.spacetime.periods import Zone
@@ -124,7 +124,7 @@ def _looped(circuit: stim.Circuit, settings: Rate | NoiseSpec | None) -> Looped 
     parsed = parse(noisy_circuit(circuit, settings) if settings else circuit, folded=True)
     for shortening in shortenings(parsed):
         if short := looped(shortening.of(parsed)):
-            short.warn_of_heralds()
+            warn_of_heralds(short.model.spacetime.wiring.program, short.zones)
             return short
     return None
 
