@@ -29,7 +29,7 @@ def test_cx_is_h_cz_h():
 def test_another_channel_is_shown_by_a_flow():
     assert "X0 -> Z0" in equiv("H 0", "S 0").difference
     assert "opposite signs" in equiv("S 0", "S_DAG 0").difference and equiv("S 0", "S_DAG 0", ignore_signs=True)
-    assert not equiv("M 0", "M !0").same_channel and not equiv("M 0 1", "M 1 0").same_channel
+    assert not equiv("M 0", "M !0").same_channel and not equiv("M 0 1", "MX 1 0").same_channel
     assert not equiv("M 0", "R 0").same_channel and not equiv("M 0", "").same_channel
     assert "24 detectors" in ftmaps.equiv(generated(), generated(rounds=4)).difference
 
@@ -121,7 +121,7 @@ def test_derived_bases_are_never_paired_by_number():
     with pytest.raises(FtmapsError, match="each must be a stim.Circuit"):
         ftmaps.equiv(hadamard, identity)
     with pytest.raises(FtmapsError, match="Foliate it first"):
-        ftmaps.equiv(ftmaps.named_code("steane"), ftmaps.named_code("steane"))
+        ftmaps.equiv(ftmaps.named_code("steane"), generated())
 
 
 def test_detectors_may_come_in_another_order_and_basis():

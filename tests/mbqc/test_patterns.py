@@ -86,10 +86,19 @@ def test_a_version_1_file_opens(tmp_path):
     assert pattern.readout.x_corrections == [((0,), True)] and pattern.complex.detector_coordinates == ((0.5,),)
 
 
+def version_2(earlier=(), vertices=(), record=0):
+    sums = [{"earlier": earlier, "vertices": vertices, "flipped": False}]
+    return {"version": 2, "readout": {"sums": sums, "records": [record], "x_corrections": [0], "z_corrections": [0]}}
+
+
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"version": 2}, "format version 2"),
+        ({"version": 3}, "format version 3"),
+        ({"version": 2}, "in readout: expected the keys"),
+        (version_2(earlier=[0]), "not an earlier one"),
+        (version_2(vertices=[1]), "has no outcome"),
+        (version_2(record=1), "no sum 1"),
         ({"edge": []}, "Did you mean 'edges'"),
         ({"edges": [[0, 2]]}, "no vertex 2"),
         ({"edges": [[0, 1], [1, 0]]}, "given twice"),

@@ -14,25 +14,34 @@ from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.noise import INDEPENDENT, Noise, check_noise_fits, join_alike_cases, odd_probabilities
 from ftmaps.support.memory import collector_paused
 
+_BLOCK = 2**14  # Lines that are held as separate strings at one time.
+
 
 def noise_lines(
     complex_: ChainComplex, noise: Noise, images: Matrix, paulis: Sequence[str], tags: Tags | None = None
 ) -> list[str]:
-    """Instructions that apply the noise. Row i of `images` lists the `paulis`, such as `Z3`, for node i."""
+    """Runs of lines that apply the noise. Row i of `images` lists the `paulis`, such as `Z3`, for node i."""
     check_noise_fits(noise, complex_.num_errors)
     if tags is None:
         return _tagged_lines(complex_, noise, images, paulis, "")
-    # A chain's cases must stay together, so all take the tag of its first.
+    # A chain's cases must stay together, so all go where the tag of its first does.
     starts = (noise.channels == INDEPENDENT) | (np.diff(noise.channels, prepend=INDEPENDENT) != 0)
     numbers = tags.cases[np.maximum.accumulate(np.where(starts, np.arange(len(noise)), 0))]
-    return [
-        line
-        for number in np.unique(numbers)
-        for line in _tagged_lines(complex_, noise.take(numbers == number), images, paulis, tag_text(tags.names[number]))
-    ]
+    texts, lines = np.array([tag_text(name) for name in tags.names], object), []
+    for number in np.unique(numbers):
+        own = numbers == number
+        lines += _tagged_lines(complex_, noise.take(own), images, paulis, texts[number], texts[tags.cases[own]])
+    return lines
 
 
-def _tagged_lines(complex_: ChainComplex, noise: Noise, images: Matrix, paulis: Sequence[str], tag: str) -> list[str]:
+def _tagged_lines(
+    complex_: ChainComplex,
+    noise: Noise,
+    images: Matrix,
+    paulis: Sequence[str],
+    tag: str,
+    case_tags: Array | None = None,
+) -> list[str]:
     if (noise.channels != INDEPENDENT).any():
         # Stim adds up the alike cases of a channel in its error model, but not those of a chain.
         symptoms = gf2.fingerprints(noise.vectors, gf2.fingerprints(gf2.transpose(complex_.listed_webs)))
@@ -41,29 +50,44 @@ def _tagged_lines(complex_: ChainComplex, noise: Noise, images: Matrix, paulis: 
     acting = (classes >= 0) & (noise.probabilities > 0)
     alone = acting & (noise.channels == INDEPENDENT)
     rates = odd_probabilities(noise.probabilities[alone], classes[alone], len(firsts))
-
-    def targets(cases: Array) -> list[str]:
-        supports = gf2.to_rows(gf2.product(noise.vectors[cases], images))
-        return [" ".join([paulis[index] for index in support]) for support in supports]
-
     values, which = np.unique(rates[rates > 0], return_inverse=True)
     texts = [f"{tag}({value!r})" for value in values.tolist()]
-    singles, lines = defaultdict(list), []
-    for index, product in zip(which.tolist(), targets(firsts[rates > 0]), strict=True):
-        if " " in product:
-            lines.append(f"E{texts[index]} {product}")
-        else:
-            singles[f"{product[0]}_ERROR{texts[index]}"].append(product[1:])
-    lines[:0] = [f"{head} {' '.join(qubits)}" for head, qubits in singles.items()]
+    products = gf2.product(noise.vectors[firsts[rates > 0]], images)
+
+    single, singles = gf2.weights(products) == 1, defaultdict(list)
+    for index, column in zip(which[single].tolist(), products[single].indices.tolist(), strict=True):
+        singles[paulis[column][0], index].append(paulis[column][1:])
+    lines = [f"{letter}_ERROR{texts[index]} {' '.join(qubits)}" for (letter, index), qubits in singles.items()]
+    lines += _blocks(np.array([f"E{text}" for text in texts], object)[which[~single]], products[~single], paulis)
 
     chained = np.flatnonzero(acting & ~alone)
-    current, unspent = INDEPENDENT, 1.0
-    cases = noise.channels[chained].tolist(), noise.probabilities[chained].tolist(), targets(chained)
-    for channel, rate, product in zip(*cases, strict=True):
+    current, unspent, heads = INDEPENDENT, 1.0, []
+    own_tags = [tag] * len(chained) if case_tags is None else case_tags[chained]
+    cases = noise.channels[chained].tolist(), noise.probabilities[chained].tolist(), own_tags
+    for channel, rate, own_tag in zip(*cases, strict=True):
         name, unspent = ("ELSE_CORRELATED_ERROR", unspent) if channel == current else ("E", 1.0)
-        lines.append(f"{name}{tag}({rate / max(unspent, rate)!r}) {product}")
+        heads.append(f"{name}{own_tag}({rate / max(unspent, rate)!r})")
         current, unspent = channel, unspent - rate
-    return lines
+    return lines + _blocks(heads, gf2.product(noise.vectors[chained], images), paulis)
+
+
+def _blocks(heads: Sequence[str] | Array, rows: Matrix, names: Sequence[str]) -> list[str]:
+    """Runs of lines, each line a head and then the names of its row's columns. No string is made for one line."""
+    if not len(heads):
+        return []
+    words, blocks = np.array(names, object), []
+    for start in range(0, len(heads), _BLOCK):
+        ends = rows.indptr[start : start + _BLOCK + 1]
+        firsts = ends[:-1] - ends[0] + np.arange(len(ends) - 1)
+        # Each word is followed by a space, or by the end of its line.
+        pieces = np.empty((ends[-1] - ends[0] + len(firsts), 2), object)
+        is_name = np.ones(len(pieces), bool)
+        is_name[firsts] = False
+        pieces[firsts, 0], pieces[is_name, 0] = heads[start : start + _BLOCK], words[rows.indices[ends[0] : ends[-1]]]
+        pieces[:, 1] = " "
+        pieces[firsts[1:] - 1, 1] = "\n"
+        blocks.append("".join(pieces.ravel()[:-1].tolist()))
+    return blocks
 
 
 def parity_lines(complex_: ChainComplex, records: Matrix, tags: Tags | None = None) -> list[str]:

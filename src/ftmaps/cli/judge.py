@@ -30,12 +30,12 @@ _shots = click.option("--shots", type=shared.COUNT, required=True)
         "--outputs", multiple=True, metavar="QUBITS", help="The live outputs: once for both, or once for each."
     ),
     click.option("--ignore-signs", is_flag=True, help="Allow the two to differ by Pauli gates."),
-    shared.time_limit(20.0, "explaining a difference"),
+    shared.time_limit(20.0, "finding a pairing and explaining a difference"),
 )
 def equiv_command(
     first: str, second: str, inputs: tuple[str, ...], outputs: tuple[str, ...], as_json: bool, **options: Any
 ) -> bool:
-    """Say whether two circuits are equally fault tolerant."""
+    """Say whether two circuits, or two codes, are equally fault tolerant."""
     from ftmaps.equivalence.verdict import equiv
     from ftmaps.sources.loading import load
     from ftmaps.support.results import plain

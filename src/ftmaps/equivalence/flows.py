@@ -11,6 +11,7 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.algebra.paulis import from_paulis, product_texts, swap_parts
+from ftmaps.mbqc.sums import Sums
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError
 
@@ -19,7 +20,7 @@ MOST_SIMULATED_QUBITS = 8000
 
 @dataclass(eq=False)
 class Side:
-    """An open circuit. Row j of `parities` gives the records whose sum, plus `flips[j]`, is shared record j.
+    """An open circuit. `shared` gives the records that both sides have, from its own.
 
     With `unknown_input`, the flows that read the input are left out.
     """
@@ -28,8 +29,7 @@ class Side:
     spacetime: Spacetime
     inputs: list[int]
     outputs: list[int]
-    parities: Matrix
-    flips: Array
+    shared: Sums
     unknown_input: bool
 
     @cached_property
@@ -52,11 +52,12 @@ class Side:
             ends = np.concatenate([wiring.records, wiring.last_nodes(wiring.program.qubits)])
             seeds = gf2.product(gf2.take_columns(lifted, ends), gf2.unit_rows(ends, lifted.shape[1]))
             lifted = wiring.webs(gf2.to_rows(seeds), as_written=False)
-        span = Span()
-        for index, parity in enumerate(gf2.to_rows(self.parities)):
-            span.add(parity, [index])
-        split = [span.reduce_fully(row) for row in gf2.to_rows(wiring.written_records(lifted))]
-        return gf2.from_rows([used for _, used in split], self.parities.shape[0]), not any(rest for rest, _ in split)
+        return self.shared.split(wiring.written_records(lifted))
+
+    @cached_property
+    def read(self) -> tuple[Matrix, bool]:
+        """`records`, for all of its webs."""
+        return self.records(self.webs)
 
     def flow_text(self, web: Matrix) -> str:
         before, after = (
@@ -99,7 +100,7 @@ def _keys(side: Side, stabilizers: Sequence[stim.PauliString]) -> list[list[int]
     for row in gf2.to_rows(on_inputs):
         group.add(row)
     before = gf2.from_rows([group.reduce_fully(row)[0] for row in gf2.to_rows(before)], before.shape[1])
-    return gf2.to_rows(gf2.join(before, after, side.records(side.webs)[0]))
+    return gf2.to_rows(gf2.join(before, after, side.read[0]))
 
 
 def signs(side: Side, flows: tuple[Matrix, Matrix, Matrix], stabilizers: Sequence[stim.PauliString]) -> Array:
@@ -113,7 +114,7 @@ def signs(side: Side, flows: tuple[Matrix, Matrix, Matrix], stabilizers: Sequenc
         if simulator.peek_observable_expectation(pauli) == 0:
             simulator.postselect_observable(pauli)
     simulator.do(side.circuit.without_noise())
-    shared = (side.parities @ np.array(simulator.current_measurement_record(), int) + side.flips) % 2
+    shared = side.shared.values(simulator.current_measurement_record())
     products = zip(product_texts(flows[0], partners), product_texts(flows[1], side.outputs), strict=True)
     values = [
         simulator.peek_observable_expectation(stim.PauliString("*".join(filter(None, pair)))) for pair in products

@@ -1,51 +1,37 @@
 """Line up two sources by their detectors."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import express
-from ftmaps.algebra.gf2 import Array
-from ftmaps.circuits.program import parse
-from ftmaps.codes.code import Code
-from ftmaps.complexes.complex import ChainComplex
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.circuits.program import Program, parse
 from ftmaps.detectors.annotation import with_detectors
+from ftmaps.equivalence import bases
+from ftmaps.equivalence.faults import Faults, Mismatch, Pairing, both_faults
+from ftmaps.equivalence.graphs import Graph, halfway, isomorphisms
+from ftmaps.equivalence.layouts import Renaming, pair_records, renamings
+from ftmaps.equivalence.lightest import lightest_vectors
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.sources.kinds import CircuitModel, SpacetimeModel
 from ftmaps.sources.model import Model
 from ftmaps.sources.models import Source, as_model
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.errors import FtmapsError
+from ftmaps.support.progress import stage
 
+_BY_NUMBER = "detectors and observables are paired by their numbers"
+_NO_SIGNS = "Signs were not compared: a detector or an observable may have another value without noise."
+OUT_OF_TIME = "the search for a pairing reached the time limit"
 
-@dataclass
-class Pairing:
-    """Two `models` whose detectors and observables correspond in order, unless there is a `difference`.
-
-    A difference with no models is one between the channels. If the models are only a `guess`, they can
-    show that the two sides are equivalent, but not that they differ.
-    """
-
-    matching: str
-    models: tuple[Model, Model] | None = None
-    difference: str | None = None
-    guess: bool = False
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def unsettled(self) -> list[list[int]]:
-        first, second = (model.unsettled for model in self.models) if self.models else ([], [])
-        return first + [records for records in second if records not in first]
+Search = Callable[[float], Iterator[Pairing]]
 
 
 def is_annotated(source: Source) -> bool:
     """Whether a source lists its own detectors, or is a circuit with observables and so can be given some."""
-    if isinstance(source, Code):
-        raise FtmapsError("a code has no faults to compare until it is a circuit. Foliate it first.")
     if isinstance(source, Spacetime):
         return not source.open and bool(source.circuit.num_detectors)
     if isinstance(source, stim.Circuit):
@@ -56,52 +42,157 @@ def is_annotated(source: Source) -> bool:
     return bool(as_model(source).complex.listed_webs.shape[0])
 
 
-def pair_by_detectors(first: Source, second: Source, with_noise: bool) -> Iterator[Pairing]:
-    """By number; and then by records, if the two list different bases of the same parities."""
-
-    def model(source: Source) -> Model:
-        if not isinstance(source, stim.Circuit):
-            return as_model(source)
-        return CircuitModel(with_detectors(Spacetime(parse(source, with_noise=with_noise))))
-
-    models = model(first), model(second)
-    sizes = [(each.complex.num_detectors, each.complex.num_observables) for each in models]
-    difference = "the first has {} detectors and {} observables, the second {} and {}".format(*sizes[0], *sizes[1])
-    by_number = "detectors and observables are paired by their numbers"
-    notes = ["No observable is declared, so the logical action was not compared."] if not sizes[0][1] else []
-    if sizes[0] == sizes[1]:
-        derived = any(isinstance(each, stim.Circuit) and not each.num_detectors for each in (first, second))
-        yield Pairing(by_number, models, guess=derived, notes=notes)
-        difference = "the derived detectors are other parities of the records"
-    if sizes[0][1] == sizes[1][1] and all(isinstance(each, SpacetimeModel) for each in models):
-        for order, how in _record_orders(models[0].spacetime, models[1].spacetime):
-            if rebased := _in_same_basis(models[0].spacetime, models[1].spacetime, order):
-                matching = f"records are paired {how}, and observables by their numbers"
-                yield Pairing(matching, (models[0], rebased), notes=notes)
-    yield Pairing(by_number, models, difference)
+def annotated_model(source: Source, with_noise: bool) -> Model:
+    if not isinstance(source, stim.Circuit):
+        return as_model(source)
+    return CircuitModel(with_detectors(Spacetime(parse(source, with_noise=with_noise))))
 
 
-def _record_orders(first: Spacetime, second: Spacetime) -> Iterator[tuple[Array, str]]:
-    """Ways to give the second circuit's record for each of the first's."""
-    measured = [[sorted(op.qubits) for op in spacetime.wiring.program.measurements] for spacetime in (first, second)]
-    if len(measured[0]) != len(measured[1]):
-        return
-    yield np.arange(len(measured[0])), "in order"
-    if measured[0] != measured[1] and sorted(measured[0]) == sorted(measured[1]):
-        own, other = (sorted(range(len(qubits)), key=qubits.__getitem__) for qubits in measured)
-        yield np.array(other)[np.argsort(own)], "by their qubits"
+def pair_by_detectors(models: tuple[Model, Model], by_noise: bool, deadline: Callable[[], float]) -> Pairing | Mismatch:
+    """A pairing under which all faults match; or else the best that can be believed."""
+    result = _Pairer(*both_faults(models, by_noise)).best(deadline)
+    if isinstance(result, Pairing):
+        result.notes.append(_NO_SIGNS)
+        if not models[0].complex.num_observables:
+            result.notes.append("No observable is declared, so the logical action was not compared.")
+    return result
 
 
-def _in_same_basis(first: Spacetime, second: Spacetime, order: Array) -> Model | None:
-    """The second circuit with the first's detectors, if the two span the same parities of the paired records."""
-    wanted, wanted_logicals = map(first.wiring.written_records, first.webs[:2])
-    own, own_logicals = (gf2.take_columns(second.wiring.written_records(webs), order) for webs in second.webs[:2])
-    sums, shifts = express(wanted, own), express(gf2.add(wanted_logicals, own_logicals), own)
-    if None in sums or None in express(own, wanted):
-        return None
-    detectors, shifted = (
-        gf2.product(gf2.from_rows([row or () for row in rows], own.shape[0]), second.complex.detectors)
-        for rows in (sums, shifts)
-    )
-    observables = gf2.add(second.complex.observables, shifted)
-    return CircuitModel(second, complex_=ChainComplex(None, detectors, observables, nodes=second.nodes))
+class _Pairer:
+    def __init__(self, first: Faults, second: Faults) -> None:
+        self.first, self.second = self.sides = first, second
+        self.sizes = [(side.complex.num_detectors, side.complex.num_observables) for side in self.sides]
+        circuits = all(isinstance(side.model, SpacetimeModel) for side in self.sides)
+        self.programs: list[Program] = [side.model.spacetime.wiring.program for side in self.sides if circuits]
+
+    def best(self, deadline: Callable[[], float]) -> Pairing | Mismatch:
+        best: Pairing | None = None
+        for pairing in self.as_listed():
+            if not pairing.unmatched:
+                return pairing
+            best = _better(best, pairing)
+        end, finished = deadline(), True
+        with stage("searching for a pairing"):
+            for search in self.searches(settled=bool(best and best.trusted and (best.is_subset or best.matches_most))):
+                try:
+                    for pairing in search(halfway(end)):
+                        if not pairing.unmatched:
+                            return pairing
+                        best = _better(best, pairing)
+                except TimeoutError:
+                    finished = False
+        if best and (finished or best.trusted):
+            best.notes += [] if finished else [f"Another pairing may match more faults: {OUT_OF_TIME}."]
+            return best
+        reason = "no pairing of their detectors was found under which most faults match" if finished else OUT_OF_TIME
+        if finished and self.sizes[0] != self.sizes[1]:
+            text = "the first has {} detectors and {} observables, the second {} and {}"
+            reason = text.format(*self.sizes[0], *self.sizes[1])
+        return Mismatch(_BY_NUMBER, reason, None, (self.first.model, self.second.model))
+
+    def as_listed(self) -> Iterator[Pairing]:
+        """The pairings that need no search."""
+        count, width = self.sizes[1][0], sum(self.sizes[1])
+        places = [side.model.complex.detector_coordinates for side in self.sides]
+        if self.sizes[0] == self.sizes[1]:
+            yield (pairing := Pairing(_BY_NUMBER, self.sides, trusted=False))
+            if places[0] == places[1] and len(set(places[0])) == count and all(places[0]):
+                yield Pairing(_BY_NUMBER, self.sides, trusted=pairing.matches_most)
+        if self.programs and len(self.programs[0].record_nodes) == len(self.programs[1].record_nodes):
+            in_order = np.arange(len(self.programs[0].record_nodes))
+            renaming = pair_records(self.programs[0], self.programs[1])
+            same = renaming is not None and np.array_equal(renaming.records, in_order)
+            yield from self.by_records(in_order, "records are paired in order", trusted=same)
+            if renaming and not same:
+                yield from self.by_renaming(renaming)
+        if self.sizes[0] == self.sizes[1]:
+            yield from self.fitted(gf2.unit_rows(np.arange(count), width), "detectors are paired by their numbers")
+        numbers = {place: number for number, place in enumerate(places[1])}
+        if places[0] != places[1] and len(numbers) == count and sorted(places[0]) == sorted(numbers):
+            detectors = gf2.unit_rows([numbers[place] for place in places[0]], width)
+            for pairing in self.fitted(detectors, "detectors are paired by their coordinates"):
+                pairing.trusted = pairing.matches_most
+                yield pairing
+
+    def searches(self, settled: bool) -> list[Search]:
+        """If a pairing is `settled` already, only one under which all faults match is of interest."""
+        layouts: list[Search] = [partial(self.by_layout, exact) for exact in (True, False) if self.programs]
+        if len(self.first.distinct) != len(self.second.distinct):
+            return [] if settled else layouts
+        graphs: list[Search] = [partial(self.by_faults, rows) for rows in (_listed, _detectors, _lightest)]
+        return [*layouts[:1], *graphs[:2], *layouts[1:], graphs[2]]
+
+    def paired(self, detectors: Matrix, observables: Matrix, how: str, trusted: bool) -> Pairing:
+        if gf2.equal(observables, bases.own_observables(self.second)):
+            how += ", and observables by their numbers"
+        else:
+            how += ", and observables in another order or basis"
+        pairing = Pairing(how, (self.first, self.second.rebased(detectors, observables)), trusted)
+        pairing.renumbering = {
+            name: dict(enumerate((sums.indices - start).tolist()))
+            for name, sums, start in (("detectors", detectors, 0), ("observables", observables, self.sizes[1][0]))
+            if (gf2.weights(sums) == 1).all() and (sums.indices >= start).all()
+        }
+        return pairing
+
+    def fitted(self, detectors: Matrix, how: str) -> Iterator[Pairing]:
+        """With these detectors, and observables that nothing but the faults can pair."""
+        if self.sizes[0][1] == self.sizes[1][1]:
+            yield self.paired(detectors, bases.own_observables(self.second), how, trusted=False)
+        if (observables := bases.fitted_observables(self.first, self.second, detectors)) is not None:
+            yield self.paired(detectors, observables, how, trusted=False)
+
+    def by_records(self, records: Array, how: str, trusted: bool) -> Iterator[Pairing]:
+        wanted, own = bases.on_records(self.first, np.arange(len(records))), bases.on_records(self.second, records)
+        if (detectors := bases.detector_sums(wanted, own)) is None:
+            return
+        if (observables := bases.observable_sums(wanted, own, self.second, detectors)) is not None:
+            yield self.paired(detectors, observables, how, trusted)
+        else:
+            yield from self.fitted(detectors, how)
+
+    def by_renaming(self, renaming: Renaming) -> Iterator[Pairing]:
+        for pairing in self.by_records(renaming.records, renaming.text or "there are no records", trusted=True):
+            pairing.renumbering = renaming.tables | (pairing.renumbering or {})
+            yield pairing
+
+    def by_layout(self, exact: bool, deadline: float) -> Iterator[Pairing]:
+        for renaming in renamings(self.programs, deadline, exact=exact):
+            yield from self.by_renaming(renaming)
+
+    def by_faults(self, rows: Callable[[bases.Webs, float], list[Matrix]], deadline: float) -> Iterator[Pairing]:
+        """By an isomorphism of the graph that joins each distinct fault to the `rows` that it flips."""
+        webs = [bases.on_faults(side, side.distinct) for side in self.sides]
+        graphs = [Graph([None] * len(side.distinct)) for side in self.sides]
+        for graph, own in zip(graphs, webs, strict=True):
+            for colour, matrix in enumerate(rows(own, deadline)):
+                graph.add_rows(colour, matrix[gf2.group_rows(matrix)[1]])
+        how = "detectors are paired by a search of the faults that flip them"
+        for images in isomorphisms(graphs[0], graphs[1], deadline):
+            own = bases.on_faults(self.second, self.second.distinct[images])
+            if (detectors := bases.detector_sums(webs[0], own)) is None:
+                continue
+            if (observables := bases.observable_sums(webs[0], own, self.second, detectors)) is not None:
+                yield self.paired(detectors, observables, how, trusted=False)
+            else:
+                yield from self.fitted(detectors, how)
+
+
+def _listed(webs: bases.Webs, deadline: float) -> list[Matrix]:
+    return list(webs)
+
+
+def _detectors(webs: bases.Webs, deadline: float) -> list[Matrix]:
+    return [webs[0]]
+
+
+def _lightest(webs: bases.Webs, deadline: float) -> list[Matrix]:
+    return [lightest_vectors(webs[0], halfway(deadline))[0]]
+
+
+def _better(best: Pairing | None, new: Pairing) -> Pairing | None:
+    """The one that leaves fewer faults unmatched, of those with some evidence for them."""
+    new.trusted |= new.is_subset
+    if not (new.trusted or new.matches_most):
+        return best
+    return new if best is None or (new.unmatched, not new.trusted) < (best.unmatched, not best.trusted) else best

@@ -1,78 +1,206 @@
 """Line up two sources as open circuits: choose their ports and records, and compare their flows."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import express
 from ftmaps.algebra.gf2 import Matrix
-from ftmaps.algebra.paulis import from_paulis, product_texts, sparse_text
 from ftmaps.circuits.program import Program, parse, unroll
-from ftmaps.circuits.text import circuit_from_text
 from ftmaps.complexes.complex import ChainComplex
+from ftmaps.equivalence.faults import Mismatch, Pairing, both_faults
 from ftmaps.equivalence.flows import MOST_SIMULATED_QUBITS, Side, pair_webs, signs
-from ftmaps.equivalence.pairing import Pairing
+from ftmaps.equivalence.graphs import halfway
+from ftmaps.equivalence.layouts import Renaming, pair_records, renamings
+from ftmaps.equivalence.pairing import OUT_OF_TIME
+from ftmaps.equivalence.patterns import as_circuits, group_difference
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
-from ftmaps.mbqc.writing import Ports, cluster_lines
+from ftmaps.mbqc.sums import Sums
 from ftmaps.sources.kinds import CircuitModel
 from ftmaps.sources.model import Model
 from ftmaps.sources.models import Source
 from ftmaps.spacetime.ends import default_ports
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, listing
+from ftmaps.support.progress import stage
 
 Outputs = tuple[Sequence[int], Sequence[int]]
 
 
 def pair_by_flows(
-    first: Source, second: Source, stabilizers: list[stim.PauliString], outputs: Outputs | None, ignore_signs: bool
-) -> Pairing:
+    first: Source,
+    second: Source,
+    stabilizers: list[stim.PauliString],
+    outputs: Outputs | None,
+    ignore_signs: bool,
+    by_noise: bool,
+    deadline: Callable[[], float],
+) -> Pairing | Mismatch:
     if not all(isinstance(source, stim.Circuit | Pattern) for source in (first, second)):
         raise FtmapsError(
             "without declared detectors on both sides, each must be a stim.Circuit or a Pattern. "
             "The ends of open circuits are set by input_stabilizers and outputs."
         )
-    circuits, carried, framed = _as_circuits(first, second)
+    circuits, headers, carried, framed = as_circuits(first, second)
     start = ""
     if not stabilizers and any(carried):
-        if len(carried) == 2 and (difference := _group_difference(*carried)):
-            return Pairing("inputs are paired in order", difference=difference)
+        if len(carried) == 2 and (difference := group_difference(*carried)):
+            return Mismatch("inputs are paired in order", difference)
         stabilizers, start = carried[0], "the input has the pattern's input stabilizers; "
-    headers = [Header.read(circuit) for circuit in circuits]
-    parsed = [parse(circuit) for circuit in circuits]
-    programs = [unroll(each) for each in parsed]
-    closed = any(header and header.ports is None for header in headers)
-    unknown = any(header and header.unknown_input for header in headers)
-    if closed:
-        zeros = [stim.PauliString(f"Z{q}") for program in programs for q in default_ports(program)[0]]
-        stabilizers = [] if unknown else zeros
-        start = f"both are closed circuits, and start in {'an unknown state' if unknown else '|0>'}"
-    named = {qubit for pauli in stabilizers for qubit in pauli.pauli_indices()}
-    failures = []
-    for inputs, ends, ports_text in _port_choices(programs, headers, named, ([], []) if closed else outputs):
-        spacetimes = [
-            Spacetime(each.including(inputs), open=True, input_stabilizers=stabilizers, outputs=own)
-            for each, own in zip(parsed, ends, strict=True)
-        ]
-        for shared, records_text in _record_choices(programs, headers):
-            a, b = (Side(circuits[i], spacetimes[i], inputs, list(ends[i]), *shared[i], unknown) for i in (0, 1))
-            pairing = Pairing(f"{start if closed else start + ports_text}; {records_text}")
-            webs = pair_webs(a, b, stabilizers)
-            if isinstance(webs, str):
-                pairing.difference = webs
-                failures.append(pairing)
-                continue
-            if any(each.num_observables for each in circuits):
-                pairing.notes.append("All deterministic parities were compared, whichever are declared as observables.")
-            _compare_signs(pairing, a, b, stabilizers, ignore_signs or framed)
-            if not pairing.difference:
-                pairing.models = _paired_model(a, webs[0], a), _paired_model(b, webs[1], a)
-            return pairing
-    return failures[0]
+    pairer = _Pairer(circuits, headers, stabilizers, outputs, start, ignore_signs or framed, by_noise)
+    result = pairer.by_number()
+    # A cluster file says itself how it stands for a circuit.
+    if any(headers) or isinstance(result, Pairing) and not result.unmatched:
+        return result
+    with stage("searching for a pairing"):
+        return pairer.improved(result, deadline())
+
+
+class _Pairer:
+    def __init__(
+        self,
+        circuits: list[stim.Circuit],
+        headers: list[Header | None],
+        stabilizers: list[stim.PauliString],
+        outputs: Outputs | None,
+        start: str,
+        ignore_signs: bool,
+        by_noise: bool,
+    ) -> None:
+        self.circuits, self.headers, self.ignore_signs, self.by_noise = circuits, headers, ignore_signs, by_noise
+        self.parsed = [parse(circuit) for circuit in circuits]
+        self.programs = [unroll(each) for each in self.parsed]
+        self.closed = any(header and header.ports is None for header in headers)
+        self.unknown = any(header and header.unknown_input for header in headers)
+        if self.closed:
+            inputs = [qubit for program in self.programs for qubit in default_ports(program)[0]]
+            stabilizers, outputs = [] if self.unknown else [stim.PauliString(f"Z{q}") for q in inputs], ([], [])
+            start = f"both are closed circuits, and start in {'an unknown state' if self.unknown else '|0>'}"
+        self.stabilizers, self.outputs, self.start = stabilizers, outputs, start
+        self.named = {qubit for pauli in stabilizers for qubit in pauli.pauli_indices()}
+        self._spacetimes: dict[object, Spacetime] = {}
+
+    def by_number(self) -> Pairing | Mismatch:
+        failures = []
+        for inputs, ends, ports_text in _port_choices(self.programs, self.headers, self.named, self.outputs):
+            for shared, records_text in _record_choices(self.programs, self.headers):
+                matching = f"{self.start if self.closed else self.start + ports_text}; {records_text}"
+                result = self.compare((inputs, inputs), ends, shared, matching)
+                if isinstance(result, Pairing) or result.signs_compared:
+                    return result
+                failures.append(result)
+        return failures[0]
+
+    def improved(self, plain: Pairing | Mismatch, deadline: float) -> Pairing | Mismatch:
+        """The best that a renaming gives. Ports keep their numbers where those are plainly meant."""
+        first, second = self.programs
+        inputs, outputs = self.ports
+        ports = {*inputs, *outputs} if self.outputs is None else set(inputs)
+        unitary = all(op.gadget.measured is None and not op.gadget.prepared for op in first.ops + second.ops)
+        best, finished = plain, True
+        # Gates in another order make a hook, and a renumbering of the data qubits could hide it.
+        pinned = isinstance(plain, Pairing) or unitary and first.qubits == second.qubits
+        note = None
+        for exact in None, True, False:
+            try:
+                for renaming in self.renamings(exact, halfway(deadline)):
+                    result = self.renamed(renaming)
+                    complete = isinstance(result, Pairing) and not result.unmatched
+                    if pinned and not ports.isdisjoint(renaming.moved):
+                        if complete:
+                            note = f"Ports keep their numbers here. The two are equivalent where {renaming.text}."
+                            break
+                    elif complete:
+                        return result
+                    elif _rank(result) < _rank(best):
+                        best, pinned = result, pinned or isinstance(result, Pairing) and not renaming.moved
+            except TimeoutError:
+                finished = False
+        if note:
+            best.notes.append(note)
+        elif isinstance(best, Pairing):
+            best.notes += [] if finished else [f"Another pairing may match more faults: {OUT_OF_TIME}."]
+        elif not (pinned or best.signs_compared) and self.may_be_renamed:
+            if not finished or first.qubits != second.qubits:
+                reason = "no renumbering was found" if finished else OUT_OF_TIME
+                return Mismatch(best.matching, f"by number, {best.difference}, and {reason}", None)
+            best.notes.append("No renumbering was found that makes them the same, but the search can miss one.")
+        return best
+
+    @cached_property
+    def ports(self) -> tuple[list[int], list[int]]:
+        """The first circuit's."""
+        inputs, outputs = default_ports(self.programs[0])
+        idle = self.named.difference(self.programs[0].qubits)
+        return sorted(self.named.union(inputs)), list(self.outputs[0]) if self.outputs else sorted(idle.union(outputs))
+
+    @property
+    def may_be_renamed(self) -> bool:
+        sizes = [(*map(len, default_ports(each)), len(each.record_nodes)) for each in self.programs]
+        return sizes[0] == sizes[1] and max(sizes[0] + (len(self.programs[0].qubits),)) > 0
+
+    def renamings(self, exact: bool | None, deadline: float) -> Iterator[Renaming]:
+        """With `exact` None, only the records move."""
+        if exact is not None:
+            marks = [{qubit: place for place, qubit in enumerate(own)} for own in self.outputs or ((), ())]
+            yield from renamings(self.programs, deadline, exact=exact, stabilizers=self.stabilizers, marks=marks)
+        elif (renaming := pair_records(self.programs[0], self.programs[1])) and (np.diff(renaming.records) < 0).any():
+            yield renaming
+
+    def renamed(self, renaming: Renaming) -> Pairing | Mismatch:
+        qubits, count = renaming.qubits, len(renaming.records)
+        if renaming.moved:
+            back, theirs = {other: own for own, other in qubits.items()}, default_ports(self.programs[1])
+            inputs, outputs = (
+                sorted({*own, *(back[qubit] for qubit in other)}) for own, other in zip(self.ports, theirs, strict=True)
+            )
+            ends = self.outputs or (outputs, [qubits[qubit] for qubit in outputs])
+            text = renaming.text
+        else:
+            inputs, ends, text = next(_port_choices(self.programs, self.headers, self.named, self.outputs))
+            text += f"; {renaming.text}"
+        shared = [Sums.of_single(range(count)), Sums.of_single(renaming.records.tolist())]
+        result = self.compare((inputs, [qubits.get(qubit, qubit) for qubit in inputs]), ends, shared, text)
+        result.renumbering = renaming.tables
+        return result
+
+    def compare(self, inputs: Outputs, outputs: Outputs, shared: list[Sums], matching: str) -> Pairing | Mismatch:
+        a, b = (self.side(index, list(inputs[index]), list(outputs[index]), shared[index]) for index in (0, 1))
+        if isinstance(webs := pair_webs(a, b, self.stabilizers), str):
+            return Mismatch(matching, webs)
+        notes = []
+        if any(each.num_observables for each in self.circuits):
+            notes.append("All deterministic parities were compared, whichever are declared as observables.")
+        if excuse := self.reason_to_skip_signs(a, b):
+            notes.append(f"Signs were not compared: {excuse}.")
+        else:
+            flows = (*a.paulis(a.webs), a.read[0])
+            if (wrong := np.flatnonzero(signs(a, flows, self.stabilizers) != signs(b, flows, self.stabilizers))).size:
+                text = f"the flow {a.flow_text(a.webs[wrong[:1]])} has opposite signs. --ignore-signs allows that"
+                return Mismatch(matching, text, notes=notes, signs_compared=True)
+        sides = both_faults((_paired_model(a, webs[0], a), _paired_model(b, webs[1], a)), self.by_noise)
+        return Pairing(matching, sides, notes=notes, signs_compared=not excuse)
+
+    def side(self, index: int, inputs: list[int], outputs: list[int], shared: Sums) -> Side:
+        if (key := (index, frozenset(inputs), frozenset(outputs))) not in self._spacetimes:
+            self._spacetimes[key] = Spacetime(
+                self.parsed[index].including(inputs), open=True, input_stabilizers=self.stabilizers, outputs=outputs
+            )
+        return Side(self.circuits[index], self._spacetimes[key], inputs, outputs, shared, self.unknown)
+
+    def reason_to_skip_signs(self, a: Side, b: Side) -> str | None:
+        if self.ignore_signs or not (a.read[1] and b.read[1]):
+            return "the two agree up to a known Pauli correction"
+        if max(side.circuit.num_qubits + len(side.inputs) for side in (a, b)) > MOST_SIMULATED_QUBITS:
+            return f"that is done up to {MOST_SIMULATED_QUBITS} qubits"
+        return None
+
+
+def _rank(result: Pairing | Mismatch) -> tuple[int, int]:
+    """The same channel is better than one that differs in a sign, and that than any other."""
+    return (0, result.unmatched) if isinstance(result, Pairing) else (1, not result.signs_compared)
 
 
 def _paired_model(side: Side, webs: Matrix, first: Side) -> Model:
@@ -81,57 +209,6 @@ def _paired_model(side: Side, webs: Matrix, first: Side) -> Model:
     return CircuitModel(
         side.spacetime, complex_=ChainComplex(None, webs[~logical], webs[logical], nodes=side.spacetime.nodes)
     )
-
-
-def _compare_signs(pairing: Pairing, a: Side, b: Side, stabilizers: list[stim.PauliString], skip: bool) -> None:
-    if skip or not (a.records(a.webs)[1] and b.records(b.webs)[1]):
-        pairing.notes.append("Signs were not compared: the two agree up to a known Pauli correction.")
-    elif max(side.circuit.num_qubits + len(side.inputs) for side in (a, b)) > MOST_SIMULATED_QUBITS:
-        pairing.notes.append(f"Signs were not compared: that is done up to {MOST_SIMULATED_QUBITS} qubits.")
-    else:
-        flows = (*a.paulis(a.webs), a.records(a.webs)[0])
-        if (wrong := np.flatnonzero(signs(a, flows, stabilizers) != signs(b, flows, stabilizers))).size:
-            pairing.difference = (
-                f"the flow {a.flow_text(a.webs[wrong[:1]])} has opposite signs. --ignore-signs allows that"
-            )
-
-
-def _group_difference(first: list[stim.PauliString], second: list[stim.PauliString]) -> str | None:
-    size = max(map(len, first + second))
-    for name, own, other in ("first", first, second), ("second", second, first):
-        for pauli, terms in zip(own, express(from_paulis(own, size), from_paulis(other, size)), strict=True):
-            if terms is None or math.prod((other[term] for term in terms), start=pauli).sign != 1:
-                return f"only the {name} has the input stabilizer {'-' if pauli.sign == -1 else ''}{sparse_text(pauli)}"
-    return None
-
-
-def _as_circuits(first: Source, second: Source) -> tuple[list[stim.Circuit], list[list[stim.PauliString]], bool]:
-    """A pattern's ports take the other side's qubits, in order.
-
-    Also gives each pattern's input stabilizers on those qubits, and says if corrections are unknown.
-    """
-    circuits, stabilizers, framed = [], [], False
-    for source, other in (first, second), (second, first):
-        if not isinstance(source, Pattern):
-            circuits.append(source)
-            continue
-        inputs, outputs = list(range(len(source.inputs))), list(range(len(source.outputs)))
-        if isinstance(other, stim.Circuit):
-            header = Header.read(other)
-            theirs = header.ports if header and header.ports else default_ports(unroll(parse(other, with_noise=False)))
-            inputs = theirs[0] if len(theirs[0]) == len(inputs) else inputs
-            outputs = theirs[1] if len(theirs[1]) == len(outputs) else outputs
-        lines = cluster_lines(source, None, Ports(inputs, outputs, sorted({*inputs, *outputs})))
-        parities = source.readout.records if source.readout else []
-        header = Header.of(
-            source, [(None, each) for each in parities], (inputs, outputs) if inputs or outputs else None
-        )
-        circuits.append(circuit_from_text("\n".join([header.line(), *lines]) + "\n"))
-        framed |= source.readout is None
-        paulis = source.input_stabilizers
-        texts = product_texts(from_paulis(paulis, len(inputs)), inputs)
-        stabilizers.append([stim.PauliString(text) * pauli.sign for text, pauli in zip(texts, paulis, strict=True)])
-    return circuits, stabilizers, framed
 
 
 def _port_choices(
@@ -164,25 +241,16 @@ def _port_choices(
         yield inputs, (ours, theirs), text
 
 
-def _record_choices(
-    programs: list[Program], headers: list[Header | None]
-) -> Iterator[tuple[list[tuple[Matrix, gf2.Array]], str]]:
-    sides = []
-    for program, header in zip(programs, headers, strict=True):
-        count = len(program.record_nodes)
-        records = header.records if header else [([record], False) for record in range(count)]
-        sides.append((gf2.from_rows([row for row, _ in records], count), np.array([flip for _, flip in records], int)))
-    counts = [len(flips) for _, flips in sides]
+def _record_choices(programs: list[Program], headers: list[Header | None]) -> Iterator[tuple[list[Sums], str]]:
+    sides = [
+        header.sums if header else Sums.of_single(range(len(program.record_nodes)))
+        for program, header in zip(programs, headers, strict=True)
+    ]
+    counts = [len(sums.results) for sums in sides]
     if counts[0] == counts[1]:
         yield sides, "records are paired in order"
         return
     shared = min(counts)
-    yield (
-        [(rows[:shared], flips[:shared]) for rows, flips in sides],
-        f"the first {shared} records are paired in order",
-    )
+    yield [sums.only(slice(shared)) for sums in sides], f"the first {shared} records are paired in order"
     if shared:
-        yield (
-            [(rows[-shared:], flips[-shared:]) for rows, flips in sides],
-            f"the last {shared} records are paired in order",
-        )
+        yield [sums.only(slice(-shared, None)) for sums in sides], f"the last {shared} records are paired in order"

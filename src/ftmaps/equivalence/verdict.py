@@ -5,29 +5,33 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-import numpy as np
-
-from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import express
-from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.algebra.gf2 import Array
 from ftmaps.algebra.paulis import PauliLike, as_pauli
+from ftmaps.codes.code import Code
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.maps import Equivalence
-from ftmaps.complexes.signatures import UNMATCHED, match_signatures
 from ftmaps.complexes.verification import verify
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
 from ftmaps.detectors.annotation import doubt_text
 from ftmaps.distances.distance import Distance, model_distance
-from ftmaps.equivalence.pairing import Pairing, is_annotated, pair_by_detectors
+from ftmaps.equivalence.codes import ANY_RENUMBERING, pair_codes
+from ftmaps.equivalence.faults import SIDES, Faults, Mismatch, Pairing
+from ftmaps.equivalence.pairing import annotated_model, is_annotated, pair_by_detectors
 from ftmaps.equivalence.ports import pair_by_flows
 from ftmaps.mbqc.compiler import Compilation
 from ftmaps.mbqc.foliation import Foliation
 from ftmaps.sources.model import Fault, Model
 from ftmaps.sources.models import Source
 from ftmaps.support.errors import FtmapsError, unknown_name
+from ftmaps.support.memory import collector_paused
 
 _EXPLAINED = 20
-_SIDES = ("first", "second")
+_SEARCH_SHARE = 0.75  # Of the time limit. The rest is kept for distances and explanations.
+_GUESS = (
+    "The pairing is a guess: it matches most faults, but nothing else confirms it. "
+    "If it is wrong, so are the verdict and the faults named."
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,10 @@ class Verdict:
     `unmatched` counts the distinct faults that the first and the second side alone have, and `only_first`
     and `only_second` explain up to 20 of them. A side is `at_least_as_good` if it has no such fault.
     `unsettled` has the records of parities that either side's derived detectors rest on a guess about.
+
+    `signs_compared` is false where the two may still differ by Pauli gates. `renumbering` takes the first side's
+    qubits, records, detectors or observables to the second's. `guessed` says that faults are blamed under a pairing
+    that may be wrong.
     """
 
     equivalent: bool
@@ -72,25 +80,31 @@ class Verdict:
     distances: tuple[Distance, Distance] | None = None
     maps: Equivalence | None = field(default=None, repr=False)
     unsettled: list[list[int]] = field(default_factory=list)
+    signs_compared: bool = False
+    renumbering: dict[str, dict[int, int]] | None = None
+    guessed: bool = False
 
     def __bool__(self) -> bool:
         return self.equivalent
 
     def __str__(self) -> str:
+        of_codes = self.matching == ANY_RENUMBERING
         lines = ["equivalent: each fault of one side is a fault of the other. Both maps were verified."]
         if self.same_channel is None:
             lines = [f"not shown to be equivalent: {self.difference}, so the two cannot be paired."]
         elif not self.same_channel:
-            lines = [f"not the same channel: {self.difference}."]
+            lines = [f"not the same {'code' if of_codes else 'channel'}: {self.difference}."]
+        elif self.guessed:
+            lines = ["not equivalent under a guessed pairing: some faults exist on one side only."]
         elif not self.equivalent:
             lines = ["not equivalent: some faults exist on one side only."]
         if self.distances:
             lines.append(
                 "The distance is {} for the first and {} for the second.".format(*(d.summary for d in self.distances))
             )
-            if self.faults == "nodes" and any(each.upper == 1 for each in self.distances):
+            if self.faults == "nodes" and not of_codes and any(each.upper == 1 for each in self.distances):
                 lines.append("That counts faults in noiseless steps too, such as ideal ends. --faults noise does not.")
-        for side, count, witnesses in zip(_SIDES, self.unmatched, (self.only_first, self.only_second), strict=True):
+        for side, count, witnesses in zip(SIDES, self.unmatched, (self.only_first, self.only_second), strict=True):
             if count:
                 lines += [f"Only in the {side} ({count} distinct):", *map(str, witnesses[:5])]
             if count > 5:
@@ -102,7 +116,8 @@ class Verdict:
         counted = "error nodes" if self.faults == "nodes" else "the cases of the files' noise, whatever their rates"
         scope = f"The verdict holds where {self.matching}."
         if self.same_channel is None:
-            scope = "To compare them fault by fault, declare corresponding detectors in the same order."
+            advice = " To compare them fault by fault, declare corresponding detectors in the same order."
+            scope = f"No fault is blamed.{'' if of_codes else advice}"
         doubt = [doubt_text(self.unsettled)] if self.unsettled else []
         return "\n".join([*lines, f"Faults are {counted}. {scope}", *self.notes, *doubt])
 
@@ -119,10 +134,10 @@ def equiv(
 ) -> Verdict:
     """Two sides are equivalent when every single fault of one acts as a single fault of the other.
 
-    If both declare detectors or observables, those are paired by number, or by their records; a circuit with
-    observables alone has its detectors derived. Otherwise, or if `input_stabilizers` or each side's `outputs`
-    are given, the two are open circuits, paired by their ports and the order of their records.
-    `time_limit` bounds the explanations; the verdict is always exact.
+    If both declare detectors or observables, those are paired; a circuit with observables alone has its detectors
+    derived. Otherwise, or if `input_stabilizers` or each side's `outputs` are given, the two are open circuits, paired
+    by their ports and records. Two codes are paired by their qubits. Where pairing by number fails, another is searched
+    for. `time_limit` bounds that search and the explanations; "equivalent" is always proved.
 
     `faults` are the error `nodes`, or the cases of each side's `noise`. `ignore_signs` allows Pauli gates.
 
@@ -132,97 +147,103 @@ def equiv(
     """
     if faults not in ("nodes", "noise"):
         raise unknown_name("fault model", faults, ("nodes", "noise"))
+    if not time_limit >= 0:
+        raise FtmapsError(f"the time limit cannot be {time_limit}")
     stabilizers = [as_pauli(pauli) for pauli in input_stabilizers]
     first, second = (
         each.to_circuit() if isinstance(each, Foliation | Compilation) else each for each in (first, second)
     )
-    pairings: Iterable[Pairing]
-    annotated = [is_annotated(source) for source in (first, second)]  # Both are asked, for either may be refused.
-    if all(annotated) and not stabilizers and outputs is None:
-        pairings = pair_by_detectors(first, second, with_noise=faults == "noise")
+    clock, by_noise, as_open = _Clock(time_limit), faults == "noise", bool(stabilizers) or outputs is not None
+    if isinstance(first, Code) and isinstance(second, Code):
+        if by_noise or as_open:
+            raise FtmapsError("two codes have no noise, input stabilizers or outputs to compare")
+        result = pair_codes(first, second, clock.search_deadline())
+    elif isinstance(first, Code) or isinstance(second, Code):
+        raise FtmapsError("a code can be compared only with another code, until it is a circuit. Foliate it first.")
+    elif is_annotated(first) and is_annotated(second) and not as_open:
+        with collector_paused():
+            models = annotated_model(first, by_noise), annotated_model(second, by_noise)
+            result = pair_by_detectors(models, by_noise, clock.search_deadline)
     else:
-        pairings = [pair_by_flows(first, second, stabilizers, outputs, ignore_signs)]
-    attempts = []
-    for pairing in pairings:
-        if pairing.difference or not pairing.models:
-            continue
-        sides = [_Faults(model, name, faults == "noise") for model, name in zip(pairing.models, _SIDES, strict=True)]
-        partners = match_signatures(sides[0].complex.listed_webs, sides[1].complex.listed_webs)
-        if unmatched := sum(np.count_nonzero(each == UNMATCHED) for each in partners):
-            attempts += [] if pairing.guess else [(unmatched, pairing, sides, partners)]
-            continue
-        maps = Equivalence.from_images(sides[0].complex, sides[1].complex, *partners)
-        if not (verification := verify(maps)):
-            raise AssertionError(f"equal signatures gave maps that do not verify:\n{verification}")
-        return Verdict(True, True, pairing.matching, faults, pairing.notes, maps=maps, unsettled=pairing.unsettled)
-    if not attempts:
-        verdict = Verdict(
-            False, False, pairing.matching, faults, pairing.notes, pairing.difference, unsettled=pairing.unsettled
-        )
-        if not pairing.models:
-            return verdict
-        own, other = (model_distance(model, faults, time_limit / 2) for model in pairing.models)
-        return replace(verdict, same_channel=None, distances=(own, other) if own.upper or other.upper else None)
+        result = pair_by_flows(first, second, stabilizers, outputs, ignore_signs, by_noise, clock.search_deadline)
+    if isinstance(result, Mismatch):
+        return _unpaired(result, faults, clock.seconds_left())
+    return _paired(result, faults, clock.seconds_left())
 
-    _, pairing, sides, partners = min(attempts, key=lambda attempt: attempt[0])
-    distances = [model_distance(Model(side.complex), "nodes", time_limit / 4) for side in sides]
-    lone = [side.distinct(np.flatnonzero(own == UNMATCHED)) for side, own in zip(sides, partners, strict=True)]
-    witnesses = [
-        _explain(sides[i], sides[1 - i], lone[i], distances[i], distances[1 - i], time_limit / 4) for i in (0, 1)
-    ]
-    named = sides[0].named(distances[0]), sides[1].named(distances[1])
+
+class _Clock:
+    """It starts with the search: reading the two sides and pairing them by number have no limit."""
+
+    def __init__(self, limit: float) -> None:
+        self.limit = limit
+        self.start: float | None = None
+
+    def search_deadline(self) -> float:
+        self.start = time.monotonic() if self.start is None else self.start
+        return self.start + _SEARCH_SHARE * self.limit
+
+    def seconds_left(self) -> float:
+        spent = 0.0 if self.start is None else time.monotonic() - self.start
+        return self.limit - min(spent, _SEARCH_SHARE * self.limit)
+
+
+def _verdict(result: Pairing | Mismatch, same_channel: bool | None, faults: str, models: Iterable[Model]) -> Verdict:
+    unsettled = dict.fromkeys(tuple(records) for model in models for records in model.unsettled)
     return Verdict(
         False,
-        True,
-        pairing.matching,
+        same_channel,
+        result.matching,
         faults,
-        pairing.notes,
-        unmatched=(len(lone[0]), len(lone[1])),
-        only_first=witnesses[0],
-        only_second=witnesses[1],
-        at_least_as_good=next((name for name, own in zip(_SIDES, lone, strict=True) if not len(own)), None),
-        distances=named if any(each.upper for each in distances) else None,
-        unsettled=pairing.unsettled,
+        result.notes,
+        unsettled=list(map(list, unsettled)),
+        signs_compared=result.signs_compared,
+        renumbering=result.renumbering or None,
     )
 
 
-class _Faults:
-    """One side as a complex with a node for each fault, as its listed webs see them."""
+def _unpaired(result: Mismatch, faults: Literal["nodes", "noise"], seconds: float) -> Verdict:
+    verdict = replace(_verdict(result, result.same_channel, faults, result.models), difference=result.difference)
+    if not result.models:
+        return verdict
+    own, other = (model_distance(model, faults, seconds / 2) for model in result.models)
+    if result.matching == ANY_RENUMBERING and (_is_lower(own, other) or _is_lower(other, own)):
+        verdict = replace(verdict, same_channel=False, difference="their distances differ")
+    return replace(verdict, distances=(own, other) if own.upper or other.upper else None)
 
-    def __init__(self, model: Model, name: str, by_noise: bool) -> None:
-        self.model, self.by_noise = model, by_noise
-        whole = model.complex
-        if by_noise and not len(model.noise):
-            raise FtmapsError(f"the {name} side has no noise to compare")
-        rows = [whole.detectors, whole.observables]
-        rows = [gf2.product(webs, model.noise.vectors.T) for webs in rows] if by_noise else rows
-        self.complex = ChainComplex(None, *rows, nodes=None if by_noise else whole.nodes)
 
-    @property
-    def signatures(self) -> Matrix:
-        return gf2.transpose(self.complex.listed_webs)
+def _paired(pairing: Pairing, faults: str, seconds: float) -> Verdict:
+    sides, lone = pairing.sides, pairing.lone
+    verdict = _verdict(pairing, True, faults, [side.model for side in sides])
+    if not pairing.unmatched:
+        maps = Equivalence.from_images(sides[0].complex, sides[1].complex, *pairing.partners)
+        if not (verification := verify(maps)):
+            raise AssertionError(f"equal signatures gave maps that do not verify:\n{verification}")
+        return replace(verdict, equivalent=True, maps=maps)
+    distances = [model_distance(Model(side.complex), "nodes", seconds / 4) for side in sides]
+    witnesses = [_explain(sides[i], sides[1 - i], lone[i], distances[i], distances[1 - i], seconds / 4) for i in (0, 1)]
+    named = sides[0].named(distances[0]), sides[1].named(distances[1])
+    return replace(
+        verdict,
+        notes=pairing.notes if pairing.trusted else [_GUESS, *pairing.notes],
+        guessed=not pairing.trusted,
+        unmatched=(len(lone[0]), len(lone[1])),
+        only_first=witnesses[0],
+        only_second=witnesses[1],
+        at_least_as_good=next((name for name, own in zip(SIDES, lone, strict=True) if not len(own)), None),
+        distances=named if any(each.upper for each in distances) else None,
+    )
 
-    def distinct(self, faults: Array) -> Array:
-        return np.asarray(faults[gf2.group_rows(self.signatures[faults])[1]])
 
-    def describe(self, fault: int) -> Fault:
-        return self.model.describe_case(self.model.noise, fault) if self.by_noise else self.model.describe_node(fault)
-
-    def named(self, found: Distance) -> Distance:
-        witness = [self.describe(fault["nodes"][0]) for fault in found.witness]
-        doubt = self.model.unsettled
-        return Distance(
-            found.lower, found.upper, found.exact and not doubt, "noise" if self.by_noise else "nodes", witness, doubt
-        )
+def _is_lower(mine: Distance, theirs: Distance) -> bool:
+    return mine.upper is not None and (theirs.lower is None or mine.upper < theirs.lower)
 
 
 def _explain(
-    own: _Faults, other: _Faults, lone: Array, mine: Distance, theirs: Distance, seconds: float
+    own: Faults, other: Faults, lone: Array, mine: Distance, theirs: Distance, seconds: float
 ) -> list[Witness]:
     if not len(lone):
         return []
-    worse = mine.upper is not None and (theirs.lower is None or mine.upper < theirs.lower)
-    harmful = {fault["nodes"][0] for fault in mine.witness} if worse else set()
+    harmful = {fault["nodes"][0] for fault in mine.witness} if _is_lower(mine, theirs) else set()
     chosen = sorted(lone.tolist(), key=lambda fault: fault not in harmful)[:_EXPLAINED]
     wanted, webs = own.signatures[chosen], other.complex.listed_webs
     decoder = MinimumWeightDecoder(ChainComplex(None, webs, webs[:0]))

@@ -79,18 +79,19 @@ class Compilation:
         ports = Ports(ends.inputs, ends.outputs, self._spacetime.qubits) if ends.open else None
         lines = cluster_lines(pattern, noise, ports, tags=tags, inverted=self._inverted)
         if ports or not pattern.complex.num_detectors:
-            changes = self._outcomes.changes(pattern, self._inverted)
-            unknown_input = not (ports or ends.starts_in_zeros)
-            lines.insert(0, Header.of(pattern, changes, ports[:2] if ports else None, unknown_input).line())
+            sums, unknown_input = self._outcomes.records(pattern), not (ports or ends.starts_in_zeros)
+            lines.insert(
+                0, Header.of(pattern, sums, ports[:2] if ports else None, unknown_input, self._inverted).line()
+            )
         return circuit_from_text("\n".join(lines) + "\n")
 
     @cached_property
-    def _inverted(self) -> set[int]:
+    def _inverted(self) -> frozenset[int]:
         """With these outcomes inverted, a closed cluster's parities have the signs of the circuit's."""
         if self._spacetime.open:
-            return set()
+            return frozenset()
         signs = self.maps.forward(self._spacetime.node_of(self._outcomes.signs))
-        return set(signs.tolist()).symmetric_difference(self.pattern.y_measured)
+        return frozenset(signs.tolist()).symmetric_difference(self.pattern.y_measured)
 
     @cached_property
     def ideal_vertices(self) -> list[int]:

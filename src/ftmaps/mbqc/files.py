@@ -1,18 +1,25 @@
 """Patterns as versioned JSON."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 from ftmaps.algebra import gf2
 from ftmaps.complexes.complex import checked_indices
-from ftmaps.mbqc.pattern import Parity, Pattern, Readout
+from ftmaps.mbqc.pattern import Parity, Pattern, Readout, readout_parts, readout_sums
+from ftmaps.mbqc.sums import Sums, Term
 from ftmaps.support.errors import FtmapsError, unknown_name
 from ftmaps.support.files import PathLike, naming, read_text, write_whole
 from ftmaps.support.limits import check_limit
 
-FORMAT, VERSION = "ftmaps-pattern", 1
+FORMAT, VERSION = "ftmaps-pattern", 2
 _VERTEX_LISTS = ("y_measured", "inputs", "outputs", "discarded", "probed")
 _PARITY = {"vertices": [int], "flipped": bool}
+# By version. The first lists each parity in full.
+_READOUTS: dict[int, dict[str, Any]] = {
+    1: {name: [_PARITY] for name in Readout._fields},
+    2: {"sums": [{"earlier": [int], **_PARITY}], **{name: [int] for name in Readout._fields}},
+}
 _SHAPES: dict[str, Any] = {
     "format": str,
     "version": int,
@@ -24,7 +31,6 @@ _SHAPES: dict[str, Any] = {
     "detectors": [[int]],
     "observables": [[int]],
     "detector_coordinates": [[float]],
-    "readout": {name: [_PARITY] for name in Readout._fields},
 }
 
 
@@ -37,10 +43,10 @@ def pattern_text(pattern: Pattern) -> str:
     if pattern.declares_detectors:
         fields |= {name: gf2.to_rows(getattr(pattern.complex, name)) for name in ("detectors", "observables")}
         fields["detector_coordinates"] = pattern.complex.detector_coordinates
-    if pattern.readout:
-        fields["readout"] = {
-            name: [each._asdict() for each in rows] for name, rows in pattern.readout._asdict().items()
-        }
+    if sums := readout_sums(pattern):
+        terms = [{"earlier": each.earlier, "vertices": each.outcomes, "flipped": each.flipped} for each in sums.terms]
+        parts = zip(Readout._fields, readout_parts(pattern, sums), strict=True)
+        fields["readout"] = {"sums": terms} | {name: sums.results[part] for name, part in parts}
     return "{\n" + ",\n".join(f'  "{name}": {json.dumps(value)}' for name, value in fields.items()) + "\n}\n"
 
 
@@ -87,12 +93,13 @@ def parse_pattern(text: str) -> Pattern:
         raise FtmapsError(f"not valid JSON: {error}") from error
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise FtmapsError(f'a pattern file has "format": "{FORMAT}"')
-    if fields.get("version") != VERSION:
-        raise FtmapsError(f"the pattern has format version {fields.get('version')!r}; this release reads {VERSION}")
+    if (version := fields.get("version")) not in list(_READOUTS):
+        raise FtmapsError(f"the pattern has format version {version!r}; this release reads 1 to {VERSION}")
+    shapes = _SHAPES | {"readout": _READOUTS[fields["version"]]}
     for name, value in fields.items():
-        if name not in _SHAPES:
-            raise unknown_name("key", name, _SHAPES)
-        _check_shape(value, _SHAPES[name], name)
+        if name not in shapes:
+            raise unknown_name("key", name, shapes)
+        _check_shape(value, shapes[name], name)
     if missing := {"num_vertices", "edges"} - fields.keys():
         raise FtmapsError(f"the pattern has no {min(missing)!r}")
     del fields["format"], fields["version"]
@@ -110,17 +117,24 @@ def parse_pattern(text: str) -> Pattern:
     return Pattern(**fields)
 
 
-def _readout(fields: dict[str, Any], size: int, outputs: list[int], discarded: list[int]) -> Readout:
-    readout = Readout(
-        **{
-            name: [
-                Parity(tuple(checked_indices(each["vertices"], size, "vertex")), each["flipped"]) for each in parities
-            ]
-            for name, parities in fields.items()
-        }
-    )
-    if {len(readout.x_corrections), len(readout.z_corrections)} != {len(outputs)}:
+def _readout(
+    fields: dict[str, Any], size: int, outputs: list[int], discarded: list[int]
+) -> Readout | Callable[[], Sums]:
+    if {len(fields["x_corrections"]), len(fields["z_corrections"])} != {len(outputs)}:
         raise FtmapsError("the readout needs one X and one Z correction for each output")
-    if {*outputs, *discarded} & {vertex for parities in readout for each in parities for vertex in each.vertices}:
+    listed = [each for name in Readout._fields for each in fields[name]]
+    used = checked_indices(
+        (vertex for each in fields.get("sums", listed) for vertex in each["vertices"]), size, "vertex"
+    )
+    if {*outputs, *discarded}.intersection(used):
         raise FtmapsError("the readout uses a vertex that has no outcome")
-    return readout
+    if "sums" not in fields:
+        return Readout(
+            *([Parity(tuple(each["vertices"]), each["flipped"]) for each in fields[name]] for name in Readout._fields)
+        )
+    terms = [Term(each["earlier"], each["vertices"], each["flipped"]) for each in fields["sums"]]
+    for index, term in enumerate(terms):
+        if wrong := [each for each in term.earlier if not 0 <= each < index]:
+            raise FtmapsError(f"sum {index} of the readout uses sum {wrong[0]}, which is not an earlier one")
+    sums = Sums(terms, checked_indices(listed, len(terms), "sum"))
+    return lambda: sums

@@ -14,6 +14,7 @@ from ftmaps.circuits.flips import instruction
 from ftmaps.circuits.program import parse
 from ftmaps.complexes.complex import ChainComplex, Coordinates, checked_indices
 from ftmaps.complexes.nodes import INPUT, OUTPUT, VERTEX, Nodes
+from ftmaps.mbqc.sums import Sums, Term
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.limits import check_limit
@@ -61,7 +62,7 @@ class Pattern:
         detectors: Any = None,
         observables: Any = None,
         detector_coordinates: Sequence[Coordinates] | None = None,
-        readout: Readout | Callable[[], Readout] | None = None,
+        readout: Readout | Callable[[], Readout | Sums] | None = None,
     ) -> None:
         if num_vertices < 0:
             raise FtmapsError(f"a pattern cannot have {num_vertices} vertices")
@@ -113,6 +114,13 @@ class Pattern:
     @cached_property
     def readout(self) -> Readout | None:
         """None unless compiled or foliated. It is worked out on first use: it can be quadratic in size."""
+        if not isinstance(self._given_readout, Sums):
+            return self._given_readout
+        parities = [Parity(tuple(vertices), flipped) for vertices, flipped in self._given_readout.expanded()]
+        return Readout(*(parities[part] for part in readout_parts(self, self._given_readout)))
+
+    @cached_property
+    def _given_readout(self) -> Readout | Sums | None:
         return self._readout() if callable(self._readout) else self._readout
 
     @cached_property
@@ -157,16 +165,14 @@ class Pattern:
 
     def measurement_lines(self, qubits: Array, inverted: Collection[int] = ()) -> tuple[list[str], Array]:
         """The final measurements, with vertex v on `qubits[v]`; and the vertices in the order of their records."""
-        measured = np.setdiff1d(np.arange(self.num_vertices), [*self.outputs, *self.discarded])
-        in_y = np.isin(measured, self.y_measured)
-        targets = qubits.astype(str).astype(object)
-        targets[list(inverted)] = "!" + targets[list(inverted)]
-        lines = instruction("MX", targets[measured[~in_y]]) + instruction("MY", targets[measured[in_y]])
-        return lines, np.concatenate([measured[~in_y], measured[in_y]])
+        in_x, in_y = measured_vertices(self)
+        targets = qubits.astype(object)
+        targets[list(inverted)] = [f"!{qubit}" for qubit in targets[list(inverted)]]
+        return instruction("MX", targets[in_x]) + instruction("MY", targets[in_y]), np.concatenate([in_x, in_y])
 
     def entangling_lines(self, qubits: Array) -> list[str]:
-        fresh = np.setdiff1d(np.arange(self.num_vertices), self.inputs)
-        return [*instruction("RX", qubits[fresh]), "TICK", *instruction("CZ[box]", qubits[self.edges.ravel()]), "TICK"]
+        fresh = np.delete(qubits, list(self.inputs))
+        return [*instruction("RX", fresh), "TICK", *instruction("CZ[box]", qubits[self.edges.ravel()]), "TICK"]
 
     @cached_property
     def realization(self) -> tuple[Spacetime, Array]:
@@ -195,6 +201,28 @@ class Pattern:
             f"<Pattern: {self.num_vertices} vertices ({len(self.y_measured)} in Y), {len(self.edges)} edges, "
             f"{len(self.inputs)} inputs, {len(self.outputs)} outputs>"
         )
+
+
+def measured_vertices(pattern: Pattern) -> tuple[Array, Array]:
+    """Those whose outcomes in X are recorded, and those in Y."""
+    measured = np.delete(np.arange(pattern.num_vertices), [*pattern.outputs, *pattern.discarded])
+    in_y = np.isin(measured, pattern.y_measured)
+    return measured[~in_y], measured[in_y]
+
+
+def readout_sums(pattern: Pattern) -> Sums | None:
+    """The readout in a form that is linear in the size of the pattern."""
+    if (given := pattern._given_readout) is None or isinstance(given, Sums):
+        return given
+    terms = [Term((), vertices, flipped) for parities in given for vertices, flipped in parities]
+    return Sums(terms, list(range(len(terms))))
+
+
+def readout_parts(pattern: Pattern, sums: Sums) -> tuple[slice, slice, slice]:
+    """Where the records, the X corrections and the Z corrections are among the results."""
+    count = len(pattern.outputs)
+    records = len(sums.results) - 2 * count
+    return slice(records), slice(records, records + count), slice(records + count, None)
 
 
 def _checked_edges(edges: Any, size: int) -> Array:

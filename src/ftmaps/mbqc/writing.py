@@ -12,7 +12,7 @@ from ftmaps.circuits.noise_models import NOISE_MODELS
 from ftmaps.circuits.tags import Tags
 from ftmaps.circuits.text import lookbacks
 from ftmaps.complexes.noise import Noise
-from ftmaps.mbqc.pattern import Pattern
+from ftmaps.mbqc.pattern import Pattern, readout_parts, readout_sums
 from ftmaps.mbqc.scheduling import probes
 from ftmaps.support.errors import FtmapsError, unknown_name
 from ftmaps.support.memory import collector_paused
@@ -91,8 +91,9 @@ def _noise_lines(pattern: Pattern, noise: Noise, qubits: Array, tags: Tags | Non
 
 def _correction_lines(pattern: Pattern, qubits: Array, order: Array, destinations: list[int]) -> list[str]:
     record_of = dict(zip(order.tolist(), range(len(order)), strict=True))
-    places, readout, lines = qubits[list(pattern.outputs)].tolist(), pattern.readout, []
-    for letter, parities in (("X", readout.x_corrections), ("Z", readout.z_corrections)) if readout else ():
+    places, sums, lines = qubits[list(pattern.outputs)].tolist(), readout_sums(pattern), []
+    corrections = [sums.only(part).expanded() for part in readout_parts(pattern, sums)[1:]] if sums else []
+    for letter, parities in zip("XZ", corrections, strict=False):
         for qubit, (vertices, flipped) in zip(places, parities, strict=True):
             controls = [f"{lookbacks([record_of[vertex]], len(order))} {qubit}" for vertex in vertices]
             if controls:

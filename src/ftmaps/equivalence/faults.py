@@ -1,0 +1,117 @@
+"""The faults of the two sides, and how a pairing of their detectors and observables matches them."""
+
+import copy
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.signatures import UNMATCHED, match_signatures
+from ftmaps.distances.distance import Distance
+from ftmaps.sources.model import Fault, Model
+from ftmaps.support.errors import FtmapsError
+
+SIDES = ("first", "second")
+
+
+class Faults:
+    """One side as a complex with a node for each fault, as its listed webs see them."""
+
+    def __init__(self, model: Model, name: str, by_noise: bool) -> None:
+        self.model, self.by_noise = model, by_noise
+        whole = model.complex
+        if by_noise and not len(model.noise):
+            raise FtmapsError(f"the {name} side has no noise to compare")
+        rows = [whole.detectors, whole.observables]
+        rows = [gf2.product(webs, model.noise.vectors.T) for webs in rows] if by_noise else rows
+        self.complex = ChainComplex(None, *rows, nodes=None if by_noise else whole.nodes)
+
+    @property
+    def signatures(self) -> Matrix:
+        return gf2.transpose(self.complex.listed_webs)
+
+    @cached_property
+    def distinct(self) -> Array:
+        """One of each set of faults that act alike. It is the same in every basis."""
+        return gf2.group_rows(self.signatures)[1]
+
+    def rebased(self, detectors: Matrix, observables: Matrix) -> "Faults":
+        """The same faults, as these sums of the listed webs see them."""
+        other = copy.copy(self)
+        webs = (gf2.product(sums, self.complex.listed_webs) for sums in (detectors, observables))
+        other.complex = ChainComplex(None, *webs, nodes=self.complex.nodes)
+        return other
+
+    def describe(self, fault: int) -> Fault:
+        return self.model.describe_case(self.model.noise, fault) if self.by_noise else self.model.describe_node(fault)
+
+    def named(self, found: Distance) -> Distance:
+        witness = [self.describe(fault["nodes"][0]) for fault in found.witness]
+        doubt = self.model.unsettled
+        return Distance(
+            found.lower, found.upper, found.exact and not doubt, "noise" if self.by_noise else "nodes", witness, doubt
+        )
+
+
+@dataclass
+class Mismatch:
+    """Why there are no faults to compare: the channels are not the same, or if that is None, nothing pairs them."""
+
+    matching: str
+    difference: str
+    same_channel: bool | None = False
+    models: tuple[Model, ...] = ()
+    notes: list[str] = field(default_factory=list)
+    signs_compared: bool = False
+    renumbering: dict[str, dict[int, int]] | None = None
+
+
+@dataclass
+class Pairing:
+    """Two `sides` whose detectors and observables correspond in order.
+
+    Any pairing under which all faults match proves the two equivalent. Only a `trusted` one shows what is to blame.
+    """
+
+    matching: str
+    sides: tuple[Faults, Faults]
+    trusted: bool = True
+    notes: list[str] = field(default_factory=list)
+    signs_compared: bool = False
+    renumbering: dict[str, dict[int, int]] | None = None
+
+    @cached_property
+    def partners(self) -> tuple[Array, Array]:
+        return match_signatures(self.sides[0].complex.listed_webs, self.sides[1].complex.listed_webs)
+
+    @cached_property
+    def lone(self) -> list[Array]:
+        """The distinct faults that each side alone has."""
+        return [
+            side.distinct[unmatched[side.distinct]] if unmatched.any() else np.zeros(0, int)
+            for side, unmatched in zip(self.sides, (each == UNMATCHED for each in self.partners), strict=True)
+        ]
+
+    @property
+    def unmatched(self) -> int:
+        return sum(map(len, self.lone))
+
+    @property
+    def is_subset(self) -> bool:
+        return not all(map(len, self.lone))
+
+    @property
+    def matches_most(self) -> bool:
+        """Faults that flip a single web are no evidence: they match under nearly any pairing."""
+        for side, lone in zip(self.sides, self.lone, strict=True):
+            telling = gf2.weights(side.signatures) > 1
+            if 2 * telling[lone].sum() >= telling[side.distinct].sum():
+                return False
+        return True
+
+
+def both_faults(models: tuple[Model, Model], by_noise: bool) -> tuple[Faults, Faults]:
+    return Faults(models[0], SIDES[0], by_noise), Faults(models[1], SIDES[1], by_noise)

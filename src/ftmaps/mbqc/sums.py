@@ -1,0 +1,101 @@
+"""Parities of outcomes, each built on earlier ones. Written out in full, they would grow with the rounds."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ftmaps.algebra import gf2
+from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.algebra.sweeps import sweep_back
+
+
+class Term(NamedTuple):
+    """The sum of some `earlier` terms and some `outcomes`, plus one if `flipped`."""
+
+    earlier: Sequence[int]
+    outcomes: Sequence[int]
+    flipped: bool = False
+
+
+class Sums(NamedTuple):
+    """The parities are the terms numbered in `results`. The other terms only help to build them."""
+
+    terms: list[Term]
+    results: list[int]
+
+    @staticmethod
+    def of_single(outcomes: Iterable[int]) -> "Sums":
+        terms = [Term((), (outcome,)) for outcome in outcomes]
+        return Sums(terms, list(range(len(terms))))
+
+    def only(self, part: slice) -> "Sums":
+        """Some of the results, without the terms that those do not need."""
+        needed = set(self.results[part])
+        for index in reversed(range(len(self.terms))):
+            if index in needed:
+                needed.update(self.terms[index].earlier)
+        numbers = {index: number for number, index in enumerate(sorted(needed))}
+        terms = [
+            Term([numbers[each] for each in earlier], outcomes, flipped)
+            for earlier, outcomes, flipped in map(self.terms.__getitem__, numbers)
+        ]
+        return Sums(terms, [numbers[index] for index in self.results[part]])
+
+    def renumbered(self, numbers: Mapping[int, int], inverted: frozenset[int] = frozenset()) -> "Sums":
+        """Over other numbers for the outcomes, of which the `inverted` are recorded the other way round."""
+        terms = [
+            Term(earlier, [numbers[each] for each in outcomes], flipped != len(inverted.intersection(outcomes)) % 2)
+            for earlier, outcomes, flipped in self.terms
+        ]
+        return Sums(terms, self.results)
+
+    def values(self, outcomes: Sequence[int]) -> Array:
+        values: list[int] = []
+        for earlier, own, flipped in self.terms:
+            values.append(
+                (sum([values[each] for each in earlier]) + sum([outcomes[each] for each in own]) + flipped) % 2
+            )
+        return np.array(values, int)[self.results]
+
+    def expanded(self) -> list[tuple[list[int], bool]]:
+        """Each result as outcomes alone, and whether it is flipped."""
+        width = max((max(term.outcomes, default=0) for term in self.terms), default=0) + 1
+        uses = _reached([term.earlier for term in self.terms], gf2.unit_rows(self.results, len(self.terms)))
+        outcomes = gf2.product(uses, gf2.from_rows([term.outcomes for term in self.terms], width))
+        flips = uses @ np.array([term.flipped for term in self.terms], int) % 2
+        return list(zip(gf2.to_rows(outcomes), map(bool, flips), strict=True))
+
+    def split(self, parities: Matrix) -> tuple[Matrix, bool]:
+        """Each row of outcomes as a sum of results, and whether nothing is left over."""
+        places = {index: place for place, index in enumerate(self.results)}
+        # Each term is an equation. With its unknowns numbered as they appear, the system is triangular or nearly so.
+        columns: dict[int, int] = {}
+        pivots: dict[int, tuple[set[int], set[int]]] = {}
+        for index, (earlier, outcomes, _) in enumerate(self.terms):
+            row, used = set[int](), set[int]()
+            for outcome in outcomes:
+                row ^= {columns.setdefault(outcome, len(columns))}
+            for term in (*earlier, index):
+                if term in places:
+                    used ^= {places[term]}
+                else:
+                    row ^= {columns.setdefault(~term, len(columns))}
+            while row and (pivot := pivots.get(max(row))):
+                row, used = row ^ pivot[0], used ^ pivot[1]
+            if row:
+                pivots[max(row)] = row, used
+        order = [columns.setdefault(outcome, len(columns)) for outcome in range(parities.shape[1])]
+        rows = [pivots.get(column, (set(), set())) for column in range(len(columns))]
+        met = _reached(
+            [row - {column} for column, (row, _) in enumerate(rows)],
+            gf2.product(parities, gf2.unit_rows(order, len(columns))),
+        )
+        results = gf2.product(met, gf2.from_rows([used for _, used in rows], len(self.results)))
+        return results, bool(np.array([bool(row) for row, _ in rows], bool)[met.indices].all())
+
+
+def _reached(earlier: Sequence[Sequence[int] | set[int]], starts: Matrix) -> Matrix:
+    """For each row of `starts`, the items met an odd number of times as each item is followed to its `earlier` ones."""
+    successors = gf2.transpose(gf2.from_rows(earlier, len(earlier)))
+    return gf2.transpose(sweep_back(successors, gf2.transpose(starts)))
