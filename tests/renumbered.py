@@ -1,6 +1,7 @@
 """The same circuit or code, written down in another order."""
 
 import random
+import re
 
 import numpy as np
 import stim
@@ -24,7 +25,9 @@ def renumbered(circuit, seed, *, qubits=True, targets=True, basis=False, offset=
     if qubits:
         rng.shuffle(names)
     sums = [{index} for index in range(circuit.num_observables)]
-    sums = rng.sample(mixed(sums, rng) if basis else sums, len(sums))
+    # A Pauli that two observables read would have a new fault between its two readings.
+    reads_paulis = re.search(r"OBSERVABLE_INCLUDE.* [XYZ]\d", str(circuit))
+    sums = rng.sample(mixed(sums, rng) if basis and not reads_paulis else sums, len(sums))
     result, places, detectors = stim.Circuit(), [], []
 
     def moved(target):

@@ -43,13 +43,13 @@ def symptoms(circuit, names=None):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_random_experiment_is_equivalent_to_itself_renumbered(seed):
-    circuit = random_experiment(seed)
+    circuit = random_experiment(seed).flattened()
     assert ftmaps.equiv(circuit, renumbered(circuit, seed, basis=seed % 2))
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_random_open_circuit_is_equivalent_to_itself_renumbered(seed):
-    circuit = random_circuit(seed, unitary=seed % 4 == 0)
+    circuit = random_circuit(seed, unitary=seed % 4 == 0).flattened()
     verdict = ftmaps.equiv(circuit, renumbered(circuit, seed, offset=1))
     assert verdict and verdict.signs_compared and "renumbered" in verdict.matching
 
@@ -109,6 +109,12 @@ def test_without_a_pairing_no_fault_is_blamed():
         assert verdict.same_channel is None and "cannot be paired" in str(verdict)
         assert verdict.unmatched == (0, 0) and not verdict.only_first and not verdict.only_second
     assert "time limit" in late.difference
+
+
+def test_a_cluster_without_detectors_is_not_blamed_for_the_order_of_its_records():
+    gates = "R 0 1 2 3\nCX 0 1 1 2 2 3\n"
+    verdict = ftmaps.equiv(stim.Circuit(f"{gates}M 0 1 2 3"), ftmaps.compile_circuit(stim.Circuit(f"{gates}M 2 0 3 1")))
+    assert verdict and not verdict.signs_compared
 
 
 def test_an_observable_is_never_paired_with_a_detector():

@@ -1,5 +1,6 @@
 """Pair the qubits of two circuits by the operations on them, and their records by what they measure."""
 
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -104,6 +105,9 @@ def _graph(
                 times[qubit].append(steps[qubit])
         for qubit in op.qubits:
             steps[qubit] += 1
+    for legs in _feedback(program):
+        for qubit, _ in legs:
+            uses["feedback", legs][qubit].append(0)
     points = {qubit: index for index, qubit in enumerate(qubits)}
     graph = Graph(marks.get(qubit) for qubit in qubits)
     for (name, legs), times in uses.items():
@@ -117,6 +121,14 @@ def _graph(
         ends = [graph.add(("input", pauli[qubit]), [points[qubit]]) for qubit in pauli.pauli_indices()]
         graph.add(("stabilizer", pauli.sign), ends)
     return graph
+
+
+def _feedback(program: Program) -> Iterator[Legs]:
+    """The qubits that each controlling record measures, with the qubit that it flips."""
+    firsts = [op.first for op in program.ops]
+    for nodes in program.feedback:
+        control, target = (program.ops[bisect_right(firsts, node) - 1] for node in nodes)
+        yield frozenset([*((qubit, "control") for qubit in control.qubits), (target.qubits[0], "target")])
 
 
 @lru_cache(maxsize=1024)

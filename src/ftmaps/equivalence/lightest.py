@@ -50,6 +50,22 @@ def _searched(basis: Array, seen: set[int], deadline: float) -> list[int]:
             seen |= new
             kept = _irreducible([*kept, *new], len(basis))
         idle = idle + 1 if kept == before else 0
+    return _closed(kept, len(basis), deadline)
+
+
+def _closed(kept: list[int], rank: int, deadline: float) -> list[int]:
+    """Random pivots miss the heavy vectors, but those mostly differ from one another by a single light one."""
+    pending = kept
+    while pending:
+        sums = set()
+        for vector in pending:
+            if time.monotonic() > deadline:
+                return kept
+            weight = vector.bit_count()
+            sums |= {vector ^ other for other in kept if (vector ^ other).bit_count() <= max(weight, other.bit_count())}
+        before = set(kept)
+        kept = _irreducible(before | sums, rank)
+        pending = [vector for vector in kept if vector not in before]
     return kept
 
 

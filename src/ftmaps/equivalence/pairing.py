@@ -21,6 +21,7 @@ from ftmaps.sources.kinds import CircuitModel, SpacetimeModel
 from ftmaps.sources.model import Model
 from ftmaps.sources.models import Source, as_model
 from ftmaps.spacetime.spacetime import Spacetime
+from ftmaps.support.memory import collector_paused
 from ftmaps.support.progress import stage
 
 _BY_NUMBER = "detectors and observables are paired by their numbers"
@@ -42,20 +43,34 @@ def is_annotated(source: Source) -> bool:
     return bool(as_model(source).complex.listed_webs.shape[0])
 
 
-def annotated_model(source: Source, with_noise: bool) -> Model:
+def _model(source: Source, with_noise: bool) -> Model:
     if not isinstance(source, stim.Circuit):
         return as_model(source)
     return CircuitModel(with_detectors(Spacetime(parse(source, with_noise=with_noise))))
 
 
-def pair_by_detectors(models: tuple[Model, Model], by_noise: bool, deadline: Callable[[], float]) -> Pairing | Mismatch:
+@collector_paused()
+def pair_by_detectors(
+    first: Source, second: Source, by_noise: bool, deadline: Callable[[], float]
+) -> Pairing | Mismatch:
     """A pairing under which all faults match; or else the best that can be believed."""
-    result = _Pairer(*both_faults(models, by_noise)).best(deadline)
+    models = _model(first, by_noise), _model(second, by_noise)
+    # Two derivations may choose differently, and then the faults differ through no fault of the circuits.
+    derived = any(isinstance(each, stim.Circuit) and not each.num_detectors for each in (first, second))
+    result = _Pairer(*both_faults(models, by_noise)).best(deadline, may_guess=not derived)
     if isinstance(result, Pairing):
         result.notes.append(_NO_SIGNS)
         if not models[0].complex.num_observables:
             result.notes.append("No observable is declared, so the logical action was not compared.")
     return result
+
+
+def pair_by_faults(sides: tuple[Faults, Faults], deadline: float) -> Pairing | None:
+    """One under which all faults match, found from those alone. Raises `TimeoutError` at the deadline."""
+    found = (each for rows in (_detectors, _lightest) for each in _Pairer(*sides).by_faults(rows, deadline))
+    if pairing := next((each for each in found if not each.unmatched), None):
+        pairing.notes, pairing.renumbering = [_NO_SIGNS], None
+    return pairing
 
 
 class _Pairer:
@@ -65,12 +80,12 @@ class _Pairer:
         circuits = all(isinstance(side.model, SpacetimeModel) for side in self.sides)
         self.programs: list[Program] = [side.model.spacetime.wiring.program for side in self.sides if circuits]
 
-    def best(self, deadline: Callable[[], float]) -> Pairing | Mismatch:
+    def best(self, deadline: Callable[[], float], may_guess: bool) -> Pairing | Mismatch:
         best: Pairing | None = None
         for pairing in self.as_listed():
             if not pairing.unmatched:
                 return pairing
-            best = _better(best, pairing)
+            best = _better(best, pairing, may_guess)
         end, finished = deadline(), True
         with stage("searching for a pairing"):
             for search in self.searches(settled=bool(best and best.trusted and (best.is_subset or best.matches_most))):
@@ -78,13 +93,13 @@ class _Pairer:
                     for pairing in search(halfway(end)):
                         if not pairing.unmatched:
                             return pairing
-                        best = _better(best, pairing)
+                        best = _better(best, pairing, may_guess)
                 except TimeoutError:
                     finished = False
         if best and (finished or best.trusted):
             best.notes += [] if finished else [f"Another pairing may match more faults: {OUT_OF_TIME}."]
             return best
-        reason = "no pairing of their detectors was found under which most faults match" if finished else OUT_OF_TIME
+        reason = "no convincing pairing of their detectors was found" if finished else OUT_OF_TIME
         if finished and self.sizes[0] != self.sizes[1]:
             text = "the first has {} detectors and {} observables, the second {} and {}"
             reason = text.format(*self.sizes[0], *self.sizes[1])
@@ -190,9 +205,9 @@ def _lightest(webs: bases.Webs, deadline: float) -> list[Matrix]:
     return [lightest_vectors(webs[0], halfway(deadline))[0]]
 
 
-def _better(best: Pairing | None, new: Pairing) -> Pairing | None:
+def _better(best: Pairing | None, new: Pairing, may_guess: bool) -> Pairing | None:
     """The one that leaves fewer faults unmatched, of those with some evidence for them."""
     new.trusted |= new.is_subset
-    if not (new.trusted or new.matches_most):
+    if not (new.trusted or may_guess and new.matches_most):
         return best
     return new if best is None or (new.unmatched, not new.trusted) < (best.unmatched, not best.trusted) else best

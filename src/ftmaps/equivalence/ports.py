@@ -13,7 +13,7 @@ from ftmaps.equivalence.faults import Mismatch, Pairing, both_faults
 from ftmaps.equivalence.flows import MOST_SIMULATED_QUBITS, Side, pair_webs, signs
 from ftmaps.equivalence.graphs import halfway
 from ftmaps.equivalence.layouts import Renaming, pair_records, renamings
-from ftmaps.equivalence.pairing import OUT_OF_TIME
+from ftmaps.equivalence.pairing import OUT_OF_TIME, pair_by_faults
 from ftmaps.equivalence.patterns import as_circuits, group_difference
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
@@ -51,11 +51,31 @@ def pair_by_flows(
         stabilizers, start = carried[0], "the input has the pattern's input stabilizers; "
     pairer = _Pairer(circuits, headers, stabilizers, outputs, start, ignore_signs or framed, by_noise)
     result = pairer.by_number()
-    # A cluster file says itself how it stands for a circuit.
-    if any(headers) or isinstance(result, Pairing) and not result.unmatched:
+    if isinstance(result, Pairing) and not result.unmatched:
         return result
     with stage("searching for a pairing"):
-        return pairer.improved(result, deadline())
+        if not any(headers):
+            result = pairer.improved(result, halfway(deadline()))
+        elif isinstance(result, Mismatch) and not result.signs_compared:
+            result.notes.append("No renumbering was tried: a cluster state is compared with its circuit as numbered.")
+            if pairer.closed and len(pairer.records[0].results) == len(pairer.records[1].results) > 1:
+                result.same_channel, result.difference = None, f"with records in order, {result.difference}"
+        if isinstance(result, Pairing) and not result.is_subset and pairer.rests_on_order(result):
+            return _doubted(result, deadline())
+    return result
+
+
+def _doubted(pairing: Pairing, deadline: float) -> Pairing | Mismatch:
+    """Without ports, the flows may well agree under a wrong order of the records."""
+    try:
+        if found := pair_by_faults(pairing.sides, deadline):
+            return found
+    except TimeoutError:
+        return Mismatch(pairing.matching, OUT_OF_TIME, None)
+    if not pairing.matches_most:
+        return Mismatch(pairing.matching, "nothing confirms that their records are in the same order", None)
+    pairing.trusted = False
+    return pairing
 
 
 class _Pairer:
@@ -80,12 +100,16 @@ class _Pairer:
             start = f"both are closed circuits, and start in {'an unknown state' if self.unknown else '|0>'}"
         self.stabilizers, self.outputs, self.start = stabilizers, outputs, start
         self.named = {qubit for pauli in stabilizers for qubit in pauli.pauli_indices()}
+        self.records = [
+            header.sums if header else Sums.of_single(range(len(program.record_nodes)))
+            for program, header in zip(self.programs, headers, strict=True)
+        ]
         self._spacetimes: dict[object, Spacetime] = {}
 
     def by_number(self) -> Pairing | Mismatch:
         failures = []
         for inputs, ends, ports_text in _port_choices(self.programs, self.headers, self.named, self.outputs):
-            for shared, records_text in _record_choices(self.programs, self.headers):
+            for shared, records_text in _record_choices(self.records):
                 matching = f"{self.start if self.closed else self.start + ports_text}; {records_text}"
                 result = self.compare((inputs, inputs), ends, shared, matching)
                 if isinstance(result, Pairing) or result.signs_compared:
@@ -114,7 +138,7 @@ class _Pairer:
                             break
                     elif complete:
                         return result
-                    elif _rank(result) < _rank(best):
+                    elif _rank(result) < _rank(best) or _rank(result) == _rank(best) and self.rests_on_order(best):
                         best, pinned = result, pinned or isinstance(result, Pairing) and not renaming.moved
             except TimeoutError:
                 finished = False
@@ -128,6 +152,13 @@ class _Pairer:
                 return Mismatch(best.matching, f"by number, {best.difference}, and {reason}", None)
             best.notes.append("No renumbering was found that makes them the same, but the search can miss one.")
         return best
+
+    def rests_on_order(self, result: Pairing | Mismatch) -> bool:
+        """Whether it pairs records that neither a port nor what they measure ties together."""
+        if isinstance(result, Mismatch) or result.renumbering or not self.closed and any(self.ports):
+            return False
+        first, second = ([op.qubits for op in program.measurements] for program in self.programs)
+        return first != second and min(len(first), len(second)) > 1
 
     @cached_property
     def ports(self) -> tuple[list[int], list[int]]:
@@ -150,7 +181,7 @@ class _Pairer:
             yield renaming
 
     def renamed(self, renaming: Renaming) -> Pairing | Mismatch:
-        qubits, count = renaming.qubits, len(renaming.records)
+        qubits = renaming.qubits
         if renaming.moved:
             back, theirs = {other: own for own, other in qubits.items()}, default_ports(self.programs[1])
             inputs, outputs = (
@@ -161,7 +192,7 @@ class _Pairer:
         else:
             inputs, ends, text = next(_port_choices(self.programs, self.headers, self.named, self.outputs))
             text += f"; {renaming.text}"
-        shared = [Sums.of_single(range(count)), Sums.of_single(renaming.records.tolist())]
+        shared = [self.records[0], Sums.of_single(renaming.records.tolist())]
         result = self.compare((inputs, [qubits.get(qubit, qubit) for qubit in inputs]), ends, shared, text)
         result.renumbering = renaming.tables
         return result
@@ -241,11 +272,7 @@ def _port_choices(
         yield inputs, (ours, theirs), text
 
 
-def _record_choices(programs: list[Program], headers: list[Header | None]) -> Iterator[tuple[list[Sums], str]]:
-    sides = [
-        header.sums if header else Sums.of_single(range(len(program.record_nodes)))
-        for program, header in zip(programs, headers, strict=True)
-    ]
+def _record_choices(sides: list[Sums]) -> Iterator[tuple[list[Sums], str]]:
     counts = [len(sums.results) for sums in sides]
     if counts[0] == counts[1]:
         yield sides, "records are paired in order"

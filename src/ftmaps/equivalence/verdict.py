@@ -17,14 +17,13 @@ from ftmaps.detectors.annotation import doubt_text
 from ftmaps.distances.distance import Distance, model_distance
 from ftmaps.equivalence.codes import ANY_RENUMBERING, pair_codes
 from ftmaps.equivalence.faults import SIDES, Faults, Mismatch, Pairing
-from ftmaps.equivalence.pairing import annotated_model, is_annotated, pair_by_detectors
+from ftmaps.equivalence.pairing import is_annotated, pair_by_detectors
 from ftmaps.equivalence.ports import pair_by_flows
 from ftmaps.mbqc.compiler import Compilation
 from ftmaps.mbqc.foliation import Foliation
 from ftmaps.sources.model import Fault, Model
 from ftmaps.sources.models import Source
 from ftmaps.support.errors import FtmapsError, unknown_name
-from ftmaps.support.memory import collector_paused
 
 _EXPLAINED = 20
 _SEARCH_SHARE = 0.75  # Of the time limit. The rest is kept for distances and explanations.
@@ -161,9 +160,7 @@ def equiv(
     elif isinstance(first, Code) or isinstance(second, Code):
         raise FtmapsError("a code can be compared only with another code, until it is a circuit. Foliate it first.")
     elif is_annotated(first) and is_annotated(second) and not as_open:
-        with collector_paused():
-            models = annotated_model(first, by_noise), annotated_model(second, by_noise)
-            result = pair_by_detectors(models, by_noise, clock.search_deadline)
+        result = pair_by_detectors(first, second, by_noise, clock.search_deadline)
     else:
         result = pair_by_flows(first, second, stabilizers, outputs, ignore_signs, by_noise, clock.search_deadline)
     if isinstance(result, Mismatch):
