@@ -186,3 +186,19 @@ def test_measurements_may_come_in_another_order():
     other = "\n".join(" ".join([words[0], *words[:0:-1]] if words[0] == "MR" else words) for words in lines)
     verdict = ftmaps.equiv(circuit, stim.Circuit(other))
     assert verdict and "by their qubits" in verdict.matching
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_stim_agrees_on_whether_a_pauli_gate_changes_a_sign(seed):
+    rng = random.Random(seed)
+    lines = str(random_circuit(seed).flattened()).replace("MPAD", "M").splitlines()
+    circuit = stim.Circuit("\nTICK\n".join([*lines, "I 0 1 2 3"]))
+    lines.insert(rng.randrange(len(lines)), f"{rng.choice('XYZ')} {rng.randrange(4)}")
+    other = stim.Circuit("\nTICK\n".join([*lines, "I 0 1 2 3"]))
+    verdict = ftmaps.equiv(circuit, other, outputs=(range(4), range(4)), time_limit=0)
+    assert verdict.signs_compared and verdict.same_channel == other.has_all_flows(circuit.flow_generators())
+
+
+def test_signs_pass_through_input_stabilizers():
+    assert equiv("S 0 1", "SQRT_ZZ 0 1\nZ 0", input_stabilizers=["ZZ"]).same_channel
+    assert not equiv("S 0 1", "SQRT_ZZ 0 1", input_stabilizers=["ZZ"]).same_channel

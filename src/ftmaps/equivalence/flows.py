@@ -8,14 +8,12 @@ import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import Span
-from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.algebra.elimination import Span, kernel, rank
+from ftmaps.algebra.gf2 import Matrix
 from ftmaps.algebra.paulis import from_paulis, product_texts, swap_parts
 from ftmaps.mbqc.sums import Sums
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError
-
-MOST_SIMULATED_QUBITS = 8000
 
 
 @dataclass(eq=False)
@@ -25,7 +23,6 @@ class Side:
     With `unknown_input`, the flows that read the input are left out.
     """
 
-    circuit: stim.Circuit
     spacetime: Spacetime
     inputs: list[int]
     outputs: list[int]
@@ -44,15 +41,19 @@ class Side:
         first, last = (swap_parts(gf2.take_columns(webs, self.spacetime.node_of(nodes))) for nodes in ends)
         return first, last
 
-    def records(self, webs: Matrix) -> tuple[Matrix, bool]:
-        """Each web's shared records, and whether they are all that it reads."""
+    def lifted(self, webs: Matrix) -> Matrix:
+        """The webs over all nodes of the wiring, with those inside boxes."""
         wiring = self.spacetime.wiring
         lifted = gf2.product(webs, gf2.unit_rows(self.spacetime.origins, wiring.program.num_nodes))
-        if wiring.program.feedback and wiring.hidden.any():
-            ends = np.concatenate([wiring.records, wiring.last_nodes(wiring.program.qubits)])
-            seeds = gf2.product(gf2.take_columns(lifted, ends), gf2.unit_rows(ends, lifted.shape[1]))
-            lifted = wiring.webs(gf2.to_rows(seeds), as_written=False)
-        return self.shared.split(wiring.written_records(lifted))
+        if not wiring.hidden.any():
+            return lifted
+        ends = np.concatenate([wiring.records, wiring.last_nodes(wiring.program.qubits)])
+        seeds = gf2.product(gf2.take_columns(lifted, ends), gf2.unit_rows(ends, lifted.shape[1]))
+        return wiring.webs(gf2.to_rows(seeds), as_written=False)
+
+    def records(self, webs: Matrix) -> tuple[Matrix, bool]:
+        """Each web's shared records, and whether they are all that it reads."""
+        return self.shared.split(self.spacetime.wiring.written_records(self.lifted(webs)))
 
     @cached_property
     def read(self) -> tuple[Matrix, bool]:
@@ -92,31 +93,41 @@ def pair_webs(first: Side, second: Side, stabilizers: Sequence[stim.PauliString]
     return gf2.stack(first.webs, gf2.zeros(len(extras[1]), first.webs.shape[1])), gf2.product(partners, second.webs)
 
 
+def carry_webs(
+    circuit: Side, cluster: Side, names: Sequence[str], stabilizers: Sequence[stim.PauliString]
+) -> Matrix | str:
+    """The cluster's web for each of the circuit's; or else a flow of one side alone.
+
+    A cluster has no time along which to find light webs, so they are built from the circuit's and then checked.
+    """
+    spacetime, wiring = cluster.spacetime, cluster.spacetime.wiring
+    before, after = circuit.paulis(circuit.webs)
+    ends = gf2.join(cluster.shared.outcomes_of(circuit.read[0], len(wiring.records)), swap_parts(after))
+    nodes = np.concatenate([wiring.records, wiring.last_nodes(cluster.outputs)])
+    seeds = gf2.product(ends, gf2.unit_rows(nodes, wiring.program.num_nodes))
+    webs = spacetime.restrict(wiring.webs(gf2.to_rows(seeds), as_written=True))
+    apart = _up_to_stabilizers(gf2.add(before, cluster.paulis(webs)[0]), circuit.inputs, stabilizers)
+    if (wrong := np.flatnonzero(gf2.weights(gf2.join(gf2.product(webs, spacetime.gauges.T), apart)))).size:
+        simplest = wrong[np.argmin(gf2.weights(gf2.join(before, after, circuit.read[0]))[wrong])]
+        return f"only the {names[0]} has the flow {circuit.flow_text(circuit.webs[[simplest]])}"
+    if webs.shape[1] - rank(spacetime.gauges) > rank(webs):
+        return f"only the {names[1]} has the flow {cluster.flow_text(kernel(spacetime.gauges, known=webs)[[0]])}"
+    cluster.webs = webs
+    return webs
+
+
 def _keys(side: Side, stabilizers: Sequence[stim.PauliString]) -> list[list[int]]:
     before, after = side.paulis(side.webs)
-    size = max([*side.inputs, *(len(pauli) - 1 for pauli in stabilizers), -1]) + 1
+    return gf2.to_rows(gf2.join(_up_to_stabilizers(before, side.inputs, stabilizers), after, side.read[0]))
+
+
+def on_inputs(stabilizers: Sequence[stim.PauliString], inputs: list[int]) -> Matrix:
+    size = max([*inputs, *(len(pauli) - 1 for pauli in stabilizers), -1]) + 1
+    return gf2.take_columns(from_paulis(stabilizers, size), [*inputs, *(qubit + size for qubit in inputs)])
+
+
+def _up_to_stabilizers(paulis: Matrix, inputs: list[int], stabilizers: Sequence[stim.PauliString]) -> Matrix:
     group = Span()
-    on_inputs = gf2.take_columns(from_paulis(stabilizers, size), [*side.inputs, *(q + size for q in side.inputs)])
-    for row in gf2.to_rows(on_inputs):
+    for row in gf2.to_rows(on_inputs(stabilizers, inputs)):
         group.add(row)
-    before = gf2.from_rows([group.reduce_fully(row)[0] for row in gf2.to_rows(before)], before.shape[1])
-    return gf2.to_rows(gf2.join(before, after, side.read[0]))
-
-
-def signs(side: Side, flows: tuple[Matrix, Matrix, Matrix], stabilizers: Sequence[stim.PauliString]) -> Array:
-    """The sign of each flow (input, output, shared records), from one run on halves of Bell pairs."""
-    size = max([side.circuit.num_qubits, *(qubit + 1 for qubit in side.inputs + side.outputs)])
-    partners = list(range(size, size + len(side.inputs)))
-    simulator = stim.TableauSimulator(seed=0)
-    simulator.h(*partners)
-    simulator.cx(*(qubit for pair in zip(partners, side.inputs, strict=True) for qubit in pair))
-    for pauli in stabilizers:
-        if simulator.peek_observable_expectation(pauli) == 0:
-            simulator.postselect_observable(pauli)
-    simulator.do(side.circuit.without_noise())
-    shared = side.shared.values(simulator.current_measurement_record())
-    products = zip(product_texts(flows[0], partners), product_texts(flows[1], side.outputs), strict=True)
-    values = [
-        simulator.peek_observable_expectation(stim.PauliString("*".join(filter(None, pair)))) for pair in products
-    ]
-    return np.asarray(np.array(values, int) * (-1) ** (flows[2] @ shared))
+    return gf2.from_rows([group.reduce_fully(row)[0] for row in gf2.to_rows(paulis)], paulis.shape[1])

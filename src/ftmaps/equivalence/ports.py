@@ -9,12 +9,13 @@ import stim
 from ftmaps.algebra.gf2 import Matrix
 from ftmaps.circuits.program import Program, parse, unroll
 from ftmaps.complexes.complex import ChainComplex
-from ftmaps.equivalence.faults import Mismatch, Pairing, both_faults
-from ftmaps.equivalence.flows import MOST_SIMULATED_QUBITS, Side, pair_webs, signs
+from ftmaps.equivalence.faults import SIDES, Mismatch, Pairing, both_faults
+from ftmaps.equivalence.flows import Side, carry_webs, pair_webs
 from ftmaps.equivalence.graphs import halfway
 from ftmaps.equivalence.layouts import Renaming, pair_records, renamings
 from ftmaps.equivalence.pairing import OUT_OF_TIME, pair_by_faults
 from ftmaps.equivalence.patterns import as_circuits, group_difference
+from ftmaps.equivalence.signs import opposite_signs
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.sums import Sums
@@ -49,7 +50,7 @@ def pair_by_flows(
         if len(carried) == 2 and (difference := group_difference(*carried)):
             return Mismatch("inputs are paired in order", difference)
         stabilizers, start = carried[0], "the input has the pattern's input stabilizers; "
-    pairer = _Pairer(circuits, headers, stabilizers, outputs, start, ignore_signs or framed, by_noise)
+    pairer = _Pairer(circuits, headers, stabilizers, outputs, start, framed, ignore_signs, by_noise)
     result = pairer.by_number()
     if isinstance(result, Pairing) and not result.unmatched:
         return result
@@ -86,10 +87,11 @@ class _Pairer:
         stabilizers: list[stim.PauliString],
         outputs: Outputs | None,
         start: str,
+        framed: bool,
         ignore_signs: bool,
         by_noise: bool,
     ) -> None:
-        self.circuits, self.headers, self.ignore_signs, self.by_noise = circuits, headers, ignore_signs, by_noise
+        self.headers, self.framed, self.ignore_signs, self.by_noise = headers, framed, ignore_signs or framed, by_noise
         self.parsed = [parse(circuit) for circuit in circuits]
         self.programs = [unroll(each) for each in self.parsed]
         self.closed = any(header and header.ports is None for header in headers)
@@ -199,34 +201,37 @@ class _Pairer:
 
     def compare(self, inputs: Outputs, outputs: Outputs, shared: list[Sums], matching: str) -> Pairing | Mismatch:
         a, b = (self.side(index, list(inputs[index]), list(outputs[index]), shared[index]) for index in (0, 1))
-        if isinstance(webs := pair_webs(a, b, self.stabilizers), str):
+        webs, lead = self.paired_webs(a, b)
+        if isinstance(webs, str):
             return Mismatch(matching, webs)
         notes = []
-        if any(each.num_observables for each in self.circuits):
+        if any(each.circuit.num_observables for each in self.parsed):
             notes.append("All deterministic parities were compared, whichever are declared as observables.")
-        if excuse := self.reason_to_skip_signs(a, b):
-            notes.append(f"Signs were not compared: {excuse}.")
-        else:
-            flows = (*a.paulis(a.webs), a.read[0])
-            if (wrong := np.flatnonzero(signs(a, flows, self.stabilizers) != signs(b, flows, self.stabilizers))).size:
-                text = f"the flow {a.flow_text(a.webs[wrong[:1]])} has opposite signs. --ignore-signs allows that"
-                return Mismatch(matching, text, notes=notes, signs_compared=True)
-        sides = both_faults((_paired_model(a, webs[0], a), _paired_model(b, webs[1], a)), self.by_noise)
-        return Pairing(matching, sides, notes=notes, signs_compared=not excuse)
+        if not (signed := not self.ignore_signs and a.read[1] and b.read[1]):
+            notes.append("Signs were not compared: the two agree up to a known Pauli correction.")
+        elif (wrong := opposite_signs((a, b), webs, self.stabilizers)).size:
+            text = f"the flow {a.flow_text(webs[0][wrong[:1]])} has opposite signs. --ignore-signs allows that"
+            return Mismatch(matching, text, notes=notes, signs_compared=True)
+        sides = both_faults((_paired_model(a, webs[0], lead), _paired_model(b, webs[1], lead)), self.by_noise)
+        return Pairing(matching, sides, notes=notes, signs_compared=signed)
+
+    def paired_webs(self, a: Side, b: Side) -> tuple[tuple[Matrix, Matrix] | str, Side]:
+        """Also gives the side whose webs they start with."""
+        clusters = [header is not None for header in self.headers]
+        if sum(clusters) != 1 or self.framed or len(self.records[0].results) != len(self.records[1].results):
+            return pair_webs(a, b, self.stabilizers), a
+        if clusters[1]:
+            webs = carry_webs(a, b, SIDES, self.stabilizers)
+            return webs if isinstance(webs, str) else (a.webs, webs), a
+        webs = carry_webs(b, a, SIDES[::-1], self.stabilizers)
+        return webs if isinstance(webs, str) else (webs, b.webs), b
 
     def side(self, index: int, inputs: list[int], outputs: list[int], shared: Sums) -> Side:
         if (key := (index, frozenset(inputs), frozenset(outputs))) not in self._spacetimes:
             self._spacetimes[key] = Spacetime(
                 self.parsed[index].including(inputs), open=True, input_stabilizers=self.stabilizers, outputs=outputs
             )
-        return Side(self.circuits[index], self._spacetimes[key], inputs, outputs, shared, self.unknown)
-
-    def reason_to_skip_signs(self, a: Side, b: Side) -> str | None:
-        if self.ignore_signs or not (a.read[1] and b.read[1]):
-            return "the two agree up to a known Pauli correction"
-        if max(side.circuit.num_qubits + len(side.inputs) for side in (a, b)) > MOST_SIMULATED_QUBITS:
-            return f"that is done up to {MOST_SIMULATED_QUBITS} qubits"
-        return None
+        return Side(self._spacetimes[key], inputs, outputs, shared, self.unknown)
 
 
 def _rank(result: Pairing | Mismatch) -> tuple[int, int]:
@@ -234,9 +239,9 @@ def _rank(result: Pairing | Mismatch) -> tuple[int, int]:
     return (0, result.unmatched) if isinstance(result, Pairing) else (1, not result.signs_compared)
 
 
-def _paired_model(side: Side, webs: Matrix, first: Side) -> Model:
-    complex_ = first.spacetime.complex
-    logical = np.isin(np.arange(webs.shape[0]), range(complex_.num_detectors, first.webs.shape[0]))
+def _paired_model(side: Side, webs: Matrix, lead: Side) -> Model:
+    complex_ = lead.spacetime.complex
+    logical = np.isin(np.arange(webs.shape[0]), range(complex_.num_detectors, lead.webs.shape[0]))
     return CircuitModel(
         side.spacetime, complex_=ChainComplex(None, webs[~logical], webs[logical], nodes=side.spacetime.nodes)
     )

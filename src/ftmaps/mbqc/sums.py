@@ -61,10 +61,14 @@ class Sums(NamedTuple):
     def expanded(self) -> list[tuple[list[int], bool]]:
         """Each result as outcomes alone, and whether it is flipped."""
         width = max((max(term.outcomes, default=0) for term in self.terms), default=0) + 1
-        uses = _reached([term.earlier for term in self.terms], gf2.unit_rows(self.results, len(self.terms)))
-        outcomes = gf2.product(uses, gf2.from_rows([term.outcomes for term in self.terms], width))
-        flips = uses @ np.array([term.flipped for term in self.terms], int) % 2
-        return list(zip(gf2.to_rows(outcomes), map(bool, flips), strict=True))
+        outcomes = self.outcomes_of(gf2.identity(len(self.results)), width)
+        return list(zip(gf2.to_rows(outcomes), map(bool, self.values([0] * width)), strict=True))
+
+    def outcomes_of(self, rows: Matrix, width: int) -> Matrix:
+        """Each row of results as a sum of outcomes. Terms that cancel are followed no further."""
+        starts = gf2.product(rows, gf2.unit_rows(self.results, len(self.terms)))
+        uses = _reached([term.earlier for term in self.terms], starts)
+        return gf2.product(uses, gf2.from_rows([term.outcomes for term in self.terms], width))
 
     def split(self, parities: Matrix) -> tuple[Matrix, bool]:
         """Each row of outcomes as a sum of results, and whether nothing is left over."""
