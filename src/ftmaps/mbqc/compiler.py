@@ -16,7 +16,7 @@ from ftmaps.circuits.text import circuit_from_text
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.gates.faults import faulty_nodes
-from ftmaps.mbqc.gluing import Cluster, virtual
+from ftmaps.mbqc.gluing import NOTHING, Cluster, virtual
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.readout import Outcomes
@@ -68,7 +68,7 @@ class Compilation:
         if not spec.is_plain:
             return compile_spacetime(spacetime.around(noisy_circuit(spacetime.circuit, spec))).to_circuit()
         if noise is None:
-            return self._written(self.pattern, self.noise, spacetime.tags)
+            return self._written(self.pattern, self.maps.forward.carry(spacetime.noise), spacetime.tags)
         flips = self.maps.forward.carry(Noise.uniform(self.maps.source, noise))
         return self._written(
             self.pattern, flips, spacetime.tags and spacetime.tags._replace(cases=np.zeros(len(flips), int))
@@ -83,7 +83,9 @@ class Compilation:
             lines.insert(
                 0, Header.of(pattern, sums, ports[:2] if ports else None, unknown_input, self._inverted).line()
             )
-        return circuit_from_text("\n".join(lines) + "\n")
+        text = "\n".join([*lines, ""])
+        del lines, noise  # Stim's copy of a large cluster needs the room.
+        return circuit_from_text(text)
 
     @cached_property
     def _inverted(self) -> frozenset[int]:
@@ -129,8 +131,9 @@ def compile_spacetime(spacetime: Spacetime) -> Compilation:
     source, wiring = spacetime.complex, spacetime.wiring
     cluster = Cluster(spacetime)
     cluster.shrink()
-    faults = np.array(cluster.faults, np.int64)
-    kept = np.setdiff1d(np.arange(len(faults)), list(cluster.merged))
+    faults, edges = cluster.faults, cluster.take_edges()
+    removed, heirs = (np.fromiter(each, int) for each in (cluster.merged, cluster.merged.values()))
+    kept = np.delete(np.arange(len(faults)), removed)
     # A leg that stands for no fault is placed with the fault before it.
     anchors = faults[np.maximum.accumulate(np.where(faults >= 0, np.arange(len(faults)), 0))]
     kept = kept[np.argsort(wiring.layers[anchors[kept]], kind="stable")]
@@ -144,22 +147,17 @@ def compile_spacetime(spacetime: Spacetime) -> Compilation:
     ]
     origins = np.concatenate([faults[kept], *port_nodes])
     backward = np.where(origins >= 0, spacetime.node_of(origins), -1)
-    heirs = number.tolist()
-    for vertex, heir in reversed(cluster.merged.items()):
-        heirs[vertex] = heirs[heir] if heir >= 0 else -1 if heir == -1 else len(kept) + virtual(heir)
-    forward = np.array([*heirs, -1])[cluster.vertex_of]
+    forward = _final_nodes(number, removed, heirs)[cluster.vertex_of]
     forward[port_nodes[0]] = np.where(
         forward[port_nodes[0]] < 0, len(kept) + np.arange(len(inputs)), forward[port_nodes[0]]
     )
 
-    degrees = [len(neighbours) for neighbours in cluster.neighbours]
-    ends = (np.repeat(number, degrees), number[[other for neighbours in cluster.neighbours for other in neighbours]])
     pull = gf2.unit_rows(backward, source.num_errors).T
-    loops, signs = number[list(cluster.loops)], np.array(cluster.signs, np.int64)
+    loops, signs = number[list(cluster.loops)], cluster.signs
     outcomes = Outcomes(spacetime, faults[kept], signs[signs >= 0])
     pattern: Pattern = Pattern(
         len(kept),
-        np.stack(ends, axis=1)[ends[0] < ends[1]],
+        number[edges],
         y_measured=loops,
         inputs=number[cluster.inputs],
         outputs=number[cluster.outputs],
@@ -174,6 +172,17 @@ def compile_spacetime(spacetime: Spacetime) -> Compilation:
     )
     maps = Equivalence.from_images(source, pattern.complex, forward[spacetime.origins], backward)
     return Compilation(outcomes, pattern, maps)
+
+
+def _final_nodes(number: Array, removed: Array, heirs: Array) -> Array:
+    """For each vertex and then for none, the error node of the pattern that stands for its fault, or -1."""
+    nodes, onward = np.append(number, -1), np.arange(len(number) + 1)
+    at_port = heirs < NOTHING
+    nodes[removed[at_port]] = len(number) - len(removed) + virtual(0) - heirs[at_port]
+    onward[removed[heirs >= 0]] = heirs[heirs >= 0]
+    while not np.array_equal(further := onward[onward], onward):
+        onward = further
+    return np.asarray(nodes[onward])
 
 
 def _input_stabilizers(spacetime: Spacetime) -> list[stim.PauliString]:

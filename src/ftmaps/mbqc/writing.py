@@ -44,7 +44,7 @@ def cluster_lines(
     tags: Tags | None = None,
     inverted: Collection[int] = (),
 ) -> list[str]:
-    """The outcomes of the `inverted` vertices are recorded the other way round."""
+    """Runs of lines. The outcomes of the `inverted` vertices are recorded the other way round."""
     qubits = _qubits(pattern, ports)
     measurements, order = pattern.measurement_lines(qubits, inverted)
     lines = _coordinate_lines(pattern, qubits) + pattern.entangling_lines(qubits)
@@ -72,11 +72,14 @@ def _qubits(pattern: Pattern, ports: Ports | None) -> Array:
 def _coordinate_lines(pattern: Pattern, qubits: Array) -> list[str]:
     if not pattern.coordinates.size:
         return []
-    values, which = np.unique(pattern.coordinates, return_inverse=True)
-    texts = [repr(value).removesuffix(".0") for value in values.tolist()]
-    table: Array = which.reshape(pattern.coordinates.shape)
-    rows = zip(qubits.tolist(), table.tolist(), strict=True)
-    return [f"QUBIT_COORDS({', '.join([texts[index] for index in row])}) {qubit}" for qubit, row in rows]
+    # Each line is the words of its numbers, so that no string is made for one line.
+    pieces = np.empty((len(qubits), pattern.coordinates.shape[1] + 1), object)
+    for axis, column in enumerate(pattern.coordinates.T):
+        values, which = np.unique(column, return_inverse=True)
+        start = ", " if axis else "\nQUBIT_COORDS("
+        pieces[:, axis] = np.array([start + repr(value).removesuffix(".0") for value in values.tolist()], object)[which]
+    pieces[:, -1] = [f") {qubit}" for qubit in qubits.tolist()]
+    return ["".join(pieces.ravel().tolist())[1:]]
 
 
 def _noise_lines(pattern: Pattern, noise: Noise, qubits: Array, tags: Tags | None) -> list[str]:
