@@ -196,7 +196,8 @@ def test_stim_agrees_on_whether_a_pauli_gate_changes_a_sign(seed):
     lines.insert(rng.randrange(len(lines)), f"{rng.choice('XYZ')} {rng.randrange(4)}")
     other = stim.Circuit("\nTICK\n".join([*lines, "I 0 1 2 3"]))
     verdict = ftmaps.equiv(circuit, other, outputs=(range(4), range(4)), time_limit=0)
-    assert verdict.signs_compared and verdict.same_channel == other.has_all_flows(circuit.flow_generators())
+    same = all(other.has_flow(flow) == circuit.has_flow(flow) for flow in circuit.flow_generators())
+    assert verdict.signs_compared and verdict.same_channel == same
 
 
 def test_signs_pass_through_input_stabilizers():

@@ -11,6 +11,7 @@ from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.circuits.program import Program, parse
 from ftmaps.detectors.annotation import with_detectors
 from ftmaps.equivalence import bases
+from ftmaps.equivalence.clusters import cluster_complex
 from ftmaps.equivalence.faults import Faults, Mismatch, Pairing, both_faults
 from ftmaps.equivalence.graphs import Graph, halfway, isomorphisms
 from ftmaps.equivalence.layouts import Renaming, pair_records, renamings
@@ -54,13 +55,22 @@ def pair_by_detectors(
     first: Source, second: Source, by_noise: bool, deadline: Callable[[], float]
 ) -> Pairing | Mismatch:
     """A pairing under which all faults match; or else the best that can be believed."""
-    models = _model(first, by_noise), _model(second, by_noise)
-    # Two derivations may choose differently, and then the faults differ through no fault of the circuits.
-    derived = any(isinstance(each, stim.Circuit) and not each.num_detectors for each in (first, second))
-    result = _Pairer(*both_faults(models, by_noise)).best(deadline, may_guess=not derived)
+    sources = first, second
+    clusters = [cluster_complex(each) if isinstance(each, stim.Circuit) and not by_noise else None for each in sources]
+    a, b = (Model(own) if own else _model(each, by_noise) for each, own in zip(sources, clusters, strict=True))
+    sides = both_faults((a, b), by_noise)
+    result: Pairing | Mismatch = (by_number := Pairing(_BY_NUMBER, sides))
+    if _sizes(sides[0]) != _sizes(sides[1]) or by_number.unmatched:
+        # To be paired otherwise, or to have its faults named by their lines, a cluster must be unrolled after all.
+        a, b = (
+            _model(each, by_noise) if own else old for each, own, old in zip(sources, clusters, (a, b), strict=True)
+        )
+        # Two derivations may choose differently, and then the faults differ through no fault of the circuits.
+        derived = any(isinstance(each, stim.Circuit) and not each.num_detectors for each in sources)
+        result = _Pairer(*both_faults((a, b), by_noise)).best(deadline, may_guess=not derived)
     if isinstance(result, Pairing):
         result.notes.append(_NO_SIGNS)
-        if not models[0].complex.num_observables:
+        if not a.complex.num_observables:
             result.notes.append("No observable is declared, so the logical action was not compared.")
     return result
 
@@ -76,7 +86,7 @@ def pair_by_faults(sides: tuple[Faults, Faults], deadline: float) -> Pairing | N
 class _Pairer:
     def __init__(self, first: Faults, second: Faults) -> None:
         self.first, self.second = self.sides = first, second
-        self.sizes = [(side.complex.num_detectors, side.complex.num_observables) for side in self.sides]
+        self.sizes = [_sizes(side) for side in self.sides]
         circuits = all(isinstance(side.model, SpacetimeModel) for side in self.sides)
         self.programs: list[Program] = [side.model.spacetime.wiring.program for side in self.sides if circuits]
 
@@ -110,9 +120,9 @@ class _Pairer:
         count, width = self.sizes[1][0], sum(self.sizes[1])
         places = [side.model.complex.detector_coordinates for side in self.sides]
         if self.sizes[0] == self.sizes[1]:
-            yield (pairing := Pairing(_BY_NUMBER, self.sides, trusted=False))
-            if places[0] == places[1] and len(set(places[0])) == count and all(places[0]):
-                yield Pairing(_BY_NUMBER, self.sides, trusted=pairing.matches_most)
+            pairing = Pairing(_BY_NUMBER, self.sides)
+            pairing.trusted = places[0] == places[1] and len(set(places[0]) - {()}) == count and pairing.matches_most
+            yield pairing
         if self.programs and len(self.programs[0].record_nodes) == len(self.programs[1].record_nodes):
             in_order = np.arange(len(self.programs[0].record_nodes))
             renaming = pair_records(self.programs[0], self.programs[1])
@@ -191,6 +201,10 @@ class _Pairer:
                 yield self.paired(detectors, observables, how, trusted=False)
             else:
                 yield from self.fitted(detectors, how)
+
+
+def _sizes(side: Faults) -> tuple[int, int]:
+    return side.complex.num_detectors, side.complex.num_observables
 
 
 def _listed(webs: bases.Webs, deadline: float) -> list[Matrix]:
