@@ -46,47 +46,44 @@ def _tagged_lines(
         # Stim adds up the alike cases of a channel in its error model, but not those of a chain.
         symptoms = gf2.fingerprints(noise.vectors, gf2.fingerprints(gf2.transpose(complex_.listed_webs)))
         noise = join_alike_cases(noise, gf2.group_keys(symptoms)[0])
-    classes, firsts = gf2.group_keys(gf2.fingerprints(noise.vectors, gf2.fingerprints(images)))
-    acting = (classes >= 0) & (noise.probabilities > 0)
-    alone = acting & (noise.channels == INDEPENDENT)
-    rates = odd_probabilities(noise.probabilities[alone], classes[alone], len(firsts))
-    values, which = np.unique(rates[rates > 0], return_inverse=True)
+    rates, products, chained = _merged(noise, images)
+    values, which = np.unique(rates, return_inverse=True)
     texts = [f"{tag}({value!r})" for value in values.tolist()]
-    products = gf2.product(noise.vectors[firsts[rates > 0]], images)
 
     single, singles = gf2.weights(products) == 1, defaultdict(list)
     for index, column in zip(which[single].tolist(), products[single].indices.tolist(), strict=True):
         singles[paulis[column][0], index].append(paulis[column][1:])
     lines = [f"{letter}_ERROR{texts[index]} {' '.join(qubits)}" for (letter, index), qubits in singles.items()]
-    lines += _blocks(np.array([f"E{text}" for text in texts], object)[which[~single]], products[~single], paulis)
+    lines += _blocks(np.array([f"\nE{text}" for text in texts], object)[which[~single]], products[~single], paulis)
 
-    chained = np.flatnonzero(acting & ~alone)
     current, unspent, heads = INDEPENDENT, 1.0, []
     own_tags = [tag] * len(chained) if case_tags is None else case_tags[chained]
     cases = noise.channels[chained].tolist(), noise.probabilities[chained].tolist(), own_tags
     for channel, rate, own_tag in zip(*cases, strict=True):
         name, unspent = ("ELSE_CORRELATED_ERROR", unspent) if channel == current else ("E", 1.0)
-        heads.append(f"{name}{own_tag}({rate / max(unspent, rate)!r})")
+        heads.append(f"\n{name}{own_tag}({rate / max(unspent, rate)!r})")
         current, unspent = channel, unspent - rate
-    return lines + _blocks(heads, gf2.product(noise.vectors[chained], images), paulis)
+    return lines + _blocks(np.array(heads, object), gf2.product(noise.vectors[chained], images), paulis)
 
 
-def _blocks(heads: Sequence[str] | Array, rows: Matrix, names: Sequence[str]) -> list[str]:
-    """Runs of lines, each line a head and then the names of its row's columns. No string is made for one line."""
+def _merged(noise: Noise, images: Matrix) -> tuple[Array, Matrix, Array]:
+    """The rate and the image of each set of independent cases that act alike; and the other cases that act at all."""
+    classes, firsts = gf2.group_keys(gf2.fingerprints(noise.vectors, gf2.fingerprints(images)))
+    acting = (classes >= 0) & (noise.probabilities > 0)
+    alone = acting & (noise.channels == INDEPENDENT)
+    rates = odd_probabilities(noise.probabilities[alone], classes[alone], len(firsts))
+    return rates[rates > 0], gf2.product(noise.vectors[firsts[rates > 0]], images), np.flatnonzero(acting & ~alone)
+
+
+def _blocks(heads: Array, rows: Matrix, names: Sequence[str]) -> list[str]:
+    """Runs of lines, each a head, which starts with a line break, and the names of its row's columns."""
     if not len(heads):
         return []
-    words, blocks = np.array(names, object), []
+    words, blocks = " " + np.array(names, object), []
     for start in range(0, len(heads), _BLOCK):
         ends = rows.indptr[start : start + _BLOCK + 1]
-        firsts = ends[:-1] - ends[0] + np.arange(len(ends) - 1)
-        # Each word is followed by a space, or by the end of its line.
-        pieces = np.empty((ends[-1] - ends[0] + len(firsts), 2), object)
-        is_name = np.ones(len(pieces), bool)
-        is_name[firsts] = False
-        pieces[firsts, 0], pieces[is_name, 0] = heads[start : start + _BLOCK], words[rows.indices[ends[0] : ends[-1]]]
-        pieces[:, 1] = " "
-        pieces[firsts[1:] - 1, 1] = "\n"
-        blocks.append("".join(pieces.ravel()[:-1].tolist()))
+        pieces = np.insert(words[rows.indices[ends[0] : ends[-1]]], ends[:-1] - ends[0], heads[start : start + _BLOCK])
+        blocks.append("".join(pieces.tolist())[1:])
     return blocks
 
 

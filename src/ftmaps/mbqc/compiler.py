@@ -64,17 +64,16 @@ class Compilation:
             tags = spacetime.tags
             return scheduled_circuit(self.pattern, spec, ideal=self.ideal_vertices, inverted=self._inverted, tags=tags)
         if noise_model == "vertex":
-            return self._written(*on_vertices(self.pattern, spec), None)
+            return circuit_from_text(self._text(*on_vertices(self.pattern, spec), None))
         if not spec.is_plain:
             return compile_spacetime(spacetime.around(noisy_circuit(spacetime.circuit, spec))).to_circuit()
         if noise is None:
-            return self._written(self.pattern, self.maps.forward.carry(spacetime.noise), spacetime.tags)
+            return circuit_from_text(self._text(self.pattern, self.maps.forward.carry(spacetime.noise), spacetime.tags))
         flips = self.maps.forward.carry(Noise.uniform(self.maps.source, noise))
-        return self._written(
-            self.pattern, flips, spacetime.tags and spacetime.tags._replace(cases=np.zeros(len(flips), int))
-        )
+        tags = spacetime.tags and spacetime.tags._replace(cases=np.zeros(len(flips), int))
+        return circuit_from_text(self._text(self.pattern, flips, tags))
 
-    def _written(self, pattern: Pattern, noise: Noise, tags: Tags | None) -> stim.Circuit:
+    def _text(self, pattern: Pattern, noise: Noise, tags: Tags | None) -> str:
         ends = self._spacetime.ends
         ports = Ports(ends.inputs, ends.outputs, self._spacetime.qubits) if ends.open else None
         lines = cluster_lines(pattern, noise, ports, tags=tags, inverted=self._inverted)
@@ -83,9 +82,7 @@ class Compilation:
             lines.insert(
                 0, Header.of(pattern, sums, ports[:2] if ports else None, unknown_input, self._inverted).line()
             )
-        text = "\n".join([*lines, ""])
-        del lines, noise  # Stim's copy of a large cluster needs the room.
-        return circuit_from_text(text)
+        return "\n".join([*lines, ""])
 
     @cached_property
     def _inverted(self) -> frozenset[int]:
@@ -133,6 +130,7 @@ def compile_spacetime(spacetime: Spacetime) -> Compilation:
     cluster.shrink()
     faults, edges = cluster.faults, cluster.take_edges()
     removed, heirs = (np.fromiter(each, int) for each in (cluster.merged, cluster.merged.values()))
+    cluster.merged.clear()
     kept = np.delete(np.arange(len(faults)), removed)
     # A leg that stands for no fault is placed with the fault before it.
     anchors = faults[np.maximum.accumulate(np.where(faults >= 0, np.arange(len(faults)), 0))]

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import chain, pairwise
+from itertools import chain, islice, repeat
 
 import numpy as np
 
@@ -45,6 +45,11 @@ class Cluster:
     """A graph under construction. Z on vertex v is the circuit's fault on node `faults[v]`."""
 
     def __init__(self, spacetime: Spacetime) -> None:
+        self.merged: dict[int, int] = {}  # Each removed vertex, with the one that now stands for its fault.
+        self.neighbours = _sets(*self._glue(spacetime))
+
+    def _glue(self, spacetime: Spacetime) -> tuple[Array, Array]:
+        """Returns the neighbours of all vertices one after another, and how many each has."""
         faults, tables = _laid_out(spacetime)
         start_of = np.full(spacetime.wiring.program.num_nodes, NOTHING)
         start_of[tables["starts"][1]] = tables["starts"][0]
@@ -74,14 +79,13 @@ class Cluster:
         self.probed = set() if spacetime.open else set(number[tables["probed"][0]].tolist())
         self.inputs: list[int] = number[tables["inputs"][0]].tolist()
         self.outputs: list[int] = number[tables["outputs"][0]].tolist()
-        self.merged: dict[int, int] = {}  # Each removed vertex, with the one that now stands for its fault.
 
         # A vertex meets its own piece, then the wire into it and its record, and last the wire out of it.
-        links = [(starts[alike], spares[alike]), (np.where(alike, spares, starts), ends)]
-        pairs = [tables["edges"].T.ravel(), tables["edges"][::-1].T.ravel()]
-        for own, other in links[1][::-1], tables["tails"], tables["tails"][::-1], links[0][::-1], links[0], links[1]:
-            pairs = [np.concatenate([pairs[0], own]), np.concatenate([pairs[1], other])]
-        self.neighbours = _sets(number[pairs[0]], number[pairs[1]], len(self.faults))
+        spared, entering = np.stack([starts, spares])[:, alike], np.stack([ends, np.where(alike, spares, starts)])
+        edges, tails = tables["edges"], tables["tails"]
+        inner = np.stack([edges.T.ravel(), edges[::-1].T.ravel()])
+        owners, members = number[np.hstack([inner, entering, tails, tails[::-1], spared[::-1], spared, entering[::-1]])]
+        return members[np.argsort(owners, kind="stable")], np.bincount(owners, minlength=len(self.faults))
 
     def shrink(self) -> None:
         """Remove pairs of X-measured vertices that only pass faults along. No fault is lost.
@@ -164,9 +168,7 @@ def virtual(port: int) -> int:
     return -2 - port
 
 
-def _sets(owners: Array, members: Array, count: int) -> list[set[int]]:
+def _sets(members: Array, counts: Array) -> list[set[int]]:
     """Each is filled in the order given."""
-    numbers = np.arange(count).astype(object)  # One object for each number, however many sets hold it.
-    listed = numbers[members[np.argsort(owners, kind="stable")]].tolist()
-    bounds = [0, *np.cumsum(np.bincount(owners, minlength=count)).tolist()]
-    return [set(listed[start:end]) for start, end in pairwise(bounds)]
+    numbers = np.arange(len(counts)).astype(object)  # One object for each number, however many sets hold it.
+    return list(map(set, map(islice, repeat(iter(numbers[members].tolist())), counts.tolist())))
