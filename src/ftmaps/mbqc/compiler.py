@@ -13,7 +13,7 @@ from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.circuits.noising import noisy_circuit
 from ftmaps.circuits.tags import Tags
 from ftmaps.circuits.text import circuit_from_text
-from ftmaps.complexes.maps import Equivalence
+from ftmaps.complexes.maps import ChainMap, Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.gates.faults import faulty_nodes
 from ftmaps.mbqc.gluing import NOTHING, Cluster, virtual
@@ -68,15 +68,15 @@ class Compilation:
         if not spec.is_plain:
             return compile_spacetime(spacetime.around(noisy_circuit(spacetime.circuit, spec))).to_circuit()
         if noise is None:
-            return circuit_from_text(self._text(self.pattern, self.maps.forward.carry(spacetime.noise), spacetime.tags))
+            return circuit_from_text(self._text(self.pattern, spacetime.noise, spacetime.tags, self.maps.forward))
         flips = self.maps.forward.carry(Noise.uniform(self.maps.source, noise))
         tags = spacetime.tags and spacetime.tags._replace(cases=np.zeros(len(flips), int))
         return circuit_from_text(self._text(self.pattern, flips, tags))
 
-    def _text(self, pattern: Pattern, noise: Noise, tags: Tags | None) -> str:
+    def _text(self, pattern: Pattern, noise: Noise, tags: Tags | None, through: ChainMap | None = None) -> str:
         ends = self._spacetime.ends
         ports = Ports(ends.inputs, ends.outputs, self._spacetime.qubits) if ends.open else None
-        lines = cluster_lines(pattern, noise, ports, tags=tags, inverted=self._inverted)
+        lines = cluster_lines(pattern, noise, ports, tags=tags, inverted=self._inverted, through=through)
         if ports or not pattern.complex.num_detectors:
             sums, unknown_input = self._outcomes.records(pattern), not (ports or ends.starts_in_zeros)
             lines.insert(

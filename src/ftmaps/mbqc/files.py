@@ -93,7 +93,8 @@ def parse_pattern(text: str) -> Pattern:
         raise FtmapsError(f"not valid JSON: {error}") from error
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise FtmapsError(f'a pattern file has "format": "{FORMAT}"')
-    if (version := fields.get("version")) not in list(_READOUTS):
+    _check_shape(version := fields.get("version"), int, "version")
+    if version not in _READOUTS:
         raise FtmapsError(f"the pattern has format version {version!r}; this release reads 1 to {VERSION}")
     shapes = _SHAPES | {"readout": _READOUTS[fields["version"]]}
     for name, value in fields.items():

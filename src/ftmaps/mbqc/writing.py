@@ -11,6 +11,7 @@ from ftmaps.circuits.flips import instruction, noise_lines, parity_lines
 from ftmaps.circuits.noise_models import NOISE_MODELS
 from ftmaps.circuits.tags import Tags
 from ftmaps.circuits.text import lookbacks
+from ftmaps.complexes.maps import ChainMap
 from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.pattern import Pattern, readout_parts, readout_sums
 from ftmaps.mbqc.scheduling import probes
@@ -43,13 +44,17 @@ def cluster_lines(
     *,
     tags: Tags | None = None,
     inverted: Collection[int] = (),
+    through: ChainMap | None = None,
 ) -> list[str]:
-    """Runs of lines. The outcomes of the `inverted` vertices are recorded the other way round."""
+    """Runs of lines. The outcomes of the `inverted` vertices are recorded the other way round.
+
+    The noise is on the pattern's complex, or else on the source of a map `through` which it gets there.
+    """
     qubits = _qubits(pattern, ports)
     measurements, order = pattern.measurement_lines(qubits, inverted)
     lines = _coordinate_lines(pattern, qubits) + pattern.entangling_lines(qubits)
     if noise is not None:
-        lines += _noise_lines(pattern, noise, qubits, tags)
+        lines += _noise_lines(pattern, noise, qubits, tags, through)
     if ports:
         return lines + measurements + _correction_lines(pattern, qubits, order, ports.outputs)
     for vertex, observables in probes(pattern):
@@ -72,24 +77,29 @@ def _qubits(pattern: Pattern, ports: Ports | None) -> Array:
 def _coordinate_lines(pattern: Pattern, qubits: Array) -> list[str]:
     if not pattern.coordinates.size:
         return []
-    # Each line is the words of its numbers, so that no string is made for one line.
-    pieces = np.empty((len(qubits), pattern.coordinates.shape[1] + 1), object)
-    for axis, column in enumerate(pattern.coordinates.T):
-        values, which = np.unique(column, return_inverse=True)
-        start = ", " if axis else "\nQUBIT_COORDS("
-        pieces[:, axis] = np.array([start + repr(value).removesuffix(".0") for value in values.tolist()], object)[which]
+    values, which = np.unique(pattern.coordinates, return_inverse=True)
+    texts = np.array([repr(value).removesuffix(".0") for value in values.tolist()], object)
+    table = which.reshape(pattern.coordinates.shape)
+    # Lines are joined from shared words, so that no string is made for one line.
+    pieces = np.empty((len(table), table.shape[1] + 1), object)
+    pieces[:, 0], pieces[:, 1:-1] = ("\nQUBIT_COORDS(" + texts)[table[:, 0]], (", " + texts)[table[:, 1:]]
     pieces[:, -1] = [f") {qubit}" for qubit in qubits.tolist()]
     return ["".join(pieces.ravel().tolist())[1:]]
 
 
-def _noise_lines(pattern: Pattern, noise: Noise, qubits: Array, tags: Tags | None) -> list[str]:
+def _noise_lines(
+    pattern: Pattern, noise: Noise, qubits: Array, tags: Tags | None, through: ChainMap | None
+) -> list[str]:
     """All of it acts after the CZ gates, which turn X on an input into X there and Z on its neighbours."""
     size, inputs = pattern.num_vertices, list(pattern.inputs)
     loops = gf2.unit_rows([vertex if vertex in pattern.y_measured else -1 for vertex in inputs], size)
     zs = gf2.stack(gf2.identity(size), gf2.add(pattern.adjacency[inputs], loops), gf2.zeros(len(pattern.outputs), size))
     xs = gf2.unit_rows([*[-1] * size, *inputs, *pattern.outputs], size)
     names = [f"{letter}{qubit}" for letter in ("ZX" if xs.nnz else "Z") for qubit in qubits.tolist()]
-    return noise_lines(pattern.complex, noise, gf2.join(zs, xs), names, tags)
+    if through is None:
+        return noise_lines(pattern.complex, noise, gf2.join(zs, xs), names, tags)
+    # There are far fewer nodes than cases, so the map is applied to those.
+    return noise_lines(through.source, noise, gf2.product(gf2.transpose(through.f1), gf2.join(zs, xs)), names, tags)
 
 
 def _correction_lines(pattern: Pattern, qubits: Array, order: Array, destinations: list[int]) -> list[str]:
