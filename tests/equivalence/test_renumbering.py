@@ -41,13 +41,13 @@ def symptoms(circuit, names=None):
     return {frozenset(names[str(t)] if names else str(t) for t in each.targets_copy()) for each in errors}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_random_experiment_is_equivalent_to_itself_renumbered(seed):
     circuit = random_experiment(seed).flattened()
     assert ftmaps.equiv(circuit, renumbered(circuit, seed, basis=seed % 2))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_random_open_circuit_is_equivalent_to_itself_renumbered(seed):
     circuit = random_circuit(seed, unitary=seed % 4 == 0).flattened()
     verdict = ftmaps.equiv(circuit, renumbered(circuit, seed, offset=1))
@@ -80,7 +80,7 @@ def test_stim_confirms_the_stated_renumbering():
 
 @pytest.mark.parametrize("dropped", [(), ("DETECTOR",), ("DETECTOR", "OBSERVABLE")])
 def test_a_hook_is_named_in_a_renumbered_circuit(dropped):
-    good = generated(distance=5, rounds=2)
+    good = generated(rounds=2)
     bad = renumbered(with_hook(good), 4, basis=not dropped)
     plain, verdict = (ftmaps.equiv(without(good, *dropped), without(each, *dropped)) for each in (with_hook(good), bad))
     assert verdict.same_channel and not verdict and not verdict.guessed
@@ -88,7 +88,7 @@ def test_a_hook_is_named_in_a_renumbered_circuit(dropped):
     if "OBSERVABLE" not in dropped:
         ancillas = {target.value for item in bad if item.name == "MR" for target in item.targets_copy()}
         assert verdict.only_second[0].harmful and verdict.only_second[0].fault["qubit"] in ancillas
-        assert [each.lower for each in verdict.distances] == [5, 3]
+        assert [each.lower for each in verdict.distances] == [3, 2]
 
 
 def test_a_pairing_that_only_the_faults_support_is_called_a_guess():

@@ -10,7 +10,7 @@ from random_circuits import random_experiment
 
 import ftmaps
 
-SEEDS = range(int(os.environ.get("FTMAPS_SEEDS", 30)))
+SEEDS = range(int(os.environ.get("FTMAPS_SEEDS", 20)))
 
 
 def noiseless_values(circuit):

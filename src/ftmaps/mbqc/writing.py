@@ -79,9 +79,9 @@ def _coordinate_lines(pattern: Pattern, qubits: Array) -> list[str]:
         return []
     values, which = np.unique(pattern.coordinates, return_inverse=True)
     texts = np.array([repr(value).removesuffix(".0") for value in values.tolist()], object)
-    table = which.reshape(pattern.coordinates.shape)
+    table: Array = which.reshape(pattern.coordinates.shape)
     # Lines are joined from shared words, so that no string is made for one line.
-    pieces = np.empty((len(table), table.shape[1] + 1), object)
+    pieces: Array = np.empty((len(table), table.shape[1] + 1), object)
     pieces[:, 0], pieces[:, 1:-1] = ("\nQUBIT_COORDS(" + texts)[table[:, 0]], (", " + texts)[table[:, 1:]]
     pieces[:, -1] = [f") {qubit}" for qubit in qubits.tolist()]
     return ["".join(pieces.ravel().tolist())[1:]]
