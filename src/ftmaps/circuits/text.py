@@ -27,9 +27,10 @@ def circuit_from_text(text: str) -> stim.Circuit:
 
 
 def parse_circuit(text: str) -> stim.Circuit:
-    """A user's circuit. Errors name the line, and the limits on size are checked first."""
-    text = re.sub(r"(?<=\s)(?:REC|Rec|SWEEP|Sweep)\[", lambda match: match[0].lower(), text)
-    return parse_checked(text, circuit_from_text)
+    """A user's circuit. Errors name the line, and the limits on its text are checked first."""
+    if any(word in text for word in ("REC[", "Rec[", "SWEEP[", "Sweep[")):
+        text = re.sub(r"(?<=\s)(?:REC|Rec|SWEEP|Sweep)\[", lambda match: match[0].lower(), text)
+    return parse_checked(text, circuit_from_text, folded=True)
 
 
 def read_circuit(path: PathLike) -> stim.Circuit:
@@ -65,7 +66,7 @@ def write_circuit(circuit: stim.Circuit, path: PathLike) -> None:
 
 def numbers_text(values: Iterable[float]) -> str:
     """An instruction's arguments, with their brackets."""
-    text = ", ".join(repr(float(value)).removesuffix(".0") for value in values)
+    text = ", ".join([repr(float(value)).removesuffix(".0") for value in values])
     return f"({text})" if text else ""
 
 

@@ -32,13 +32,16 @@ class Mechanisms:
         return len(self.probabilities)
 
 
-def find_mechanisms(complex_: ChainComplex, noise: Noise) -> Mechanisms:
+def find_mechanisms(complex_: ChainComplex, noise: Noise, repeats: Array | None = None) -> Mechanisms:
+    """Case j counts as `repeats[j]` independent copies of itself."""
     check_noise_fits(noise, complex_.num_errors)
     symptoms = gf2.transpose(complex_.listed_webs)
     node_keys = gf2.fingerprints(symptoms)
     keys = gf2.fingerprints(noise.vectors, node_keys)
     classes, cases = gf2.group_keys(keys)
     rates = join_alike_cases(noise, classes).probabilities
+    if repeats is not None:
+        rates = _repeated(rates, repeats)
     seen = (classes >= 0) & (rates > 0)
     probabilities = odd_probabilities(rates[seen], classes[seen], len(cases))
     possible = probabilities > 0
@@ -49,8 +52,22 @@ def find_mechanisms(complex_: ChainComplex, noise: Noise) -> Mechanisms:
         flipped[:, complex_.num_detectors :],
         probabilities[possible],
         cases[possible],
-        np.isin(keys[cases[possible], 0], node_keys[:, 0]),
+        _are_among(keys[cases[possible], 0], node_keys[:, 0]),
         exact=len(np.unique(exclusive)) == len(exclusive),
         owners=np.append(np.where(possible, np.cumsum(possible) - 1, -1), -1).astype(np.int32)[classes],
         rates=rates,
     )
+
+
+def _are_among(keys: Array, others: Array) -> Array:
+    """`np.isin`, which is slow on many keys that are far apart."""
+    order, others, found = np.argsort(keys), np.sort(others), np.zeros(len(keys), bool)
+    found[order] = others.take(np.searchsorted(others, keys[order]), mode="clip") == keys[order]
+    return found
+
+
+def _repeated(rates: Array, repeats: Array) -> Array:
+    """The probability that each event happens an odd number of times in so many tries."""
+    with np.errstate(divide="ignore"):
+        small = -np.expm1(repeats * np.log1p(-2 * np.minimum(rates, 1 - rates))) / 2
+    return np.where(repeats == 1, rates, np.where((rates > 0.5) & (repeats % 2 == 1), 1 - small, small + 0.0))
