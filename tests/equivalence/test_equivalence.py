@@ -29,7 +29,7 @@ def test_cx_is_h_cz_h():
 def test_another_channel_is_shown_by_a_flow():
     assert "X0 -> Z0" in equiv("H 0", "S 0").difference
     assert "opposite signs" in equiv("S 0", "S_DAG 0").difference and equiv("S 0", "S_DAG 0", ignore_signs=True)
-    assert not equiv("M 0", "M !0").same_channel and not equiv("M 0 1", "M 1 0").same_channel
+    assert not equiv("M 0", "M !0").same_channel and not equiv("M 0 1", "MX 1 0").same_channel
     assert not equiv("M 0", "R 0").same_channel and not equiv("M 0", "").same_channel
     assert "24 detectors" in ftmaps.equiv(generated(), generated(rounds=4)).difference
 
@@ -121,7 +121,7 @@ def test_derived_bases_are_never_paired_by_number():
     with pytest.raises(FtmapsError, match="each must be a stim.Circuit"):
         ftmaps.equiv(hadamard, identity)
     with pytest.raises(FtmapsError, match="Foliate it first"):
-        ftmaps.equiv(ftmaps.named_code("steane"), ftmaps.named_code("steane"))
+        ftmaps.equiv(ftmaps.named_code("steane"), generated())
 
 
 def test_detectors_may_come_in_another_order_and_basis():
@@ -186,3 +186,20 @@ def test_measurements_may_come_in_another_order():
     other = "\n".join(" ".join([words[0], *words[:0:-1]] if words[0] == "MR" else words) for words in lines)
     verdict = ftmaps.equiv(circuit, stim.Circuit(other))
     assert verdict and "by their qubits" in verdict.matching
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_stim_agrees_on_whether_a_pauli_gate_changes_a_sign(seed):
+    rng = random.Random(seed)
+    lines = str(random_circuit(seed).flattened()).replace("MPAD", "M").splitlines()
+    circuit = stim.Circuit("\nTICK\n".join([*lines, "I 0 1 2 3"]))
+    lines.insert(rng.randrange(len(lines)), f"{rng.choice('XYZ')} {rng.randrange(4)}")
+    other = stim.Circuit("\nTICK\n".join([*lines, "I 0 1 2 3"]))
+    verdict = ftmaps.equiv(circuit, other, outputs=(range(4), range(4)), time_limit=0)
+    same = all(other.has_flow(flow) == circuit.has_flow(flow) for flow in circuit.flow_generators())
+    assert verdict.signs_compared and verdict.same_channel == same
+
+
+def test_signs_pass_through_input_stabilizers():
+    assert equiv("S 0 1", "SQRT_ZZ 0 1\nZ 0", input_stabilizers=["ZZ"]).same_channel
+    assert not equiv("S 0 1", "SQRT_ZZ 0 1", input_stabilizers=["ZZ"]).same_channel
