@@ -125,9 +125,7 @@ def erasure_decoders(shots=100):
     ours, bposd = (
         each.seconds_per_shot for each in ftmaps.crosscheck(circuit, shots=shots, **options).decoders.values()
     )
-    print(
-        f"erasures at d = 7: erasure-matching {ours * 1e3:.2g} ms a shot, bposd {bposd * 1e3:.0f} ms, {bposd / ours:.0f} times"
-    )
+    print(f"erasures, d = 7: {ours * 1e3:.2g} ms a shot against bposd's {bposd * 1e3:.0f} ms, {bposd / ours:.0f} times")
 
 
 def against_older(older, circuits):

@@ -116,7 +116,7 @@ def noise_command(file: str, out: str, as_json: bool, **options: Any) -> None:
 def _emit_cluster(result: Any, out: str, as_json: bool, model: str, scheduled: bool, **options: Any) -> None:
     """A name that ends in .json gets the pattern, and any other the circuit."""
     from ftmaps.circuits.text import circuit_text
-    from ftmaps.distances.distance import distance
+    from ftmaps.mbqc.compiler import Compilation, carried_text
     from ftmaps.mbqc.files import pattern_text
 
     facts = {"vertices": result.pattern.num_vertices, "edges": len(result.pattern.edges)}
@@ -124,11 +124,18 @@ def _emit_cluster(result: Any, out: str, as_json: bool, model: str, scheduled: b
     if out.lower().endswith(".json"):
         emit_file(pattern_text(result.pattern), out, as_json, facts, f"{message}; a pattern file holds no noise")
         return
+    is_plain = model == "carried" and not any(options.get(key) is not None for key in ("noise", "bias", "erasure"))
+    if isinstance(result, Compilation) and is_plain and not (scheduled or as_json):
+        # A large file is written without the memory that Stim takes to parse it.
+        emit_file(carried_text(result), out, False, facts, message)
+        return
     circuit = result.to_circuit(**options)
     facts |= {"qubits": circuit.num_qubits, "noise_model": model}
     if scheduled or model == "vertex":
         message += f"; the {model} noise is the cluster's own, and outside the equivalence"
     if scheduled:
+        from ftmaps.distances.distance import distance
+
         facts["distance"] = distance(circuit, time_limit=_SCHEDULE_SECONDS)
         message += f"; on {circuit.num_qubits} qubits, the schedule's distance is {facts['distance'].summary}"
     emit_file(circuit_text(circuit), out, as_json, facts, message)

@@ -68,7 +68,7 @@ class Compilation:
         if not spec.is_plain:
             return compile_spacetime(spacetime.around(noisy_circuit(spacetime.circuit, spec))).to_circuit()
         if noise is None:
-            return circuit_from_text(self._text(self.pattern, spacetime.noise, spacetime.tags, self.maps.forward))
+            return circuit_from_text(carried_text(self))
         flips = self.maps.forward.carry(Noise.uniform(self.maps.source, noise))
         tags = spacetime.tags and spacetime.tags._replace(cases=np.zeros(len(flips), int))
         return circuit_from_text(self._text(self.pattern, flips, tags))
@@ -102,6 +102,12 @@ class Compilation:
 
     def __repr__(self) -> str:
         return f"<Compilation: {self.maps.source.num_errors} circuit faults, {self.pattern.num_vertices} vertices>"
+
+
+def carried_text(compilation: Compilation) -> str:
+    """What `to_circuit` gives by default, before Stim has parsed it."""
+    spacetime = compilation._spacetime
+    return compilation._text(compilation.pattern, spacetime.noise, spacetime.tags, compilation.maps.forward)
 
 
 def compile_circuit(
