@@ -61,7 +61,7 @@ def foliated_codes(out):
         assert ftmaps.distance(foliation.pattern).lower == ftmaps.distance(code).lower == distance
         ftmaps.draw(foliation.pattern, out / f"foliated_{name}.png")
     ladder = ftmaps.foliate(ftmaps.named_code("four-qubit-ladder"), rounds=1)
-    assert ftmaps.verify(ladder.maps) and ladder.round_types == ["Z", "X", "Z", "XZ"]
+    assert ftmaps.verify(ladder.maps) and ladder.round_types == ["X", "Z", "XZ", "XZ"]
     ftmaps.draw(ladder.pattern, out / "foliated_ladder.png")
 
 

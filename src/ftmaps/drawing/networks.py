@@ -12,8 +12,8 @@ from ftmaps.drawing.common import Style, draw_nodes, finish, window_note
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.figures import SKY, VERMILION, new_figure
 
-_DEPTH = np.array([-0.62, -0.4])  # Where a step along the third axis goes on the page.
-_LONGEST = 2.5  # Times the usual length. A longer state goes round a torus, and is the last to be shown.
+_DEPTH = np.array([0.55, 0.3])  # Where a step in depth goes on the page.
+_SHRUNK = 0.55  # Each state is drawn smaller, which leaves room for the fusions.
 
 
 def read_network(program: Program) -> tuple[Any, Any] | None:
@@ -35,26 +35,26 @@ def read_network(program: Program) -> tuple[Any, Any] | None:
 
 
 def network_figure(program: Program, window: int) -> Any:
-    """The `window` resource states that are nearest to the middle, or without coordinates to the first."""
+    """The `window` resource states that are fewest fusions away from one in the middle."""
     if not (graphs := read_network(program)):
         raise FtmapsError("this is no fusion network, which makes states and then measures pairs. fuse writes one.")
     gates, fusions = graphs
     states = [sorted(each) for each in nx.connected_components(gates) if any(qubit in fusions for qubit in each)]
     number = {qubit: index for index, state in enumerate(states) for qubit in state}
     axes = min(len(program.positions.get(qubit, ())) for qubit in number)
+    among, start = nx.Graph([(number[one], number[other]) for one, other in fusions.edges]), 0
     if axes >= 2:
-        points = {qubit: np.array(program.positions[qubit][:3]) for qubit in number}
-        centres = np.array([np.mean([points[qubit] for qubit in state], axis=0) for state in states])
-        spreads = np.array([np.ptp([points[qubit] for qubit in state], axis=0).max() for state in states])
-        order = np.lexsort(
-            (np.linalg.norm(centres - np.median(centres, axis=0), axis=1), spreads > _LONGEST * np.median(spreads))
-        )
-    else:
-        among = nx.Graph([(number[one], number[other]) for one, other in fusions.edges])
-        order = np.array(list(nx.bfs_tree(among, 0)))
+        points = {qubit: np.array(program.positions[qubit][: min(axes, 3)]) for qubit in number}
+        corners = [np.array([points[qubit] for qubit in state]) for state in states]
+        centres = np.array([each.mean(axis=0) for each in corners])
+        # One that goes round a torus has its centre in the middle too, but not its qubits.
+        start = int(np.argmin([abs(each - np.median(centres, axis=0)).max() for each in corners]))
+    order = list(dict.fromkeys([*nx.bfs_tree(among, start), *among]))
     shown = [qubit for index in order[:window] for qubit in states[index]]
     if axes >= 2:
-        places = {qubit: points[qubit][:2] + (_DEPTH * points[qubit][2] if axes > 2 else 0) for qubit in shown}
+        view = np.linalg.svd(corners[start] - centres[start])[2]  # Nearly face on to the first state.
+        page = view[:2] + (np.outer(_DEPTH, view[2]) if axes > 2 else 0)
+        places = {qubit: page @ (_SHRUNK * points[qubit] + (1 - _SHRUNK) * centres[number[qubit]]) for qubit in shown}
     else:
         places = nx.kamada_kawai_layout(nx.compose(gates.subgraph(shown), fusions.subgraph(shown)))
     figure = new_figure(8, 7)

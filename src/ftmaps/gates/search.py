@@ -136,12 +136,13 @@ class Search:
         if len({goal for _, goal in self.sectors}) != 1 or (first.distance, first.spare) == (self.goal, 0):
             return
         least, is_small = first.distance, len(first.layers) <= _FEW_GATES
-        styles = [len(self.styles) - 1] * 3 * _JUDGED if is_small else [0] * _JUDGED
+        lowest = least - (1 if is_small else _MOST_SHORT)
+        styles = [len(self.styles) - 1] * 2 * _JUDGED if is_small else [0] * _JUDGED
         if least < self.goal and (judged := judge(first, self.goal, self._slice)).distance > least:
             self.best = judged
         for spare in range(3):
             tried: frozenset[Hook] = frozenset()
-            for distance, style in product(range(least, max(least - _MOST_SHORT, 2) - 1, -1), styles):
+            for distance, style in product(range(least, max(lowest, 2) - 1, -1), styles):
                 if self.best.distance >= self.goal and spare >= self.best.spare:
                     break
                 if Aim(distance, style, spare, first.flags) in self.impossible:
