@@ -104,3 +104,27 @@ def test_bias_sets_the_share_of_z():
 def test_an_operation_without_a_rule_is_named(text, model, named):
     with pytest.raises(ftmaps.FtmapsError, match=f"{model} has no rule for {named}"):
         ftmaps.add_noise(stim.Circuit(f"TICK\n{text}"), P, noise_model=model)
+
+
+def test_ideal_ends_survive_new_noise():
+    memory = ftmaps.memory_circuit(ftmaps.named_code("rotated-surface:3"), rounds=2, noise=0.001)
+    for model in stim_dem(ftmaps.add_noise(memory, P)), ftmaps.dem(memory, noise=P):
+        assert len(model.shortest_graphlike_error()) == 3
+
+
+def test_flips_mean_one_thing_on_a_pattern():
+    pattern = ftmaps.foliate(ftmaps.named_code("rotated-surface:3"), rounds=2).pattern
+    plain = mechanisms(ftmaps.dem(pattern, noise=P))
+    assert mechanisms(ftmaps.dem(pattern, noise=P, noise_model="flips")) == plain
+    assert mechanisms(ftmaps.dem(pattern, noise=P, erasure=0.1)).items() >= plain.items()
+
+
+@pytest.mark.parametrize("rounds", [0, 1, 2])
+@pytest.mark.parametrize("checks", [["XXXX", "ZZZZ"], ["YYYY", "ZZZZ"], ["XXXX", "ZZZZ", "YYYY"]])
+def test_a_memory_in_one_basis_has_the_codes_distance(checks, rounds):
+    for basis in "XZ":
+        circuit = ftmaps.memory_circuit(
+            ftmaps.Code.from_paulis(checks), rounds=rounds, noise=P, erasure=0.1, basis=basis
+        )
+        found = ftmaps.distance(circuit)
+        assert (circuit.num_observables, found.upper, found.erasures.upper) == (2, 2, 2)

@@ -1,3 +1,4 @@
+import re
 from collections import Counter
 
 import pytest
@@ -88,3 +89,27 @@ def test_other_peoples_circuits_are_never_made_worse(path):
     if circuit.num_observables:
         found = ftmaps.repair(circuit, time_limit=20)
         assert found.after.lower > found.before.upper if found else found.circuit == circuit
+
+
+def as_chains(match):
+    qubits = match[1].split()
+    pairs = zip(qubits[::2], qubits[1::2], strict=True)
+    return "\n".join(f"E(0.01) X{a} X{b}\nELSE_CORRELATED_ERROR(0.01) X{b}\nE(0.01) X{a}" for a, b in pairs)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "other"), [(r"(DEPOLARIZE2.*)\nTICK", r"TICK\n\1"), (r"DEPOLARIZE2\S* (.*)", as_chains)]
+)
+def test_a_gates_noise_moves_with_it_however_it_is_written(pattern, other):
+    hooked = stim.Circuit(re.sub(pattern, other, str(turned(surface_code(3)).flattened())))
+    repaired = ftmaps.repair(hooked).circuit
+    assert uses(repaired) == uses(hooked)
+    assert [ftmaps.distance(each).upper for each in (hooked, repaired)] == [2, 3]
+
+
+def test_noise_that_holds_on_to_a_short_error_and_a_lack_of_time_are_named():
+    hooked = turned(surface_code(3))
+    with pytest.warns(ftmaps.FtmapsWarning, match="under its own noise the repaired circuit's distance is exactly 2"):
+        ftmaps.repair(stim.Circuit(str(hooked).replace("TICK", "E(0.01) X1 X8\nTICK", 1)))
+    with pytest.warns(ftmaps.FtmapsWarning, match="time limit"):
+        ftmaps.repair(hooked, time_limit=0)

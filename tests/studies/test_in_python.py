@@ -8,7 +8,7 @@ import pytest
 import sinter
 import stim
 from hooked_circuits import surface_code, turned
-from oracles import corpus_circuits, generated, needs_corpus, stim_dem
+from oracles import corpus_circuits, generated, mechanisms, needs_corpus, stim_dem
 
 import ftmaps
 from ftmaps.studies import variants
@@ -133,3 +133,16 @@ def test_photon_loss_becomes_erasure_by_the_published_formulas():
         (task,) = ftmaps.study_tasks(config | {"shor_encoded": encoded})
         rates.append(next(sum(each.gate_args_copy()) for each in task.circuit if "HERALDED" in each.name))
     np.testing.assert_allclose(rates, [1 - 0.875 * 0.896, 0.1198], atol=5e-4)
+
+
+@pytest.mark.parametrize("wrap", [lambda circuit: circuit, ftmaps.Spacetime, ftmaps.compile_circuit])
+def test_a_function_of_the_rate_keeps_its_noise(wrap):
+    source = {"function": lambda d, p: wrap(generated(distance=d, p=p)), "sizes": [3]}
+    (task,) = ftmaps.study_tasks({"source": source, "noise": [0.001], "variants": ["circuit"]})
+    assert mechanisms(stim_dem(task.circuit)) == pytest.approx(mechanisms(stim_dem(generated(p=0.001))))
+
+
+def test_an_optional_parameter_is_not_given_the_rate():
+    source = {"function": lambda d, rounds=2: generated(distance=d, rounds=rounds, p=0), "sizes": [3]}
+    (task,) = ftmaps.study_tasks({"source": source, "noise": [0.001], "variants": ["circuit"]})
+    assert task.circuit.num_detectors == 16

@@ -49,10 +49,9 @@ def extract_command(out: str, as_json: bool, **options: Any) -> None:
 )
 def repair_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     """Reorder a circuit's gates so that fewer hooks lower its distance."""
-    from ftmaps.circuits.text import read_circuit
     from ftmaps.repairs.repair import repair
 
-    _emit_built(repair(read_circuit(file), **options), out, as_json)
+    _emit_built(repair(shared.load_circuit(file), **options), out, as_json)
 
 
 @command(

@@ -105,10 +105,10 @@ def annotate_command(file: str, out: str, as_json: bool, check: bool, inputs: tu
 @command("noise", click.argument("file"), shared.output, shared.noise, shared.as_json)
 def noise_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     """Write a circuit with a noise model in place of its own noise."""
-    from ftmaps.circuits.text import circuit_text, read_circuit
+    from ftmaps.circuits.text import circuit_text
     from ftmaps.sources.queries import add_noise
 
-    circuit = add_noise(read_circuit(file), **options)
+    circuit = add_noise(shared.load_circuit(file), **options)
     facts = {"qubits": circuit.num_qubits, "detectors": circuit.num_detectors, "observables": circuit.num_observables}
     emit_file(circuit_text(circuit), out, as_json, facts, ", ".join(f"{count} {name}" for name, count in facts.items()))
 
@@ -132,7 +132,7 @@ def _emit_cluster(result: Any, out: str, as_json: bool, model: str, scheduled: b
     circuit = result.to_circuit(**options)
     facts |= {"qubits": circuit.num_qubits, "noise_model": model}
     if scheduled or model == "vertex":
-        message += f"; the {model} noise is the cluster's own, and outside the equivalence"
+        message += "; the noise is the cluster's own, and outside the equivalence"
     if scheduled:
         from ftmaps.distances.distance import distance
 

@@ -177,6 +177,16 @@ def load_source(options: dict[str, Any], *, derive: bool = True) -> Any:
     return with_detectors(spacetime) if derive else spacetime
 
 
+def load_circuit(file: str) -> Any:
+    import stim
+
+    from ftmaps.sources.loading import load
+
+    if not isinstance(found := load(file), stim.Circuit):
+        raise FtmapsError(f"{file}: this command takes a Stim circuit, not a {type(found).__name__}")
+    return found
+
+
 @contextmanager
 def output_kept_clean() -> Iterator[None]:
     """Whatever a decoder prints, here or in a worker, in Python or in C, goes to standard error."""

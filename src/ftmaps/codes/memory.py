@@ -13,7 +13,7 @@ from ftmaps.algebra.elimination import kernel
 from ftmaps.algebra.gf2 import Matrix
 from ftmaps.algebra.paulis import factors, product_texts, split, swap_parts, to_paulis
 from ftmaps.circuits.flips import instruction
-from ftmaps.circuits.noise_models import IDEAL, NoiseSpec
+from ftmaps.circuits.noise_models import HERALD, IDEAL, NoiseSpec
 from ftmaps.circuits.noising import noisy_circuit
 from ftmaps.circuits.program import parse
 from ftmaps.circuits.text import circuit_from_text, lookbacks, numbers_text, tag_text
@@ -87,22 +87,46 @@ class Memory:
         lines += instruction(f"M{basis}{rate}", qubits)
         logicals = enumerate(gf2.to_rows(basis_logicals(self.code, basis)))
         lines += [f"OBSERVABLE_INCLUDE({index}) {lookbacks(row, self.code.n)}" for index, row in logicals]
-        circuit = annotate(circuit_from_text("\n".join(lines) + "\n"), all_declared=True)
-        return noisy_circuit(circuit, self.noise) if self.noise.rules else circuit
+        if self.code.kind == "stabilizer":
+            return self._under_gate_model(circuit_from_text("\n".join([*lines, *self._chained_lines(basis), ""])))
+        return self._under_gate_model(annotate(circuit_from_text("\n".join(lines) + "\n"), all_declared=True))
+
+    def _chained_lines(self, basis: str) -> list[str]:
+        count, heralds = self.code.stabilizers.shape[0], self.code.n if self.erases else 0
+        total = (count + heralds) * self.rounds + heralds + self.code.n
+        is_herald = (np.arange(total) % (count + heralds or 1) < heralds) & (np.arange(total) < total - self.code.n)
+        records = np.flatnonzero(~is_herald)
+        parities = [records[each].tolist() for each in basis_detectors(self.code, self.rounds, basis)]
+        lines = [f"DETECTOR({max(each) // (count + heralds or 1)}) {lookbacks(each, total)}" for each in parities]
+        return lines + [f"DETECTOR[{HERALD}] {lookbacks([each], total)}" for each in np.flatnonzero(is_herald).tolist()]
+
+    def _under_gate_model(self, circuit: stim.Circuit) -> stim.Circuit:
+        if not self.noise.rules:
+            return circuit
+        widest = max((len(row) for checks in self.schedule for row in factors(checks)), default=0)
+        if widest > (2 if self.noise.rules.pairs else 1):
+            raise FtmapsError(
+                f"{self.noise.name} has no rule for measuring a check on {widest} qubits at once. "
+                "extract writes the code in gates, and so does the variant 'gates'."
+            )
+        return noisy_circuit(circuit, self.noise)
 
     @property
     def _position_lines(self) -> list[str]:
         return [f"QUBIT_COORDS{numbers_text(place)} {qubit}" for qubit, place in enumerate(self.code.positions)]
 
-    def closed_circuit(self) -> stim.Circuit:
-        """The same between two perfect looks at the stabilizers and at all logical operators."""
+    def closed_circuit(self, *, tagged: bool = False) -> stim.Circuit:
+        """The same between two perfect looks at the stabilizers and at all logical operators.
+
+        The ends are `tagged` as ideal only on request or under a gate model, for stored studies hash the text.
+        """
         complex_, wiring, qubits = self.spacetime.complex, self.spacetime.wiring, range(self.code.n)
         first, last, records = (
             gf2.take_columns(complex_.listed_webs, self.spacetime.node_of(nodes))
             for nodes in (wiring.first_nodes(qubits), wiring.last_nodes(qubits), wiring.records)
         )
         count, looks, texts = complex_.num_detectors, [], []
-        ideal = tag_text(IDEAL if self.noise.rules else "")
+        ideal = tag_text(IDEAL if tagged or self.noise.rules else "")
         for paulis in swap_parts(first), swap_parts(last):
             classes, distinct = gf2.group_rows(paulis[:count])
             looks.append(gf2.unit_rows(np.append(classes, np.full(complex_.num_observables, -1)), len(distinct)))
@@ -118,7 +142,7 @@ class Memory:
         rows = zip(heads, gf2.to_rows(parities), strict=True)
         lines += [f"{head} {lookbacks(row, parities.shape[1])}" for head, row in rows if row]
         circuit = circuit_from_text("\n".join(lines) + "\n")
-        return noisy_circuit(circuit, self.noise) if self.noise.rules else circuit
+        return self._under_gate_model(circuit)
 
 
 def basis_logicals(code: Code, basis: str) -> Matrix:
@@ -129,6 +153,28 @@ def basis_logicals(code: Code, basis: str) -> Matrix:
         raise FtmapsError("only a CSS stabilizer or subsystem code has an X or a Z basis")
     side = "XZ".index(basis)
     return kernel(split(code.gauges)[1 - side], known=split(code.stabilizers)[side])
+
+
+def basis_detectors(code: Code, rounds: int, basis: str) -> list[list[int]]:
+    """Of a stabilizer code's memory in one basis, whose records are its checks in each round and then its qubits."""
+    own, other = split(code.stabilizers)[:: 1 if basis == "X" else -1]
+    count, pure = own.shape[0], gf2.unit_rows(np.flatnonzero(gf2.weights(other) == 0), own.shape[0])
+    # Where checks mix X and Z, some products of them do not.
+    sums = gf2.stack(pure, kernel(gf2.transpose(other), known=pure))
+    supports, last = gf2.to_rows(gf2.product(sums, own)), count * rounds
+    ends = [
+        (checks, [last + qubit for qubit in qubits])
+        for checks, qubits in zip(gf2.to_rows(sums), supports, strict=True)
+        if qubits
+    ]
+    if not rounds:
+        return [qubits for _, qubits in ends]
+    chains = [[record, record + count] for record in range(last - count)]
+    return (
+        [checks for checks, _ in ends]
+        + chains
+        + [[last - count + check for check in checks] + qubits for checks, qubits in ends]
+    )
 
 
 def memory_circuit(
@@ -155,4 +201,4 @@ def memory_circuit(
     18
     """
     memory = Memory(code, rounds, NoiseSpec(noise, noise_model, bias, erasure))
-    return memory.closed_circuit() if basis is None else memory.in_basis(basis)
+    return memory.closed_circuit(tagged=True) if basis is None else memory.in_basis(basis)

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.paulis import factors, product_texts, split, swap_parts
+from ftmaps.algebra.paulis import factors, product_texts, swap_parts
 from ftmaps.circuits.flips import instruction
 from ftmaps.circuits.noise_models import IDEAL, NoiseSpec
 from ftmaps.circuits.program import parse, unroll
 from ftmaps.circuits.statements import each_statement
 from ftmaps.codes.code import Code
-from ftmaps.codes.memory import Memory, basis_logicals
+from ftmaps.codes.memory import Memory, basis_detectors, basis_logicals
 
 
 class Frame(NamedTuple):
@@ -23,8 +23,7 @@ class Frame(NamedTuple):
 
 def memory_frame(code: Code, rounds: int, basis: str | None) -> Frame:
     """The ends are ideal, or with a `basis`, plain resets and measurements."""
-    xs, zs = (gf2.weights(part) > 0 for part in split(code.stabilizers))
-    if code.kind != "stabilizer" or basis and (xs & zs).any():
+    if code.kind != "stabilizer":
         return _derived(Memory(code, rounds, NoiseSpec(0.0)), basis)
     count, qubits = code.stabilizers.shape[0], range(code.n)
     if basis is None:
@@ -32,21 +31,13 @@ def memory_frame(code: Code, rounds: int, basis: str | None) -> Frame:
         look = [f"MPP[{IDEAL}] {' '.join(product_texts(code.stabilizers))}"] if count else []
         look += [f"OBSERVABLE_INCLUDE[{IDEAL}]({index}) {' '.join(row)}" for index, row in logicals]
         return Frame(look, look, [[record, record + count] for record in range(count * (rounds + 1))], [])
-    last, logicals_read = count * rounds, gf2.to_rows(basis_logicals(code, basis))
-    supports = gf2.to_rows(split(code.stabilizers)["XZ".index(basis)])
-    detectors = [[check] for check, support in enumerate(supports) if support]
-    detectors += [[record, record + count] for record in range(last - count)]
-    detectors += [
-        [last - count + check, *(last + qubit for qubit in support)]
-        for check, support in enumerate(supports)
-        if support
-    ]
-    observables = [[last + qubit for qubit in row] for row in logicals_read]
+    observables = [[count * rounds + qubit for qubit in row] for row in gf2.to_rows(basis_logicals(code, basis))]
+    detectors = basis_detectors(code, rounds, basis)
     return Frame(instruction(f"R{basis}", qubits), instruction(f"M{basis}", qubits), detectors, observables)
 
 
 def _derived(memory: Memory, basis: str | None) -> Frame:
-    parsed = parse(memory.closed_circuit() if basis is None else memory.in_basis(basis))
+    parsed = parse(memory.closed_circuit(tagged=True) if basis is None else memory.in_basis(basis))
     program, ends = unroll(parsed), [list[str](), list[str]()]
     boxes = [each.line for each in each_statement(parsed.statements) if each.tag == "box"]
     for each in each_statement(parsed.statements):
@@ -55,8 +46,7 @@ def _derived(memory: Memory, basis: str | None) -> Frame:
             and each.tag != "box"
             and "rec" not in each.targets
         ):
-            text = each.text if basis else each.text.replace(each.name, f"{each.name}[{IDEAL}]", 1)
-            ends[each.line > boxes[0]].append(text)
+            ends[each.line > boxes[0]].append(each.text)
     records = {node: record for record, node in enumerate(program.record_nodes)}
     observables = [[records[node] for node in nodes if node in records] for nodes in program.observables]
     return Frame(ends[0], ends[1], [each.records for each in program.detectors], observables)

@@ -80,6 +80,8 @@ def scheduled_circuit(
 
     The `ideal` vertices have no noise, like those of the ends.
     """
+    if spec.rate is None:
+        raise FtmapsError("a source's noise is not carried to the gates of its cluster state, so give a rate: --noise")
     closed = with_ideal_ends(pattern)
     spared = {*ideal, *range(pattern.num_vertices, closed.num_vertices)}
     lines = scheduled_lines(

@@ -11,11 +11,12 @@ from typing import Any
 
 import stim
 
+from ftmaps.algebra import gf2
 from ftmaps.bounds.result import Bounds
 from ftmaps.circuits.program import parse
 from ftmaps.circuits.text import circuit_from_text, circuit_text
 from ftmaps.detectors.annotation import doubt_text, with_detectors
-from ftmaps.gates.faults import gate_distance
+from ftmaps.gates.faults import distinct_symptoms, gate_distance, symptom_distance
 from ftmaps.gates.hooks import Hook
 from ftmaps.gates.layering import Pair
 from ftmaps.gates.search import Plan, Search
@@ -96,25 +97,40 @@ def _repair(circuit: stim.Circuit, flags: bool, seed: int, time_limit: float) ->
     search = Search(
         problem.layering, problem.faults(_shortened(spacetime)), seed=seed, time_limit=seconds, stay_near=True
     )
-    if (start := search.best) is (plan := search.run(with_flags=flags, passes=_PASSES)):
-        if start.distance < search.goal and not flags:
+    start, plan = search.best, search.run(with_flags=flags, passes=_PASSES)
+    if is_late := time.monotonic() > search.deadline and (plan.distance < search.goal or before.lower != before.upper):
+        warn("the time limit ended the search, so a longer one may find more")
+    if plan is start:
+        if start.distance < search.goal and not (flags or is_late):
             warn(f"without hooks the distance could be up to {search.goal}. --flags may reach that.")
         return unchanged
     rewriter = Rewriter(problem, plan, circuit.num_qubits)
     repaired = circuit_from_text("\n".join(rewriter.lines(items)) + "\n")
-    after = gate_distance(Spacetime(repaired), deadline - time.monotonic())
+    after = gate_distance(result := Spacetime(repaired), deadline - time.monotonic())
     if after.upper is not None and after.upper <= before.upper:
         return unchanged
     if after.lower is not None and after.lower <= before.upper:
         warn("the time limit ended before the gain was proved: only no error as light as before was found")
     if len(spacetime.noise) and (rewriter.new_layers or plan.flags):
-        flagged = " Flags fail as often as the gates beside them." if plan.flags else ""
+        flagged = (
+            f" A flag's gates, reset and result fail with probability {rewriter.flag_rate:g}." if plan.flags else ""
+        )
         warn(
             f"a round gained up to {rewriter.new_layers} layers, which have no idle noise.{flagged} "
             "ftmaps noise gives the whole circuit a model."
         )
+    _warn_of_own_noise(result, after, deadline - time.monotonic())
     changes = list(_changes(problem, plan, search.culprits(), rewriter.flag_qubits))
     return Repair(repaired, before, after, changes, spacetime.unsettled), plan
+
+
+def _warn_of_own_noise(repaired: Spacetime, after: Bounds, time_limit: float) -> None:
+    """Noise on several qubits that is no gate's own stays in its layer, and may hold on to a hook."""
+    noise, simple = repaired.noise, gf2.transpose(repaired.complex.listed_webs)
+    faults = distinct_symptoms(noise.vectors[noise.probabilities > 0], simple)
+    own = symptom_distance(faults, repaired.complex.num_detectors, time_limit, simple)
+    if own.upper and after.lower and own.upper < after.lower:
+        warn(f"under its own noise the repaired circuit's distance is {own}: some of that is worse than a gate's fault")
 
 
 def repaired_model(model: Model) -> Model:

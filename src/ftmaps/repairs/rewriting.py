@@ -1,9 +1,10 @@
 """Write a circuit again with its gates in their new layers, and check that each section does what it did."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import zip_longest
+from statistics import median
 
 import stim
 
@@ -17,13 +18,18 @@ from ftmaps.repairs.sections import Block, Gate, Item, Layer, Piece, Section
 
 
 class Rewriter:
-    """Flags take the qubits from `first_flag` on. `new_layers` is the most that one section gained."""
+    """Flags take the qubits from `first_flag` on, and fail at the `flag_rate`, which is that of a typical gate.
+
+    `new_layers` is the most that one section gained.
+    """
 
     def __init__(self, problem: Problem, plan: Plan, first_flag: int) -> None:
         self.problem, self.plan, self.first_flag = problem, plan, first_flag
         self.records = Renumbering()
         self.flag_qubits: dict[int, int] = {}
         self.new_layers = 0
+        typical = median(map(_failure_rate, problem.gates)) if plan.flags else 0
+        self.flag_rate = float(f"{min(typical, 0.5):.6g}")
         self._checked: set[int] = set()
 
     def lines(self, items: list[Item]) -> list[str]:
@@ -62,9 +68,9 @@ class Rewriter:
             self.flag_qubits[number], run = flag, self.problem.runs[number]
             own = self.plan.layers[run.gates].tolist()
             for place in min(own) + 0.25, max(own) - 0.25:
-                moved[place].append(_flag_gate(flag, run.qubit, run.letter, gates[run.gates[0] - first]))
+                moved[place].append(_flag_gate(flag, run.qubit, run.letter, self.flag_rate))
         old: dict[float, Layer] = {STRIDE * number: layer for number, layer in enumerate(section.layers)}
-        order, idle, rate = sorted({*old, *moved}), _idle_noise(old, moved), _gate_rate(gates)
+        order, idle, rate = sorted({*old, *moved}), _idle_noise(old, moved), self.flag_rate if flagged else 0
         self.new_layers = max(self.new_layers, len(order) - len(old))
         has_ticks = any(layer.tick for layer in section.layers)
         lines = line_of("RX", flags) + line_of(f"Z_ERROR({rate})", flags if rate else ())
@@ -89,27 +95,25 @@ class Rewriter:
 
 
 def _joined(pieces: Iterable[Piece]) -> list[str]:
-    targets = defaultdict(list)
+    targets, chains = defaultdict(list), []
     for piece in pieces:
-        targets[piece.head].append(piece.targets)
-    return [line for head, each in targets.items() for line in line_of(head, each)]
+        if piece.targets:
+            targets[piece.head].append(piece.targets)
+        else:
+            chains += piece.head.split("\n")
+    return [line for head, each in targets.items() for line in line_of(head, each)] + chains
 
 
-def _flag_gate(flag: int, qubit: int, letter: str, like: Gate) -> Gate:
-    """With the two-qubit noise of a gate beside it."""
+def _flag_gate(flag: int, qubit: int, letter: str, rate: float) -> Gate:
     targets = f"{flag} {qubit}"
-    before, after = (
-        [Piece(piece.head, targets) for piece in noise if " " in piece.targets]
-        for noise in (like.noise_before, like.noise_after)
-    )
-    return Gate(Piece(f"C{letter}", targets), [flag, qubit], "Z" + letter, like.line, like.layer, before, after)
+    noise = [Piece(f"DEPOLARIZE2({rate})", targets)] if rate else []
+    return Gate(Piece(f"C{letter}", targets), [flag, qubit], "Z" + letter, 0, 0, [], noise)
 
 
-def _gate_rate(gates: list[Gate]) -> float:
-    """The commonest probability that a gate fails. A flag's reset and its result flip as often."""
-    pieces = (piece for gate in gates for piece in gate.noise_before + gate.noise_after if " " in piece.targets)
-    heads = Counter(piece.head for piece in pieces).most_common(1)
-    return float(sum(stim.Circuit(f"{heads[0][0]} 0 1")[0].gate_args_copy())) if heads else 0.0
+def _failure_rate(gate: Gate) -> float:
+    """The sum of its Pauli channels' probabilities."""
+    noise = stim.Circuit("\n".join(" ".join(piece) for piece in gate.noise_before + gate.noise_after))
+    return float(sum(len(each.target_groups()) * sum(each.gate_args_copy()) for each in noise if each.name[0] != "I"))
 
 
 def _idle_noise(old: dict[float, Layer], moved: dict[float, list[Gate]]) -> dict[float, list[Piece]]:

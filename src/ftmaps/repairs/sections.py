@@ -13,11 +13,12 @@ from ftmaps.circuits.uses import acts, uses_of
 from ftmaps.gates.runs import LETTERS
 
 _ONE_QUBIT_NOISE = ("DEPOLARIZE1", "X_ERROR", "Y_ERROR", "Z_ERROR", "PAULI_CHANNEL_1", "I_ERROR")
+_CORRELATED = ("E", "ELSE_CORRELATED_ERROR")
 _TWO_QUBIT_NOISE = ("DEPOLARIZE2", "PAULI_CHANNEL_2", "II_ERROR")
 
 
 class Piece(NamedTuple):
-    """One use of an instruction, such as `DEPOLARIZE2(0.01)` on `0 1`."""
+    """One use of an instruction, such as `DEPOLARIZE2(0.01)` on `0 1`. A chain of `E` lines is all `head`."""
 
     head: str
     targets: str
@@ -136,12 +137,41 @@ def _between_ticks(statements: list[Statement]) -> list[list[Statement]]:
     used: set[int] = set()
     for statement in statements:
         qubits = {qubit for _, on in uses_of(statement) for qubit in on} if acts(statement) else set()
-        if layers[-1] and layers[-1][-1].name == "TICK" or qubits & used:
+        is_over = bool(layers[-1]) and layers[-1][-1].name == "TICK"
+        if is_over and _is_noise_of(statement, layers[-1]):
+            layers[-1].insert(-1, statement)
+            continue
+        if is_over or qubits & used:
             layers.append([])
             used = set()
         layers[-1].append(statement)
         used |= qubits
     return layers
+
+
+def _is_noise_of(statement: Statement, layer: list[Statement]) -> bool:
+    """Whether noise that stands just after the TICK acts on the pairs of this layer's gates."""
+    name = gate_data(statement.name).name if statement.name else ""
+    if name not in (*_TWO_QUBIT_NOISE, *_CORRELATED):
+        return False
+    pairs = {qubit: {*on} for each in layer if _is_movable(each) for _, on in uses_of(each) for qubit in on}
+    groups = [_touched([statement])] if name in _CORRELATED else [{*on} for _, on in uses_of(statement)]
+    return all(group and group <= pairs.get(min(group), set()) for group in groups)
+
+
+def _touched(statements: list[Statement]) -> set[int]:
+    return {qubit for each in statements for _, on in uses_of(each) for qubit in on}
+
+
+def _chains(statements: list[Statement]) -> list[list[Statement]]:
+    """Each statement alone, but an `ELSE_CORRELATED_ERROR` with those before it."""
+    chains: list[list[Statement]] = []
+    for statement in statements:
+        if statement.name == _CORRELATED[1] and chains:
+            chains[-1].append(statement)
+        else:
+            chains.append([statement])
+    return chains
 
 
 def _with_section(layers: list[list[Statement]]) -> list[Item]:
@@ -168,15 +198,19 @@ def _add_layers(layers: list[Layer], statements: list[Statement]) -> None:
                 if not layers[-1].busy.isdisjoint(qubits):
                     layers.append(Layer())
                 letters = LETTERS[gate_data(statement.name).name]
-                layers[-1].gates.append(
-                    gate := Gate(Piece(head_of(statement), targets), qubits, letters, statement.line, len(layers) - 1)
-                )
-                made.setdefault(frozenset(qubits), []).append(gate)
-                latest |= dict.fromkeys(qubits, gate)
+                new = Gate(Piece(head_of(statement), targets), qubits, letters, statement.line, len(layers) - 1)
+                layers[-1].gates.append(new)
+                made.setdefault(frozenset(qubits), []).append(new)
+                latest |= dict.fromkeys(qubits, new)
             layers[-1].busy.update(qubits)
     last, busy = layers[-1], {qubit for layer in layers[start:] for qubit in layer.busy}
-    for statement in statements:
+    for statement, *others in _chains(statements):
         name = gate_data(statement.name).name if statement.name else ""
+        touched = _touched([statement, *others]) if name == _CORRELATED[0] else set()
+        if touched and (gate := latest.get(min(touched))) and touched <= set(gate.qubits):
+            chain = Piece("\n".join(each.text.partition("#")[0].strip() for each in (statement, *others)), "")
+            (gate.noise_after if statement.line > gate.line else gate.noise_before).append(chain)
+            continue
         kept = []
         for targets, qubits in uses_of(statement) if name in _ONE_QUBIT_NOISE + _TWO_QUBIT_NOISE else ():
             piece = Piece(head_of(statement), targets)
@@ -194,7 +228,9 @@ def _add_layers(layers: list[Layer], statements: list[Statement]) -> None:
         if name == "TICK":
             last.tick = statement.text.strip()
         elif not _is_movable(statement) and (statement.targets or name not in _ONE_QUBIT_NOISE + _TWO_QUBIT_NOISE):
-            (last.after if first.gates and statement.line > first.gates[0].line else first.before).append(statement)
+            (last.after if first.gates and statement.line > first.gates[0].line else first.before).extend(
+                [statement, *others]
+            )
 
 
 def head_of(statement: Statement) -> str:

@@ -8,6 +8,7 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.decoding.dems import complex_from_dem
 from ftmaps.decoding.mechanisms import Mechanisms, find_mechanisms
+from ftmaps.support.errors import FtmapsError
 
 # Stim's own conversions of a channel are off by up to 6e-8, and can leave a rate of 1e-16 in place of none.
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-13
@@ -24,7 +25,11 @@ class ModelComparison:
 
 
 def analysed(circuit: stim.Circuit) -> Mechanisms:
-    return find_mechanisms(*complex_from_dem(circuit.detector_error_model(approximate_disjoint_errors=True)))
+    try:
+        dem = circuit.detector_error_model(approximate_disjoint_errors=True)
+    except ValueError as error:
+        raise FtmapsError(f"Stim cannot analyse the circuit: {str(error).splitlines()[0]}") from error
+    return find_mechanisms(*complex_from_dem(dem))
 
 
 def compare_models(own: Mechanisms, baseline: Mechanisms) -> ModelComparison:

@@ -7,7 +7,7 @@ import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
-from ftmaps.circuits.noise_models import NoiseSpec
+from ftmaps.circuits.noise_models import IDEAL, NoiseSpec
 from ftmaps.circuits.noising import noisy_circuit
 from ftmaps.circuits.tags import Tags
 from ftmaps.codes.memory import Memory
@@ -22,7 +22,7 @@ from ftmaps.mbqc.compiler import compile_spacetime
 from ftmaps.mbqc.foliation import foliate_memory
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.realization import pattern_to_circuit, scheduled_circuit
-from ftmaps.mbqc.vertex_noise import on_vertices
+from ftmaps.mbqc.vertex_noise import on_vertices, vertex_flip_rate
 from ftmaps.sources.model import Fault, Model, NoSuchForm, Step
 from ftmaps.spacetime.spacetime import Spacetime
 
@@ -62,10 +62,11 @@ class PatternModel(Model):
         return PatternModel(self._pattern, noise)
 
     def under(self, spec: NoiseSpec) -> Model:
-        """A model on wires acts on the vertices, and a gate model on the gates that build the state."""
+        """A model on wires acts on the error nodes, and a gate model on the gates that build the state."""
         if spec.rules:
             return self.in_gates(spec)
-        return PatternModel(*on_vertices(self._pattern, spec, self.noise if spec.rate is None else None))
+        flips = self.noise if spec.rate is None else Noise.uniform(self.complex, vertex_flip_rate(spec))
+        return PatternModel(*on_vertices(self._pattern, spec, flips))
 
     def in_gates(self, spec: NoiseSpec) -> Model:
         return CircuitModel(Spacetime(scheduled_circuit(self._pattern, spec, ideal=self.ideal_vertices)))
@@ -125,6 +126,10 @@ class SpacetimeModel(Model):
     @property
     def unsettled(self) -> list[list[int]]:
         return self._spacetime.unsettled
+
+    @property
+    def has_ideal_tags(self) -> bool:
+        return IDEAL in self._spacetime.wiring.program.tags.values()
 
     @property
     def may_have_ideal_steps(self) -> bool:

@@ -143,6 +143,11 @@ class Model:
         return []
 
     @property
+    def has_ideal_tags(self) -> bool:
+        """Whether some operations are marked to get no noise."""
+        return False
+
+    @property
     def may_have_ideal_steps(self) -> bool:
         """Whether some error nodes may lie in steps that are meant to be perfect."""
         return False

@@ -47,6 +47,8 @@ def as_model(
         model = _own_model(source, derive)
         if isinstance(noise, NoiseSpec):
             return model.under(noise)
+        if isinstance(noise, float | int) and model.has_ideal_tags:
+            return model.under(NoiseSpec(noise))
         return model if noise is None else model.with_noise(Noise.uniform(model.complex, noise))
     if not isinstance(source, Code):
         raise FtmapsError("a number of rounds applies only to a code")
@@ -80,6 +82,5 @@ def _own_model(source: Source, derive: bool) -> Model:
             return PatternModel(source.pattern, source.noise)
         case ChainComplex():
             return Model(source)
-    raise FtmapsError(
-        f"expected a circuit, model, pattern or code, not {type(source).__name__}. ftmaps.load reads files."
-    )
+    advice = "Pass its .circuit." if hasattr(source, "circuit") else "ftmaps.load reads files."
+    raise FtmapsError(f"expected a circuit, model, pattern or code, not {type(source).__name__}. {advice}")

@@ -20,10 +20,13 @@ from ftmaps.codes.code import Code
 from ftmaps.codes.files import read_code, read_matrix
 from ftmaps.distances.distance import distance
 from ftmaps.fusion.photons import erasure_rate
+from ftmaps.mbqc.compiler import Compilation
 from ftmaps.mbqc.crystals import crystal
 from ftmaps.mbqc.files import read_pattern
+from ftmaps.mbqc.foliation import Foliation
 from ftmaps.mbqc.unit_cells import CRYSTALS
 from ftmaps.sources.models import Source
+from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.studies.config import PHOTONIC_MODELS, SourceConfig, StudyConfig
 from ftmaps.studies.variants import Experiment
 from ftmaps.support.errors import FtmapsError, warn
@@ -37,6 +40,7 @@ _CHANNELS = (
 )
 _CURVE_KEYS = ("bias", "erasure", "loss", "fusion_failure")
 _LABEL_SECONDS = 10.0
+_RATE_NAMES = ("p", "rate", "noise")
 
 
 @dataclass(frozen=True)
@@ -103,10 +107,19 @@ def _spec(config: StudyConfig, rate: float, curve: dict[str, float]) -> NoiseSpe
 def _experiment(sized: _Sized, rate: float, spec: NoiseSpec) -> Experiment:
     source = sized.make(rate)
     noise: float | NoiseSpec | None = rate if spec.is_plain else spec
-    keeps_noise = sized.own_noise and spec.model is None and spec.bias is None and isinstance(source, stim.Circuit)
-    if keeps_noise and (sized.rate is not None or not rate or _rates(source)):
+    is_replaced = spec.model is not None or spec.bias is not None
+    has_noise = not is_replaced and (sized.rate is not None or _has_noise(source))
+    if has_noise and not sized.own_noise:
+        warn("the source has noise of its own, which is replaced by flips of every error node")
+    if sized.own_noise and (has_noise or not (rate or is_replaced) and isinstance(source, stim.Circuit)):
         noise = NoiseSpec(erasure=spec.erasure) if spec.erasure else None
     return Experiment(source, noise, sized.rounds if isinstance(source, Code) else None, spec)
+
+
+def _has_noise(source: Source) -> bool:
+    if isinstance(source, stim.Circuit):
+        return bool(_rates(source))
+    return isinstance(source, Spacetime | Compilation | Foliation) and bool(source.noise.probabilities.any())
 
 
 def _sizes(source: SourceConfig, config: StudyConfig, folder: Path) -> Iterator[_Sized]:
@@ -174,11 +187,12 @@ def _given_sizes(source: SourceConfig, has_rates: bool) -> Iterator[_Sized]:
     if callable(given):
         if not has_rates:
             raise FtmapsError("noise must list the rates to call the function with")
-        required = [each for each in inspect.signature(given).parameters.values() if each.kind != each.KEYWORD_ONLY]
+        second = [each for each in inspect.signature(given).parameters.values() if each.kind != each.KEYWORD_ONLY][1:2]
+        takes_rate = any(each.default is each.empty or each.name in _RATE_NAMES for each in second)
         for d in source.sizes:
-            make = _once(partial(given, d)) if len(required) == 1 else cache(partial(given, d))
+            make = cache(partial(given, d)) if takes_rate else _once(partial(given, d))
             is_code = source.rounds is not None or isinstance(make(0.001), Code)
-            yield _Sized(d, source.rounds_for(d) if is_code else None, make, own_noise=len(required) > 1)
+            yield _Sized(d, source.rounds_for(d) if is_code else None, make, own_noise=takes_rate)
         return
     items = (
         list(given.values())
@@ -228,8 +242,6 @@ def _file_sizes(source: SourceConfig, config: StudyConfig, folder: Path) -> Iter
     paths = [folder / pattern] if (folder / pattern).is_file() else paths
     if not paths:
         raise FtmapsError(f"source.{key}: no file matches {pattern!r} in {folder.resolve()}")
-    if source.circuits and config.noise and not (config.noise_model or config.bias):
-        warn("noise is set, so the circuits' own noise is replaced by flips of every error node")
     for path in paths:
         named = file_labels(path.stem)
         if not named.get("d", "").isdigit() or not (config.noise or "p" in named):

@@ -95,7 +95,7 @@ def _examine(
         comparison = compare_models(baseline if each is prepared[0] else analysed(each.circuit), baseline)
         same = comparison.first_difference is None
         sizes: dict[str, Any] = {
-            "qubits": each.circuit.num_qubits,
+            "qubits": each.circuit.num_qubits - _herald_qubits(each),
             "layers": each.circuit.num_ticks + 1,
             "gauges": complex_.num_gauges,
             "errors": complex_.num_errors,
@@ -117,6 +117,12 @@ def _examine(
             "same_model": same,
             "model": comparison,
         }
+
+
+def _herald_qubits(prepared: Prepared) -> int:
+    """A complex or a cluster state is sampled with one more qubit for each herald, which is no hardware."""
+    count = len(prepared.decodable.model.heralds)
+    return count if count and "HERALDED" not in circuit_text(prepared.circuit) else 0
 
 
 def choose_decoders(names: Sequence[str], prepared: Sequence[Prepared]) -> list[str]:

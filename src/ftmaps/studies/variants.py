@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.fusion.fusing import fused_model
+from ftmaps.mbqc.vertex_noise import on_vertices
 from ftmaps.repairs.repair import repaired_model
+from ftmaps.sources.kinds import PatternModel
 from ftmaps.sources.model import Model, NoSuchForm
 from ftmaps.sources.models import Source, as_model
 from ftmaps.support.errors import FtmapsError, unknown_name
@@ -32,7 +34,16 @@ def _on_nodes(model: Model, spec: NoiseSpec) -> Model:
     return model.under(spec)
 
 
+def _on_vertices(model: Model, spec: NoiseSpec) -> Model:
+    """Unlike a model on the pattern's nodes, this leaves out X on its ports."""
+    if spec.rules or spec.rate is None:
+        return _on_nodes(model, spec)
+    return PatternModel(*on_vertices(model.pattern, spec))
+
+
 def _on_gates(model: Model, spec: NoiseSpec) -> Model:
+    if spec.rate is None:
+        raise FtmapsError("a source's noise is not carried to new gates, so give a rate: --noise")
     return model.in_gates(spec.on_gates())
 
 
@@ -43,8 +54,8 @@ VARIANTS = {
     "cluster": Variant(attrgetter("cluster")),
     "foliated": Variant(attrgetter("foliated")),
     "reduced-uniform": Variant(attrgetter("reduced"), _on_nodes),
-    "cluster-vertex": Variant(attrgetter("cluster"), _on_nodes),
-    "foliated-vertex": Variant(attrgetter("foliated"), _on_nodes),
+    "cluster-vertex": Variant(attrgetter("cluster"), _on_vertices),
+    "foliated-vertex": Variant(attrgetter("foliated"), _on_vertices),
     "cluster-circuit": Variant(attrgetter("open_cluster"), _on_gates, new_faults=True),
     "foliated-circuit": Variant(attrgetter("foliated"), _on_gates, new_faults=True),
     "gates": Variant(attrgetter("as_memory"), _on_gates, new_faults=True),
