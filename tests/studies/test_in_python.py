@@ -146,3 +146,19 @@ def test_an_optional_parameter_is_not_given_the_rate():
     source = {"function": lambda d, rounds=2: generated(distance=d, rounds=rounds, p=0), "sizes": [3]}
     (task,) = ftmaps.study_tasks({"source": source, "noise": [0.001], "variants": ["circuit"]})
     assert task.circuit.num_detectors == 16
+
+
+def test_a_config_may_be_typed_loosely():
+    loose = {
+        "Noise": "1e-2",
+        "decoders": "PyMatching",
+        "source": {"code": "steane", "sizes": "3"},
+        "limits": {"shots": 1e4},
+    }
+    strict = {
+        "noise": [0.01],
+        "decoders": ["pymatching"],
+        "source": {"code": "steane", "sizes": [3]},
+        "limits": {"shots": 10_000},
+    }
+    assert ftmaps.StudyConfig(**loose) == ftmaps.StudyConfig(**strict)

@@ -66,7 +66,7 @@ def model_findings(baseline: str, variants: dict[str, tuple[list[ModelComparison
         extent = f"up to {count}" if any(each.mechanisms < count for each in every) else count
         lines.append(
             f"The same error model as {baseline}, by Stim's analysis: {', '.join(same)} "
-            f"({extent} mechanisms, largest deviation {max(each.largest_deviation for each in every):.0e})."
+            f"({extent} mechanisms, largest deviation {max(each.largest_deviation for each in every):.1g})."
         )
     if others := [name for name, (_, carried) in variants.items() if name not in same and not carried]:
         lines.append(f"Another error model than {baseline}, with noise or faults of its own: {', '.join(others)}.")

@@ -33,7 +33,8 @@ _CASELESS = {
     "postselect",
 }
 _LISTS = {"noise", "variants", "decoders", "sizes", "bias", "erasure", "loss", "fusion_failure"}
-_WHOLE = {"shots", "failures", "sizes", "rounds"}
+_WHOLE = {"shots", "failures", "sizes", "rounds", "version"}
+_NUMBERS = _WHOLE | {"noise", "bias", "erasure", "loss", "fusion_failure", "seconds"}
 _OBJECT_KEYS = ("code", "circuit", "circuits", "pattern", "patterns", "function")
 PHOTONIC_MODELS = ("loss", "fusion-failure")
 _Probability = Annotated[float, Field(ge=0, le=1)]
@@ -208,6 +209,8 @@ def _plain(value: Any, key: str = "") -> Any:
     value = (
         value.item() if isinstance(value, np.generic) else os.fspath(value) if isinstance(value, os.PathLike) else value
     )
+    if key in _NUMBERS and isinstance(value, str) and re.fullmatch(r"\s*\d*\.?\d+([eE][-+]?\d{1,3})?\s*", value):
+        value = float(value)
     if key in _WHOLE and isinstance(value, float) and value.is_integer():
         return int(value)
     return value.strip().lower() if isinstance(value, str) and key in _CASELESS else value
