@@ -8,7 +8,7 @@ from pathlib import Path
 from ftmaps.reports.measurements import UNIT_TEXT
 from ftmaps.reports.plots import discards_figure, rates_figure, ratios_figure, region_figure, thresholds_figure
 from ftmaps.reports.summary import Summary
-from ftmaps.support.figures import figure_bytes
+from ftmaps.support.figures import figure_bytes, fix_layout
 from ftmaps.support.files import write_whole
 from ftmaps.support.results import interval_text, json_text
 
@@ -31,7 +31,8 @@ _FIGURES = {
 def write_outputs(summary: Summary, folder: Path) -> None:
     images = {}
     for name, draw in _FIGURES.items():
-        figure = draw(summary)
+        if (figure := draw(summary)) is not None:
+            fix_layout(figure)
         for kind in "pdf", "png":
             if figure is None:
                 (folder / f"{name}.{kind}").unlink(missing_ok=True)

@@ -30,6 +30,12 @@ def new_figure(width: float, height: float) -> Any:
     return figure
 
 
+def fix_layout(figure: Any) -> None:
+    """Places the panels for good. Otherwise each save places them again, and draws twice."""
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)
+
+
 def literal(text: str) -> str:
     """Users' text for a label, so that Matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
