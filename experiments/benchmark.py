@@ -16,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -119,8 +120,9 @@ def long_loops():
         print(f"{name}, d = 11, REPEAT of 100 and 5,000: {short:.2f} s and {long:.2f} s, {long / short:.2f} times")
 
 
-def erasure_decoders(shots=100):
+def erasure_decoders(shots=20):
     circuit = ftmaps.add_noise(surface(7), erasure=0.01)
+    warnings.simplefilter("ignore", ftmaps.FtmapsWarning)
     options = {"decoders": ["erasure-matching", "bposd"], "exact_shots": 0, "seed": 0}
     ours, bposd = (
         each.seconds_per_shot for each in ftmaps.crosscheck(circuit, shots=shots, **options).decoders.values()

@@ -54,3 +54,9 @@ def test_pauli_spellings(text):
 def test_bad_matrices_are_refused(value, message):
     with pytest.raises(FtmapsError, match=message):
         gf2.as_matrix(value, "H")
+
+
+def test_the_hash_of_a_row_is_the_same_in_a_tall_matrix():
+    rows = np.random.default_rng(0).integers(0, 2, (40_000, 5))
+    expected = np.bitwise_xor.reduce(gf2.random_keys(5) * rows[:, :, None].astype(np.uint64), axis=1)
+    assert np.array_equal(gf2.fingerprints(gf2.as_matrix(rows, "rows")), expected)

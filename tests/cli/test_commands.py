@@ -8,6 +8,7 @@ import stim
 from hooked_circuits import turned
 from oracles import assert_same_model, generated, stim_dem, without
 
+import ftmaps
 from ftmaps.cli.main import execute
 
 FTMAPS = Path(sys.executable).with_name("ftmaps")
@@ -162,3 +163,21 @@ def test_commands_that_build_circuits(cli):
         stim.DetectorErrorModel(cli("dem a.stim --noise 0.002 --noise-model sd6 --json")["text"]),
         1e-6,
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "M 0\nDETECTOR(1, 0.5) rec[-1]",
+        "X_ERROR[error](0.1) 0\nM(1e-320) 0 1\nDETECTOR[{] rec[-2]\nOBSERVABLE_INCLUDE(2) rec[-1]",
+        "X_ERROR[error](0.1) 0\nM(0.7) 0 1\nDETECTOR[a] rec[-2]\nOBSERVABLE_INCLUDE(2) rec[-1]",
+        str(generated()),
+        str(stim.Circuit.generated("repetition_code:memory", distance=3, rounds=99, after_reset_flip_probability=0.1)),
+    ],
+)
+def test_the_written_model_and_its_counts_are_the_functions(cli, text):
+    Path("b.stim").write_text(text)
+    facts, model = cli("dem b.stim --json"), ftmaps.dem(stim.Circuit(text))
+    assert stim.DetectorErrorModel(facts.pop("text")) == model
+    assert facts == {"errors": model.num_errors, "detectors": model.num_detectors, "observables": model.num_observables}

@@ -12,6 +12,7 @@ from ftmaps.support.errors import FtmapsError
 
 Matrix: TypeAlias = Any  # scipy.sparse.csr_array, which has no annotations of its own
 Array: TypeAlias = NDArray[Any]
+_HASHED_ROWS = 2**14  # At one time, so that their keys stay in the cache.
 
 
 def as_matrix(value: Any, name: str) -> Matrix:
@@ -175,11 +176,15 @@ def random_keys(count: int) -> Array:
 def fingerprints(matrix: Matrix, keys: Array | None = None) -> Array:
     """A linear 128-bit hash of each row: the XOR of its columns' keys."""
     keys = random_keys(matrix.shape[1]) if keys is None else keys
-    running = np.zeros((matrix.nnz + 1, 2), np.uint64)
-    keys.take(matrix.indices, axis=0, out=running[1:], mode="clip")
-    np.bitwise_xor.accumulate(running, axis=0, out=running)
-    ends = running.take(matrix.indptr, axis=0)
-    return np.asarray(ends[1:] ^ ends[:-1])
+    hashes = np.empty((matrix.shape[0], 2), np.uint64)
+    for start in range(0, len(hashes), _HASHED_ROWS):
+        bounds = matrix.indptr[start : start + _HASHED_ROWS + 1]
+        running = np.zeros((bounds[-1] - bounds[0] + 1, 2), np.uint64)
+        keys.take(matrix.indices[bounds[0] : bounds[-1]], axis=0, out=running[1:], mode="clip")
+        np.bitwise_xor.accumulate(running, axis=0, out=running)
+        ends = running.take(bounds - bounds[0], axis=0)
+        np.bitwise_xor(ends[1:], ends[:-1], out=hashes[start : start + _HASHED_ROWS])
+    return hashes
 
 
 def group_keys(keys: Array) -> tuple[Array, Array]:

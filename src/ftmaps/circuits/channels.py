@@ -105,8 +105,9 @@ class ChannelLog:
         rates, channels, exclusive, chained, lines = (
             np.concatenate([part[1][column] for part in parts]) for column in range(5)
         )
-        possible = np.flatnonzero(rates)
-        order = possible[np.argsort(channels[possible], kind="stable")].astype(vectors.indices.dtype)
+        del parts
+        order = np.flatnonzero(rates).astype(vectors.indices.dtype)
+        order = order[np.argsort(channels[order], kind="stable")]
         channels = np.where(exclusive, channels, INDEPENDENT)[order]
         return Noise(vectors[order], rates[order], channels, chained[order]), lines[order]
 

@@ -14,7 +14,7 @@ from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.noise import INDEPENDENT, Noise, check_noise_fits, join_alike_cases, odd_probabilities
 from ftmaps.support.memory import collector_paused
 
-_BLOCK = 2**14  # Lines that are held as separate strings at one time.
+_BLOCK = 2**14  # Lines or targets that are held as separate strings at one time.
 
 
 def noise_lines(
@@ -106,7 +106,9 @@ def parity_lines(complex_: ChainComplex, records: Matrix, tags: Tags | None = No
 
 def instruction(name: str, targets: Sequence[int] | Array) -> list[str]:
     """One line, or none if there are no targets."""
-    return [f"{name} {' '.join(map(str, np.asarray(targets).tolist()))}"] if len(targets) else []
+    listed = np.asarray(targets)
+    runs = [" ".join(map(str, listed[start : start + _BLOCK].tolist())) for start in range(0, len(listed), _BLOCK)]
+    return [" ".join([name, *runs])] if runs else []
 
 
 @collector_paused()

@@ -46,11 +46,19 @@ def info_command(as_json: bool, **options: Any) -> None:
 )
 def dem_command(out: str, as_json: bool, **options: Any) -> None:
     """Write the detector error model, computed from the complex."""
-    from ftmaps.sources.queries import dem
+    from ftmaps.sources.models import noise_settings
+    from ftmaps.sources.queries import exported_model
 
-    model = dem(load_source(options), **options)
-    facts = {"errors": model.num_errors, "detectors": model.num_detectors, "observables": model.num_observables}
-    emit_file(f"{model}\n", out, as_json, facts, ", ".join(f"{count} {name}" for name, count in facts.items()))
+    source = load_source(options)
+    settings = noise_settings(*map(options.pop, ("noise", "noise_model", "bias", "erasure")))
+    model = exported_model(source, settings, **options)
+    if "{" in model.text:  # Stim indents the blocks, and counts through them.
+        text, counts = f"{model.dem}\n", (model.dem.num_errors, model.dem.num_detectors, model.dem.num_observables)
+    else:  # To parse a large model and print it again would take a fifth of the time.
+        text, flips = model.text, model.mechanisms
+        counts = f"\n{text}".count("\nerror"), flips.detectors.shape[1], flips.observables.shape[1]
+    facts = dict(zip(("errors", "detectors", "observables"), counts, strict=True))
+    emit_file(text, out, as_json, facts, ", ".join(f"{count} {name}" for name, count in facts.items()))
 
 
 @command(

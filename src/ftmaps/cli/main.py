@@ -1,5 +1,6 @@
 """The `ftmaps` command. Each subcommand imports the library only when it runs."""
 
+import gc
 import os
 import signal
 import socket
@@ -85,4 +86,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     _stop_even_in_native_code()
-    sys.exit(execute(sys.argv[1:]))
+    # Imports make many objects and no garbage. Looking through them, then and at exit, is a fifth of the start-up.
+    gc.set_threshold(100_000)
+    status = execute(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

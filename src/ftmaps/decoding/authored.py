@@ -21,7 +21,7 @@ def export_authored(dem: stim.DetectorErrorModel, for_matching: bool) -> Export:
     others += [f"detector D{dem.num_detectors - 1}"] if dem.num_detectors > text.count("detector") else []
     apart = [f"error({rate}){piece}" for (_, rate, _), own in zip(errors, pieces, strict=True) for piece in own]
     result = export(*complex_from_dem(stim.DetectorErrorModel("\n".join(apart + others))), for_matching)
-    ours = {_flipped(targets): targets.strip() for _, _, targets in ERROR_LINE.findall(str(result.dem))}
+    ours = {_flipped(targets): targets.strip() for _, _, targets in ERROR_LINE.findall(result.text)}
     lines = []
     for (tag, rate, targets), own in zip(errors, pieces, strict=True):
         if result.matchable or not for_matching:
@@ -33,7 +33,7 @@ def export_authored(dem: stim.DetectorErrorModel, for_matching: bool) -> Export:
         lines.append(f"error{tag}({rate}) {targets}")
     mechanisms = find_mechanisms(complex_, noise)
     written = stim.DetectorErrorModel("\n".join(lines + others))
-    return replace(result, dem=written, mechanisms=mechanisms, heralds=heralds_by_shape(mechanisms)[1])
+    return replace(result, text=f"{written}\n", mechanisms=mechanisms, heralds=heralds_by_shape(mechanisms)[1])
 
 
 def _flipped(targets: str) -> frozenset[str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import stim
@@ -33,7 +34,7 @@ class Export:
     `heralds` are the detectors that announce an erasure.
     """
 
-    dem: stim.DetectorErrorModel
+    text: str
     mechanisms: Mechanisms
     heralds: Array
     matchable: bool
@@ -41,13 +42,17 @@ class Export:
     notes: list[str]
     matching_notes: list[str]
 
-    def announced(self, decompose: bool | None) -> stim.DetectorErrorModel:
-        """The model, for a user who asked for it."""
+    @cached_property
+    def dem(self) -> stim.DetectorErrorModel:
+        return stim.DetectorErrorModel(self.text)
+
+    def announced(self, decompose: bool | None) -> "Export":
+        """Itself, once the user who asked for it has been told what is wrong with it."""
         if decompose and not self.matchable:
             raise FtmapsError(self.matching_notes[0])
         for note in self.notes + self.matching_notes:
             warn(note)
-        return self.dem
+        return self
 
 
 def complex_to_dem(complex_: ChainComplex, noise: Noise, *, decompose: bool | None = None) -> stim.DetectorErrorModel:
@@ -61,7 +66,7 @@ def complex_to_dem(complex_: ChainComplex, noise: Noise, *, decompose: bool | No
     >>> print(ftmaps.complex_to_dem(complex_, ftmaps.Noise.uniform(complex_, 0.25))[0])
     error(0.25) D0 L0
     """
-    return export(complex_, noise, decompose is not False).announced(decompose)
+    return export(complex_, noise, decompose is not False).announced(decompose).dem
 
 
 @collector_paused()
@@ -93,9 +98,8 @@ def export(
     lines = ["".join(parts) for parts in zip(layout.openings, errors, detectors_texts, strict=True)]
     for index in range(complex_.num_observables):
         lines += [f"logical_observable{tag_text(tag)} L{index}\n" for tag in tags and tags.observables[index] or [""]]
-    dem = stim.DetectorErrorModel("".join(lines))
-    natural = split is not None and not split.invented
-    return Export(dem, mechanisms, herald_detectors(complex_, noise), split is not None, natural, notes, matching_notes)
+    natural, heralds = split is not None and not split.invented, herald_detectors(complex_, noise)
+    return Export("".join(lines).lstrip(), mechanisms, heralds, split is not None, natural, notes, matching_notes)
 
 
 def _detector_texts(complex_: ChainComplex, tags: Tags | None, layout: Layout) -> list[str]:
@@ -114,10 +118,13 @@ def _first_detectors(detectors: Matrix) -> Array:
 
 
 def _error_heads(mechanisms: Mechanisms, order: Array, tags: Tags | None) -> tuple[Array, list[str], Array]:
-    """The mechanism of each line, the distinct ways in which lines start, and which of those each has."""
+    """The mechanism of each line, the distinct ways in which lines start, and which of those each has.
+
+    Rates have the digits that Stim prints.
+    """
     if not (tags and tags.cases.any()):
         rates, which = np.unique(mechanisms.probabilities[order], return_inverse=True)
-        return order, [f"error({rate!r})" for rate in rates.tolist()], which
+        return order, [f"error({rate:.19g})" for rate in rates.tolist()], which
     # As in Stim's model, errors with different tags stay apart.
     acting = (mechanisms.owners >= 0) & (mechanisms.rates > 0)
     keys = np.argsort(order)[mechanisms.owners[acting]] * len(tags.names) + tags.cases[acting]
@@ -125,7 +132,7 @@ def _error_heads(mechanisms: Mechanisms, order: Array, tags: Tags | None) -> tup
     chances = odd_probabilities(mechanisms.rates[acting], groups, len(keys)).tolist()
     places, numbers = np.divmod(keys, len(tags.names))
     rows = zip(numbers.tolist(), chances, strict=True)
-    heads = [f"error{tag_text(tags.names[number])}({rate!r})" for number, rate in rows]
+    heads = [f"error{tag_text(tags.names[number])}({rate:.19g})" for number, rate in rows]
     return order[places], heads, np.arange(len(heads))
 
 

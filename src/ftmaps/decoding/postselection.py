@@ -64,4 +64,4 @@ def for_kept_shots(model: Export, mask: Array) -> Export:
     first = exported(kept, 0)
     if not first.matchable or len(model.heralds):
         return replace(first, heralds=model.heralds[~mask[model.heralds]])
-    return replace(first, dem=exported(kept | (flips > 0) & (flips <= 2), _LAST_RESORT).dem)
+    return replace(first, text=exported(kept | (flips > 0) & (flips <= 2), _LAST_RESORT).text)

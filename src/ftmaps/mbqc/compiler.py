@@ -131,12 +131,12 @@ def compile_circuit(
 
 @collector_paused()
 def compile_spacetime(spacetime: Spacetime) -> Compilation:
-    source, wiring = spacetime.complex, spacetime.wiring
     cluster = Cluster(spacetime)
     cluster.shrink()
     faults, edges = cluster.faults, cluster.take_edges()
     removed, heirs = (np.fromiter(each, int) for each in (cluster.merged, cluster.merged.values()))
     cluster.merged.clear()
+    source, wiring = spacetime.complex, spacetime.wiring  # Only now, so that it takes the memory of the graph.
     kept = np.delete(np.arange(len(faults)), removed)
     # A leg that stands for no fault is placed with the fault before it.
     anchors = faults[np.maximum.accumulate(np.where(faults >= 0, np.arange(len(faults)), 0))]

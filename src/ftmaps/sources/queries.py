@@ -14,7 +14,7 @@ from ftmaps.circuits.program import parse
 from ftmaps.circuits.tags import Tags
 from ftmaps.codes.code import Code
 from ftmaps.complexes.reduction import reduce_complex
-from ftmaps.decoding.dems import export
+from ftmaps.decoding.dems import Export, export
 from ftmaps.detectors.annotation import with_detectors, with_folded_detectors
 from ftmaps.sources.looped import Looped, looped, warn_of_heralds
 from ftmaps.sources.model import Model
@@ -68,7 +68,6 @@ def _sizes(source: Source, rounds: int | None) -> dict[str, int]:
     }
 
 
-@collector_paused()
 def dem(
     source: Source,
     *,
@@ -96,6 +95,19 @@ def dem(
     6
     """
     settings = noise_settings(noise, noise_model, bias, erasure)
+    return exported_model(source, settings, rounds, reduce, decompose, allow_gauge_detectors).dem
+
+
+@collector_paused()
+def exported_model(
+    source: Source,
+    settings: Rate | NoiseSpec | None,
+    rounds: int | None,
+    reduce: bool,
+    decompose: bool | None,
+    allow_gauge_detectors: bool,
+) -> Export:
+    """What `dem` gives, before Stim has parsed it."""
     zones: list[Zone] = []
     model: Model
     short = None

@@ -12,6 +12,7 @@ from pathlib import Path
 from ftmaps.support.errors import FtmapsError
 
 PathLike = str | os.PathLike[str]
+_SLICE = 2**20  # Characters that are encoded at one time, so that a large text is not held twice.
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -67,16 +68,15 @@ def read_text(path: PathLike) -> str:
 
 def write_whole(path: PathLike, content: str | bytes) -> None:
     """Write a file whole or not at all."""
-    data = content.encode() if isinstance(content, str) else content
     target = Path(path)
     try:
         if target.exists() and not target.is_file():
-            target.write_bytes(data)  # A device or a pipe must not be replaced.
+            _write(target, content)  # A device or a pipe must not be replaced.
             return
         target = target.resolve()
         scratch = target.with_name(f".ftmaps-{uuid.uuid4().hex}.tmp")
         try:
-            scratch.write_bytes(data)
+            _write(scratch, content)
             if target.exists():
                 scratch.chmod(target.stat().st_mode)
             scratch.replace(target)
@@ -84,6 +84,13 @@ def write_whole(path: PathLike, content: str | bytes) -> None:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise FtmapsError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _write(path: Path, content: str | bytes) -> None:
+    with path.open("wb") as file:
+        for start in range(0, len(content), _SLICE):
+            part = content[start : start + _SLICE]
+            file.write(part.encode() if isinstance(part, str) else part)
 
 
 def make_folder(path: PathLike) -> Path:
