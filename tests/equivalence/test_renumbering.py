@@ -197,3 +197,30 @@ def test_codes_are_told_apart_only_by_an_invariant():
     assert late.same_channel is None and "cannot be paired" in str(late)
     turned = ftmaps.equiv(ftmaps.Code.from_paulis(["XXI", "IXX"]), ftmaps.Code.from_paulis(["XZI", "IZX"]))
     assert turned and "X and Z are exchanged on the first's qubits 1" in turned.matching
+
+
+@pytest.mark.parametrize("ancillas", [(6, 7), (7, 6), (9, 12)])
+def test_a_hook_is_not_renumbered_away_when_ancillas_and_readouts_move_too(ancillas):
+    def checks(order, x, z):
+        gates = [f"CX {x} {qubit}" for qubit in order] + [f"CZ {z} {qubit}" for qubit in order]
+        return "\n".join([f"RX {x} {z}", *gates, ""])
+
+    (x, z), first = ancillas, checks(range(6), 6, 7) + "MX 6 7"
+    assert equiv(first, checks(range(6), x, z) + f"MX {z} {x}")
+    verdict = equiv(first, checks([0, 4, 2, 3, 1, 5], x, z) + f"MX {z} {x}")
+    assert verdict.same_channel and not verdict and not verdict.guessed
+    assert any("Ports keep their numbers" in note for note in verdict.notes)
+
+
+def test_a_heavy_check_may_be_renumbered_and_recompiled():
+    circuit = stim.Circuit("R 9\n" + "".join(f"CX {qubit} 9\nTICK\n" for qubit in range(9)) + "M 9")
+    assert ftmaps.equiv(circuit, renumbered(with_cz(circuit), 0, offset=20))
+
+
+def test_blame_is_a_guess_where_not_every_renumbering_was_tried():
+    def check(order, ancilla):
+        return f"R {ancilla}\n" + "".join(f"CX {qubit} {ancilla}\n" for qubit in order) + f"M {ancilla}"
+
+    # Two gates that cancel keep the couplings, but not the order in which qubits meet.
+    verdict = equiv(check([0, 1, 2, 0, 0, 3, 4, 5, 6], 7), check([25, 21, 23, 20, 26, 26, 22, 26, 24][::-1], 30))
+    assert verdict.same_channel and not verdict and verdict.guessed

@@ -1,6 +1,7 @@
 """The faults of the two sides, and how a pairing of their detectors and observables matches them."""
 
 import copy
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -102,6 +103,12 @@ class Pairing:
     @property
     def is_subset(self) -> bool:
         return not all(map(len, self.lone))
+
+    def doubt_renumbering(self, ports: Collection[int] | None = None) -> None:
+        """After a search that was cut short. If qubits moved, or any of the given `ports`, others may fit better."""
+        moved = {own for own, other in (self.renumbering or {}).get("qubits", {}).items() if own != other}
+        if (moved if ports is None else moved.intersection(ports)) and not self.is_subset:
+            self.trusted = False
 
     @property
     def matches_most(self) -> bool:

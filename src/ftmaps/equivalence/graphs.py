@@ -15,7 +15,7 @@ from ftmaps.equivalence import bliss
 from ftmaps.support.errors import FtmapsError
 
 _MOST_VERTICES_IN_PROCESS = 200  # BLISS is quick on even the hardest graphs of this size.
-_MOST_ISOMORPHISMS = 200
+MOST_ISOMORPHISMS = 200
 _LONGEST_WAIT = 10**6  # Seconds. The system's timers overflow not far above this.
 
 
@@ -67,7 +67,7 @@ def isomorphisms(first: Graph, second: Graph, deadline: float) -> Iterator[Array
                 yield images
                 seen.add(images.tobytes())
                 queue.append(images)
-                if len(seen) == _MOST_ISOMORPHISMS:
+                if len(seen) == MOST_ISOMORPHISMS:
                     return
 
 

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,10 +13,22 @@ import stim
 from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.program import Program
-from ftmaps.equivalence.graphs import Graph, isomorphisms
+from ftmaps.equivalence.graphs import MOST_ISOMORPHISMS, Graph, isomorphisms
 from ftmaps.support.errors import listing
 
 Legs = frozenset[tuple[int, str]]
+
+
+class Kept(Enum):
+    """What a renaming must keep. Each keeps less than the one before, and so sees through more recompilations."""
+
+    OPERATIONS = "the operations on each qubit, in order"
+    ORDER = "the order in which each qubit meets others, and how often it is measured"
+    COUPLINGS = "which qubits interact, and how often each is measured"
+
+
+class TooManySymmetries(Exception):
+    """Some renamings were not tried."""
 
 
 class Renaming(NamedTuple):
@@ -69,21 +82,20 @@ def renamings(
     programs: Sequence[Program],
     deadline: float,
     *,
-    exact: bool,
+    kept: Kept,
     stabilizers: Sequence[stim.PauliString] = (),
     marks: Sequence[Mapping[int, Hashable]] = ({}, {}),
 ) -> Iterator[Renaming]:
-    """Those that keep the input `stabilizers`, each qubit's mark, and if `exact` the operations on each qubit in order.
-
-    Otherwise they keep only which qubits interact and how often each is measured, which most recompilations do.
-    """
+    """Those that also keep the input `stabilizers` and each qubit's mark. May end in `TooManySymmetries`."""
     named = {qubit for pauli in stabilizers for qubit in pauli.pauli_indices()}
     qubits = [sorted(named.union(program.qubits, own)) for program, own in zip(programs, marks, strict=True)]
-    graphs = [_graph(*each, stabilizers, exact) for each in zip(programs, qubits, marks, strict=True)]
-    for images in isomorphisms(graphs[0], graphs[1], deadline):
+    graphs = [_graph(*each, stabilizers, kept) for each in zip(programs, qubits, marks, strict=True)]
+    for count, images in enumerate(isomorphisms(graphs[0], graphs[1], deadline), 1):
         paired = {own: qubits[1][image] for own, image in zip(qubits[0], images.tolist(), strict=True)}
         if renaming := pair_records(programs[0], programs[1], paired):
             yield renaming
+        if count == MOST_ISOMORPHISMS:
+            raise TooManySymmetries
 
 
 def _graph(
@@ -91,11 +103,11 @@ def _graph(
     qubits: list[int],
     marks: Mapping[int, Hashable],
     stabilizers: Sequence[stim.PauliString],
-    exact: bool,
+    kept: Kept,
 ) -> Graph:
     """The uses of one operation on the same qubits share a vertex, so the graph does not grow with the rounds."""
     uses: dict[tuple[str, Legs], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    steps = dict.fromkeys(qubits, 0)
+    steps, exact = dict.fromkeys(qubits, 0), kept is Kept.OPERATIONS
     for op in program.ops:
         name, roles = _roles(op.gadget, exact)
         groups = [op.qubits] if op.gadget.edges is None else [(op.qubits[a], op.qubits[b]) for a, b in op.gadget.edges]
@@ -103,7 +115,7 @@ def _graph(
             times = uses[name, frozenset(zip(group, roles, strict=True))]
             for qubit in group:
                 times[qubit].append(steps[qubit])
-        for qubit in op.qubits:
+        for qubit in op.qubits if exact or len(op.qubits) > 1 else ():
             steps[qubit] += 1
     for legs in _feedback(program):
         for qubit, _ in legs:
@@ -113,7 +125,8 @@ def _graph(
     for (name, legs), times in uses.items():
         ends = []
         for qubit, role in legs:
-            when = tuple(times[qubit]) if exact else len(times[qubit]) if name == "measurement" else 0
+            timed = exact or kept is Kept.ORDER and len(legs) > 1
+            when = tuple(times[qubit]) if timed else len(times[qubit]) if name == "measurement" else 0
             ends.append(graph.add((name, role, when), [points[qubit]]))
         if len(ends) > 1:
             graph.add("operation", ends)

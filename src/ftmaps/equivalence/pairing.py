@@ -14,7 +14,7 @@ from ftmaps.equivalence import bases
 from ftmaps.equivalence.clusters import cluster_complex
 from ftmaps.equivalence.faults import Faults, Mismatch, Pairing, both_faults
 from ftmaps.equivalence.graphs import Graph, halfway, isomorphisms
-from ftmaps.equivalence.layouts import Renaming, pair_records, renamings
+from ftmaps.equivalence.layouts import Kept, Renaming, TooManySymmetries, pair_records, renamings
 from ftmaps.equivalence.lightest import lightest_vectors
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
@@ -96,7 +96,7 @@ class _Pairer:
             if not pairing.unmatched:
                 return pairing
             best = _better(best, pairing, may_guess)
-        end, finished = deadline(), True
+        end, finished, exhaustive = deadline(), True, True
         with stage("searching for a pairing"):
             for search in self.searches(settled=bool(best and best.trusted and (best.is_subset or best.matches_most))):
                 try:
@@ -106,7 +106,11 @@ class _Pairer:
                         best = _better(best, pairing, may_guess)
                 except TimeoutError:
                     finished = False
+                except TooManySymmetries:
+                    exhaustive = False
         if best and (finished or best.trusted):
+            if not (finished and exhaustive):
+                best.doubt_renumbering()
             best.notes += [] if finished else [f"Another pairing may match more faults: {OUT_OF_TIME}."]
             return best
         reason = "no convincing pairing of their detectors was found" if finished else OUT_OF_TIME
@@ -141,7 +145,7 @@ class _Pairer:
 
     def searches(self, settled: bool) -> list[Search]:
         """If a pairing is `settled` already, only one under which all faults match is of interest."""
-        layouts: list[Search] = [partial(self.by_layout, exact) for exact in (True, False) if self.programs]
+        layouts: list[Search] = [partial(self.by_layout, kept) for kept in Kept if self.programs]
         if len(self.first.distinct) != len(self.second.distinct):
             return [] if settled else layouts
         graphs: list[Search] = [partial(self.by_faults, rows) for rows in (_listed, _detectors, _lightest)]
@@ -181,8 +185,8 @@ class _Pairer:
             pairing.renumbering = renaming.tables | (pairing.renumbering or {})
             yield pairing
 
-    def by_layout(self, exact: bool, deadline: float) -> Iterator[Pairing]:
-        for renaming in renamings(self.programs, deadline, exact=exact):
+    def by_layout(self, kept: Kept, deadline: float) -> Iterator[Pairing]:
+        for renaming in renamings(self.programs, deadline, kept=kept):
             yield from self.by_renaming(renaming)
 
     def by_faults(self, rows: Callable[[bases.Webs, float], list[Matrix]], deadline: float) -> Iterator[Pairing]:

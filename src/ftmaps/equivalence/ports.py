@@ -12,7 +12,7 @@ from ftmaps.complexes.complex import ChainComplex
 from ftmaps.equivalence.faults import SIDES, Mismatch, Pairing, both_faults
 from ftmaps.equivalence.flows import Side, carry_webs, pair_webs
 from ftmaps.equivalence.graphs import halfway
-from ftmaps.equivalence.layouts import Renaming, pair_records, renamings
+from ftmaps.equivalence.layouts import Kept, Renaming, TooManySymmetries, pair_records, renamings
 from ftmaps.equivalence.pairing import OUT_OF_TIME, pair_by_faults
 from ftmaps.equivalence.patterns import as_circuits, group_difference
 from ftmaps.equivalence.signs import opposite_signs
@@ -125,25 +125,35 @@ class _Pairer:
         inputs, outputs = self.ports
         ports = {*inputs, *outputs} if self.outputs is None else set(inputs)
         unitary = all(op.gadget.measured is None and not op.gadget.prepared for op in first.ops + second.ops)
-        best, finished = plain, True
+        best, finished, exhaustive = plain, True, True
         # Gates in another order make a hook, and a renumbering of the data qubits could hide it.
         pinned = isinstance(plain, Pairing) or unitary and first.qubits == second.qubits
         note = None
-        for exact in None, True, False:
+        searches = [(None, ports), *((kept, fixed) for fixed in (ports, set[int]()) for kept in Kept)]
+        for kept, fixed in searches if ports else searches[: 1 + len(Kept)]:
             try:
-                for renaming in self.renamings(exact, halfway(deadline)):
+                for renaming in self.renamings(kept, fixed, halfway(deadline)):
+                    moves_ports = not ports.isdisjoint(renaming.moved)
+                    if ports and not fixed and not moves_ports:  # It was tried already.
+                        continue
                     result = self.renamed(renaming)
                     complete = isinstance(result, Pairing) and not result.unmatched
-                    if pinned and not ports.isdisjoint(renaming.moved):
+                    if pinned and moves_ports:
                         if complete:
                             note = f"Ports keep their numbers here. The two are equivalent where {renaming.text}."
                             break
                     elif complete:
                         return result
                     elif _rank(result) < _rank(best) or _rank(result) == _rank(best) and self.rests_on_order(best):
-                        best, pinned = result, pinned or isinstance(result, Pairing) and not renaming.moved
+                        best, pinned = result, pinned or isinstance(result, Pairing) and not moves_ports
             except TimeoutError:
                 finished = False
+            except TooManySymmetries:
+                exhaustive = False
+            if note:
+                break
+        if isinstance(best, Pairing) and not (finished and exhaustive):
+            best.doubt_renumbering(ports or None)
         if note:
             best.notes.append(note)
         elif isinstance(best, Pairing):
@@ -174,11 +184,12 @@ class _Pairer:
         sizes = [(*map(len, default_ports(each)), len(each.record_nodes)) for each in self.programs]
         return sizes[0] == sizes[1] and max(sizes[0] + (len(self.programs[0].qubits),)) > 0
 
-    def renamings(self, exact: bool | None, deadline: float) -> Iterator[Renaming]:
-        """With `exact` None, only the records move."""
-        if exact is not None:
-            marks = [{qubit: place for place, qubit in enumerate(own)} for own in self.outputs or ((), ())]
-            yield from renamings(self.programs, deadline, exact=exact, stabilizers=self.stabilizers, marks=marks)
+    def renamings(self, kept: Kept | None, fixed: set[int], deadline: float) -> Iterator[Renaming]:
+        """Those that leave the `fixed` qubits in place. With `kept` None, only the records move."""
+        if kept is not None:
+            places = [{qubit: place for place, qubit in enumerate(own)} for own in self.outputs or ((), ())]
+            marks = [own | {qubit: (qubit, own.get(qubit)) for qubit in fixed} for own in places]
+            yield from renamings(self.programs, deadline, kept=kept, stabilizers=self.stabilizers, marks=marks)
         elif (renaming := pair_records(self.programs[0], self.programs[1])) and (np.diff(renaming.records) < 0).any():
             yield renaming
 
