@@ -73,6 +73,8 @@ def flags():
             for spelling in option.opts + option.secondary_opts:
                 choices = getattr(option.type, "choices", None)
                 default = option.default if isinstance(option.default, str | int | float) else None
+                if getattr(option, "is_flag", False) and default is False:
+                    default = None  # Click 8.2 says False for a switch that is off, and later versions say nothing.
                 found[f"{name} {spelling}"] = {
                     "required": option.required,
                     "choices": choices and list(choices),

@@ -65,9 +65,7 @@ def test_flags(promised):
     today = interface.flags()
     for flag, old in promised["flags"].items():
         new = today[flag]
-        # A switch that is off has the default False in Click 8.2, and none in later versions.
-        assert new["default"] == old["default"] or (new["default"] is False and old["default"] is None), flag
-        assert new["required"] <= old["required"], flag
+        assert new["default"] == old["default"] and new["required"] <= old["required"], flag
         assert new["choices"] is None or set(old["choices"]) <= set(new["choices"]), flag
     assert all(
         flag in promised["flags"]

@@ -56,7 +56,7 @@ def dem_command(out: str, as_json: bool, **options: Any) -> None:
         text, counts = f"{model.dem}\n", (model.dem.num_errors, model.dem.num_detectors, model.dem.num_observables)
     else:  # To parse a large model and print it again would take a fifth of the time.
         text, flips = model.text, model.mechanisms
-        counts = f"\n{text}".count("\nerror"), flips.detectors.shape[1], flips.observables.shape[1]
+        counts = text.startswith("error") + text.count("\nerror"), flips.detectors.shape[1], flips.observables.shape[1]
     facts = dict(zip(("errors", "detectors", "observables"), counts, strict=True))
     emit_file(text, out, as_json, facts, ", ".join(f"{count} {name}" for name, count in facts.items()))
 

@@ -86,7 +86,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     _stop_even_in_native_code()
-    # Imports make many objects and no garbage. Looking through them, then and at exit, is a fifth of the start-up.
+    # Imports make many objects and no garbage. Looking through them, then and at exit, slows every command.
     gc.set_threshold(100_000)
     status = execute(sys.argv[1:])
     gc.freeze()

@@ -30,10 +30,10 @@ def export_authored(dem: stim.DetectorErrorModel, for_matching: bool) -> Export:
                 for piece in own
             ]
             targets = " ^ ".join(filter(None, parts))
-        lines.append(f"error{tag}({rate}) {targets}")
+        lines.append(f"error{tag}({rate}) {targets.strip()}".rstrip())
     mechanisms = find_mechanisms(complex_, noise)
-    written = stim.DetectorErrorModel("\n".join(lines + others))
-    return replace(result, text=f"{written}\n", mechanisms=mechanisms, heralds=heralds_by_shape(mechanisms)[1])
+    written = "\n".join([*lines, *others, ""])
+    return replace(result, text=written, mechanisms=mechanisms, heralds=heralds_by_shape(mechanisms)[1])
 
 
 def _flipped(targets: str) -> frozenset[str]:

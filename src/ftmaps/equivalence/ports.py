@@ -129,12 +129,11 @@ class _Pairer:
         # Gates in another order make a hook, and a renumbering of the data qubits could hide it.
         pinned = isinstance(plain, Pairing) or unitary and first.qubits == second.qubits
         note = None
-        searches = [(None, ports), *((kept, fixed) for fixed in (ports, set[int]()) for kept in Kept)]
-        for kept, fixed in searches if ports else searches[: 1 + len(Kept)]:
+        searches = [(kept, False) for kept in (None, *Kept)] + [(kept, True) for kept in Kept if ports]
+        for kept, moves_ports in searches:
             try:
-                for renaming in self.renamings(kept, fixed, halfway(deadline)):
-                    moves_ports = not ports.isdisjoint(renaming.moved)
-                    if ports and not fixed and not moves_ports:  # It was tried already.
+                for renaming in self.renamings(kept, set() if moves_ports else ports, halfway(deadline)):
+                    if moves_ports and ports.isdisjoint(renaming.moved):  # It was tried already.
                         continue
                     result = self.renamed(renaming)
                     complete = isinstance(result, Pairing) and not result.unmatched
