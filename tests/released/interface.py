@@ -37,7 +37,14 @@ COMMANDS = [
     "run study.toml --dry-run",
     "run study.toml --export --out exported",
     "report results/stats.csv --out again",
+    "noise memory.stim --noise 0.01",
+    "extract rotated-surface:3 --rounds 2",
+    "repair memory.stim",
+    "fuse cell.json:3 --resource ring",
+    "distance steane --lightest 2",
+    "compile memory.stim --noise 0.01 --schedule",
 ]
+STUDIES = ["erasure", "gates", "postselected", "crystal"]
 
 
 def signature(function):
@@ -98,7 +105,10 @@ def record(folder):
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         shutil.copytree(INPUTS, ".", dirs_exist_ok=True)
         ftmaps.run("study.toml", "results")
-        shutil.copytree("results", folder / "results", ignore=shutil.ignore_patterns("*.p*", "*.html", ".lock"))
+        for name in STUDIES:
+            ftmaps.run(f"{name}.toml", f"results-{name}")
+        for results in Path().glob("results*"):
+            shutil.copytree(results, folder / results, ignore=shutil.ignore_patterns("*.p*", "*.html", ".lock"))
         command_output("compile gate.stim --open -o pattern.json")
         command_output("compile gate.stim --open -o open_cluster.stim")
         command_output("compile measured.stim -o closed_cluster.stim")

@@ -87,19 +87,29 @@ def test_stored_patterns_and_cluster_files_open(promised):
     assert ftmaps.equiv(measured, ftmaps.load("closed_cluster.stim"))
     stored, pattern = json.loads(Path("foliated.json").read_text()), ftmaps.load("foliated.json")
     assert pattern.edges.tolist() == stored["edges"] and ftmaps.distance(pattern).lower == 2
+    if stored["version"] > 1:
+        ftmaps.write_pattern(pattern, "again.json")
+        assert json.loads(Path("again.json").read_text())["readout"] == stored["readout"]
+        return
     for name, parities in stored["readout"].items():
         assert [(sorted(p.vertices), p.flipped) for p in getattr(pattern.readout, name)] == [
             (sorted(each["vertices"]), each["flipped"]) for each in parities
         ]
 
 
-def test_a_stored_study_resumes_without_sampling(promised):
+@pytest.mark.parametrize("name", ["study", *interface.STUDIES])
+def test_a_stored_study_resumes_without_sampling(promised, name):
+    if name != "study":
+        if not Path(f"results-{name}").exists():
+            pytest.skip("this release could not run it")
+        shutil.rmtree("results")
+        Path(f"results-{name}").rename("results")
     if stim.__version__.split(".")[:2] != promised["stim"].split(".")[:2]:
         pytest.skip("task ids hash Stim's text, which belongs to its version")
     before, old = Path("results/stats.csv").read_text(), json.loads(Path("results/summary.json").read_text())
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always")
-        summary = ftmaps.run("study.toml", "results")
+        summary = ftmaps.run(f"{name}.toml", "results")
     assert Path("results/stats.csv").read_text() == before and not Path("results/superseded.csv").exists()
     assert not [note for note in notes if "superseded" in str(note.message)]
     assert {p.strong_id: p.failures for p in summary.points} == {p["strong_id"]: p["failures"] for p in old["points"]}
@@ -112,3 +122,7 @@ def test_a_stored_report_is_rebuilt_whole(promised):
     old, summary = json.loads(Path("results/summary.json").read_text()), ftmaps.report("results/stats.csv", "again")
     assert (summary.title, summary.config) == (old["title"], old["config"])
     assert {p.strong_id: p.sizes for p in summary.points} == {p["strong_id"]: p["sizes"] for p in old["points"]}
+
+
+def test_a_stored_unit_cell_opens(promised):
+    assert ftmaps.equiv(ftmaps.load("cell.json:3"), ftmaps.load("cubic:3"))
