@@ -1,7 +1,6 @@
 """Bounds on the fewest faults that flip an observable and no detector."""
 
 import math
-import time
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, count, islice
@@ -14,8 +13,9 @@ from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.bounds.cycles import graphlike_detectors, shortest_odd_cycle
 from ftmaps.bounds.redundancy import ATTEMPTS, missing_checks
 from ftmaps.bounds.relaxations import Relaxation, relaxations
-from ftmaps.bounds.searches import Error, ExhaustiveSearch, RandomSearch, check_time, direct_search
+from ftmaps.bounds.searches import Error, ExhaustiveSearch, RandomSearch, direct_search
 from ftmaps.bounds.sectors import sectors
+from ftmaps.support.clock import check_time, now
 
 _RANDOM_SHARE = 0.25  # Of the exhaustive search's steps. The proof is the longer part, once there is a witness.
 _STEPS_FOR_A_SLICE = 50_000  # Python takes as long over a slice of a lift as a compiled kernel over these.
@@ -39,7 +39,7 @@ def distance_bounds(
     """
     if not observables.nnz:
         return None
-    search = _Search(detectors, observables, time.monotonic() + time_limit)
+    search = _Search(detectors, observables, now() + time_limit)
     search.lowers = np.maximum(search.lowers, at_least)
     with suppress(TimeoutError):
         search.run(elementary)

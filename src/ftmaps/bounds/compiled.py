@@ -1,5 +1,7 @@
 """Runs a kernel in Python until the work would repay loading Numba, and compiled from then on."""
 
+import os
+import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
@@ -7,33 +9,52 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ftmaps.bounds import kernels
+from ftmaps.support.clock import paused
 from ftmaps.support.errors import warn
 
 Result = TypeVar("Result")
 
 # Python takes about a third of a second over these, which is half of what it takes to load Numba and its cache.
 _steps_left = 700_000
+_ready: dict[Callable[..., Any], Any] = {}
+_lock = threading.Lock()
 
 
 def runner(kernel: Callable[..., Result], steps: int) -> Callable[..., Result]:
     """The kernel, ready to do about so many steps. Both forms give the same results."""
     global _steps_left
     _steps_left -= steps
-    if _steps_left < 0:
-        compiled: Callable[..., Result] = _compile(kernel)
-        return compiled
+    if _steps_left < 0 and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0":
+        return lambda *given: _compiled(kernel, given)(*given)
     return lambda *given: kernel(*(each.data if isinstance(each, np.ndarray) else each for each in given))
 
 
-@cache
-def _compile(kernel: Callable[..., Any]) -> Any:
-    numba = _numba()
+def _compiled(kernel: Callable[..., Result], given: tuple[Any, ...]) -> Callable[..., Result]:
+    """Compiled for arguments like these. A cache that cannot be read or written costs only time."""
+    with _lock:
+        if kernel not in _ready:
+            with paused():
+                numba = _numba()
+                types = tuple(map(numba.typeof, given))
+                try:
+                    _ready[kernel] = _with_cache(numba.njit(kernel, nogil=True, cache=True), types)
+                except Exception:  # Numba passes on whatever the file system or a damaged pickle raises.
+                    warn(
+                        "compiled code cannot be kept, so each run compiles it. Set NUMBA_CACHE_DIR to another folder."
+                    )
+                    _ready[kernel] = numba.njit(kernel, nogil=True)
+                    _ready[kernel].compile(types)
+        compiled: Callable[..., Result] = _ready[kernel]
+        return compiled
+
+
+def _with_cache(dispatcher: Any, types: tuple[Any, ...]) -> Any:
     try:
-        return numba.njit(kernel, nogil=True, cache=True)
-    except RuntimeError:
-        # Numba has tried the folder of the package, and then the user's cache.
-        warn("there is nowhere to keep compiled code, so each run compiles it. Set NUMBA_CACHE_DIR to a folder.")
-        return numba.njit(kernel, nogil=True)
+        dispatcher.compile(types)
+    except Exception:
+        dispatcher.recompile()  # This empties a damaged cache.
+        dispatcher.compile(types)
+    return dispatcher
 
 
 @cache

@@ -1,6 +1,5 @@
 """Shortest logical errors among faults that are edges, and the lower bounds that they give."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, dijk
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.support.clock import now
 
 _SOURCES_AT_ONCE = 64
 
@@ -41,7 +41,7 @@ def shortest_odd_cycle(faults: Matrix, odd: Array, deadline: float) -> list[int]
     sources, cover = np.unique(np.append(twisted, size - 1))[::-1], _graph(tails, heads, 2 * size)
     best: list[int] | None = None
     for start in range(0, len(sources), _SOURCES_AT_ONCE):
-        if start and time.monotonic() > deadline:
+        if start and now() > deadline:
             raise TimeoutError
         chunk = sources[start : start + _SOURCES_AT_ONCE]
         limit = np.inf if best is None else len(best) - 2
@@ -71,7 +71,7 @@ def odd_cycles(faults: Matrix, odd: Array, length: int, deadline: float) -> Iter
         lengths = dijkstra(cover, indices=source, unweighted=True, limit=length)
         stack: list[tuple[int, tuple[int, ...]]] = [(source + size, ())]
         while stack:
-            if time.monotonic() > deadline:
+            if now() > deadline:
                 raise TimeoutError
             node, path = stack.pop()
             if len(path) == length:

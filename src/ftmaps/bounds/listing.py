@@ -1,7 +1,6 @@
 """The lightest logical errors, one by one."""
 
 import math
-import time
 from collections.abc import Generator, Iterator
 from itertools import chain, islice
 
@@ -13,6 +12,7 @@ from ftmaps.bounds.cycles import odd_cycles, shortest_odd_cycle
 from ftmaps.bounds.relaxations import Relaxation, relaxations
 from ftmaps.bounds.searches import Error, ExhaustiveSearch, direct_search
 from ftmaps.bounds.sectors import sectors
+from ftmaps.support.clock import now
 from ftmaps.support.errors import FtmapsError
 
 _MOST_SPARE = 2  # Each spare fault makes a lift ten times as slow.
@@ -35,7 +35,7 @@ def lightest_errors(
     found: set[Error] = set()
     complete = True
     try:
-        for error in _errors(detectors, observables, weight, time.monotonic() + time_limit):
+        for error in _errors(detectors, observables, weight, now() + time_limit):
             if error is None or (len(found) >= limit and error not in found):
                 complete = False
                 break

@@ -8,8 +8,9 @@ import numpy as np
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Matrix
-from ftmaps.bounds.searches import RandomSearch, check_time
+from ftmaps.bounds.searches import RandomSearch
 from ftmaps.bounds.symmetry import find_generators
+from ftmaps.support.clock import check_time
 
 ATTEMPTS = 48  # In a row with nothing new. One attempt shows a missing check about one time in ten.
 _FEWEST_TERMS = 8  # A few neighbours may have a light sum too. A redundancy runs through much of the code.

@@ -11,8 +11,9 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.bounds.choices import Chooser
 from ftmaps.bounds.folds import folds
-from ftmaps.bounds.searches import Error, ExhaustiveSearch, RandomSearch, check_time
+from ftmaps.bounds.searches import Error, ExhaustiveSearch, RandomSearch
 from ftmaps.bounds.symmetry import find_generators, orbit
+from ftmaps.support.clock import check_time
 
 _PLAIN_SLICES = 256  # After a twentieth of a second of lifts, it pays to skip the images of those that fail.
 _MOST_IMAGES = 4096  # To list more would take longer than most lifts.

@@ -4,8 +4,6 @@ Effort is counted in steps of the kernels and never in seconds, so a search that
 """
 
 import math
-import os
-import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -17,6 +15,8 @@ from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.bounds import kernels
 from ftmaps.bounds.compiled import runner
 from ftmaps.bounds.symmetry import Symmetry, find_generators, orbit
+from ftmaps.support.clock import check_time
+from ftmaps.support.cores import usable_cores
 
 Error = tuple[int, ...]  # Faults, in increasing order.
 
@@ -36,11 +36,6 @@ _MOST_SUMS = 2**26  # A filter of these takes 64 MB, and under a second to fill.
 _STEPS_FOR_A_SUM = 2  # What it costs to mark one, which is mostly a miss of the processor's cache.
 _MOST_RANDOM_DETECTORS = 8192  # One elimination then takes up to a second.
 _PAIRED = 256  # Pairs among this many faults cost about as much as the elimination of a small model.
-
-
-def check_time(deadline: float) -> None:
-    if time.monotonic() > deadline:
-        raise TimeoutError
 
 
 def _owners(matrix: Matrix) -> Array:
@@ -145,7 +140,7 @@ class ExhaustiveSearch:
             ]
             # The short slices come first, so that compiling happens in this thread, where Ctrl-C reaches it.
             if len(jobs) > 1 and steps > _PLAIN_STEPS:
-                with ThreadPoolExecutor(min(len(jobs), os.cpu_count() or 1)) as pool:
+                with ThreadPoolExecutor(min(len(jobs), usable_cores())) as pool:
                     results = [future.result() for future in [pool.submit(grow, *job) for job in jobs]]
             else:
                 results = [grow(*job) for job in jobs]

@@ -3,7 +3,6 @@
 Colour refinement only suggests them: each is checked entry by entry, and one that is missed costs only time.
 """
 
-import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.support.clock import now
 
 _MOST_ENTRIES = 2**26  # Entries to visit in all, which takes about half a second.
 _ENTRIES_FOR_A_CALL = 2**13  # What NumPy's overhead in one round of refinement is worth.
@@ -130,7 +130,7 @@ class _Refiner:
         count = 0
         while count < (count := len(np.unique(colours))):
             self.entries_left -= self.detectors.nnz + _ENTRIES_FOR_A_CALL
-            if self.entries_left < 0 or time.monotonic() > self.deadline:
+            if self.entries_left < 0 or now() > self.deadline:
                 raise TimeoutError
             colours = _mixed(colours + self.by_detector @ _mixed(self.by_fault @ colours))
         return colours

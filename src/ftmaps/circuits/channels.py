@@ -93,11 +93,6 @@ class ChannelLog:
         self.num_cases += bool(rate * self._unspent)
         self._unspent *= 1 - rate
 
-    @property
-    def heralds(self) -> list[int]:
-        """The nodes of the records that herald."""
-        return [node for name, places in self._places.items() if _CASES[name] is _HERALDED for node in places[1::2]]
-
     def noise(self, num_nodes: int) -> tuple[Noise, Array]:
         """All cases that can happen, in the circuit's order, and the line of each."""
         parts = [self._tabulated(name, num_nodes) for name in self._runs] + [self._chains(num_nodes)]

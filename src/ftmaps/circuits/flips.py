@@ -8,7 +8,7 @@ import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.circuits.tags import Tags
+from ftmaps.circuits.tags import Tags, detector_tags
 from ftmaps.circuits.text import circuit_from_text, numbers_text, tag_text
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.noise import INDEPENDENT, Noise, check_noise_fits, join_alike_cases, odd_probabilities
@@ -87,10 +87,12 @@ def _blocks(heads: Array, rows: Matrix, names: Sequence[str]) -> list[str]:
     return blocks
 
 
-def parity_lines(complex_: ChainComplex, records: Matrix, tags: Tags | None = None) -> list[str]:
+def parity_lines(
+    complex_: ChainComplex, records: Matrix, tags: Tags | None = None, heralds: Sequence[int] = ()
+) -> list[str]:
     """The detectors and observables, after the last measurement. Row i of `records` is listed web i."""
     names = [f"rec[{record}]" for record in range(-records.shape[1], 0)]
-    labels = tags.detectors if tags else [""] * complex_.num_detectors
+    labels = detector_tags(complex_.num_detectors, tags, heralds)
     heads = [
         f"DETECTOR{tag_text(tag)}{numbers_text(at)}"
         for tag, at in zip(labels, complex_.detector_coordinates, strict=True)
@@ -130,6 +132,6 @@ def complex_to_circuit(complex_: ChainComplex, noise: Noise) -> stim.Circuit:
         *instruction("RX", qubits),
         *noise_lines(complex_, noise, images, [f"Z{qubit}" for qubit in qubits]),
         *instruction("MX", qubits),
-        *parity_lines(complex_, gf2.product(complex_.listed_webs, images)),
+        *parity_lines(complex_, gf2.product(complex_.listed_webs, images), heralds=noise.heralds),
     ]
     return circuit_from_text("\n".join(lines) + "\n")

@@ -84,6 +84,13 @@ class NoiseSpec:
         """Under a model on wires, that of a result or of a cluster's vertex."""
         return float(self.rate or 0.0) if self.name in ("flips", "depolarizing") else 0.0
 
+    @property
+    def result_rate(self) -> float:
+        """The rate at which a measurement reports the wrong result."""
+        if rules := self.rules:
+            return float(f"{(rules.result + rules.before_measurement) * (self.rate or 0):.15g}")
+        return self.flip_rate
+
     def on_gates(self) -> "NoiseSpec":
         """The same for a circuit in gates, whose default model is `uniform`."""
         return (

@@ -2,34 +2,58 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import groupby, product
 
 import stim
 
 from ftmaps.circuits.noise_models import HERALD, IDEAL, GateRules, NoiseSpec
-from ftmaps.circuits.program import parse
+from ftmaps.circuits.program import Program, parse
 from ftmaps.circuits.renumbering import Renumbering
-from ftmaps.circuits.statements import Repeat, Statement, each_statement
+from ftmaps.circuits.statements import Repeat, Statement, each_statement, split_statements
 from ftmaps.circuits.steps import ANNOTATIONS, box_tag, gate_data
 from ftmaps.circuits.text import circuit_from_text, tag_text
-from ftmaps.circuits.uses import Use, acts, line_of, uses_of
+from ftmaps.circuits.uses import Use, acts, disjoint_batches, is_work, line_of, uses_of
 from ftmaps.support.errors import FtmapsError, warn
 
 _FLIPS = {"X": "Z_ERROR", "Y": "X_ERROR", "Z": "X_ERROR"}  # What spoils each basis.
 
 
-def noisy_circuit(circuit: stim.Circuit, spec: NoiseSpec) -> stim.Circuit:
-    """The circuit with the model's noise in place of its own. Without a rate, its own stays beside the erasure."""
+def noisy_circuit(circuit: stim.Circuit, spec: NoiseSpec, also: Iterable[int] = ()) -> stim.Circuit:
+    """The circuit with the model's noise in place of its own. Without a rate, its own stays beside the erasure.
+
+    `also` are qubits that get idle noise even if no operation uses them.
+    """
     parsed = parse(circuit)
-    statements = list(each_statement(parsed.statements))
-    qubits = sorted(
-        {q for each in statements if acts(each) and each.tag != IDEAL for _, on in uses_of(each) for q in on}
-    )
-    if spec.rules and circuit.num_ticks == 0 and qubits:
-        warn(f"the circuit has no TICK, so {spec.name} takes it as one layer, in which no qubit is idle")
+    qubits = sorted(_noisy_qubits(each_statement(parsed.statements)).union(also))
     writer = _Writer(spec, qubits, circuit.num_qubits, declares_heralds=circuit.num_detectors > 0)
     lines = writer.block(parsed.statements) + writer.end_layer(is_last=True)
+    if writer.crowded:
+        line, qubit = writer.crowded
+        warn(
+            f"line {line}: qubit {qubit} is used twice between two TICKs. {spec.name} takes that as one layer, so the "
+            "other qubits get too little idle noise. ftmaps noise with --split-layers puts in the missing TICKs."
+        )
+    elif spec.rules and circuit.num_ticks == 0 and qubits:
+        warn(f"the circuit has no TICK, so {spec.name} takes it as one layer, in which no qubit is idle")
     return circuit_from_text("\n".join(lines) + "\n")
+
+
+def _noisy_qubits(statements: Iterable[Statement]) -> set[int]:
+    """Those that real operations use. One that only ideal ones use counts if its author gave it noise."""
+    real, ideal, noisy = set[int](), set[int](), set[int]()
+    for each in statements:
+        if acts(each):
+            (ideal if each.tag == IDEAL else real).update(q for use in uses_of(each) if is_work(use) for q in use[1])
+        elif each.name == "OBSERVABLE_INCLUDE":
+            ideal.update(_probed(each))
+        elif each.name and gate_data(each.name).is_noisy_gate:
+            noisy.update(qubit for _, qubits in uses_of(each) for qubit in qubits)
+    return real | ideal & noisy
+
+
+def _probed(statement: Statement) -> list[int]:
+    return [int(word.lstrip("!")[1:]) for word in statement.targets.split() if word.lstrip("!")[0] in "XYZxyz"]
 
 
 class _Writer:
@@ -39,6 +63,7 @@ class _Writer:
         self.spec, self.qubits, self.spare_qubit, self.declares_heralds = spec, qubits, num_qubits, declares_heralds
         self.records = Renumbering()
         self.started: set[int] = set()
+        self.crowded: tuple[int, int] | None = None  # The first line that uses a qubit again in its layer, and that.
         self.after_tick = self.collapses = self.is_ideal = False
         self.done: dict[int, int] = {}  # The layers since the last TICK, up to each qubit's last operation.
         self.noised: dict[int, int] = {}  # How many of those have had their noise.
@@ -67,18 +92,20 @@ class _Writer:
         if statement.name == "TICK":
             return [*self.end_layer(is_last=False), statement.text.strip()]
         if not acts(statement):
-            probed = [
-                int(word.lstrip("!")[1:]) for word in statement.targets.split() if word.lstrip("!")[0] in "XYZxyz"
-            ]
             is_probe = statement.name == "OBSERVABLE_INCLUDE" and statement.tag != IDEAL
-            return (self._catch_up(probed) if is_probe else []) + self._passive(statement)
+            return (self._catch_up(_probed(statement)) if is_probe else []) + self._passive(statement)
         targets = uses_of(statement)
         if statement.tag == IDEAL:
             self.is_ideal = True
             self.started.update(qubit for _, qubits in targets for qubit in qubits)
             return self._operation(statement, targets, 0.0)
         lines: list[str] = []
-        for batch in _disjoint_batches(targets):
+        for batch in disjoint_batches(targets):
+            if not is_work(batch[0]):
+                lines += self._operation(statement, batch, 0.0)
+                continue
+            if self.spec.rules and (again := [q for _, qubits in batch for q in qubits if q in self.done]):
+                self.crowded = self.crowded or (statement.line, again[0])
             lines += self._wait_for([qubits for _, qubits in batch], statement)
             if self.spec.rules:
                 lines += self._noisy_gates(statement, batch, self.spec.rules)
@@ -87,7 +114,8 @@ class _Writer:
         return lines
 
     def _box(self, statements: list[Statement]) -> list[str]:
-        qubits = list({qubit: 0 for each in statements if acts(each) for _, on in uses_of(each) for qubit in on})
+        uses = [use for each in statements if acts(each) for use in uses_of(each) if is_work(use)]
+        qubits = list(dict.fromkeys(qubit for _, on in uses for qubit in on))
         lines = self._wait_for([qubits], None)
         for each in statements:
             lines += self._operation(each, uses_of(each), self.spec.flip_rate) if acts(each) else self._passive(each)
@@ -104,7 +132,9 @@ class _Writer:
         if self.spec.rate is None:
             return [text]
         if data.name == "MPAD":
-            flips = f"({self.spec.flip_rate!r})" if self.spec.flip_rate and statement.tag != IDEAL else ""
+            # A pad is a constant, unless its author made it a result that can flip.
+            rate = self.spec.result_rate if any(statement.numbers) and statement.tag != IDEAL else 0
+            flips = f"({rate!r})" if rate else ""
             return line_of(f"MPAD{tag_text(statement.tag)}{flips}", statement.targets.split())
         return line_of(f"MPAD[{IDEAL}]", [0] * count) if data.produces_measurements else []
 
@@ -133,9 +163,7 @@ class _Writer:
                     "Write it in gates, as `ftmaps extract` does for a code, or tag it [ideal]."
                 )
             self.collapses |= not data.is_unitary
-            if not size or "[" in uses[0][0]:  # A Pauli that a record controls is done in software.
-                lines += self._operation(statement, uses, 0.0)
-            elif data.is_unitary:
+            if data.is_unitary:
                 lines += self._operation(statement, uses, 0.0)
                 lines += channel(f"DEPOLARIZE{size}", rules.two_qubit if size == 2 else rules.one_qubit, qubits)
             elif size == 2 and rules.pairs == "cases":
@@ -222,16 +250,23 @@ def _basis(name: str, target: str) -> str:
     """Of a one-qubit measurement or reset."""
     if name == "MPP":
         return target.lstrip("!")[0].upper()
-    return name[-1] if name[-1] in "XY" and "[" not in target else "Z" if "[" not in target else "["
+    return name[-1] if name[-1] in "XY" else "Z"
 
 
-def _disjoint_batches(targets: list[Use]) -> list[list[Use]]:
-    batches: list[list[Use]] = [[]]
-    used: set[int] = set()
-    for target in targets:
-        if not used.isdisjoint(target[1]):
-            batches.append([])
-            used = set()
-        batches[-1].append(target)
-        used.update(target[1])
-    return batches
+def has_noiseless_operations(program: Program) -> bool:
+    """Whether flipping every error node would put noise where a model puts none."""
+    return program.has_controlled_paulis or IDEAL in program.tags.values()
+
+
+def device_qubits(circuit: stim.Circuit) -> int:
+    """How many a device needs. Numbers that are skipped do not count, nor qubits that only carry noise."""
+    used, ideal_resets = set[int](), set[int]()
+    for each in {each.text: each for each in each_statement(split_statements(str(circuit.without_noise())))}.values():
+        for _, qubits in uses_of(each) if acts(each) else ():
+            if (each.name, each.tag) == ("R", IDEAL):
+                ideal_resets.update(qubits)
+            else:
+                # This is how `_pair_cases` reads the qubit that carries the flip of a result.
+                is_spare = each.name == "MPP" and len(qubits) == 3 and qubits[2] in ideal_resets
+                used.update(qubits[:2] if is_spare else qubits)
+    return len(used)

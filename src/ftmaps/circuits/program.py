@@ -10,6 +10,7 @@ import stim
 from ftmaps.circuits import gadgets
 from ftmaps.circuits.channels import ChannelLog
 from ftmaps.circuits.gadgets import Gadget
+from ftmaps.circuits.noise_models import HERALD
 from ftmaps.circuits.statements import Repeat, Statement, check_size, each_statement, split_statements, unrolled_size
 from ftmaps.circuits.steps import Call, Decoder, Step
 from ftmaps.circuits.text import circuit_text
@@ -75,6 +76,10 @@ class Program:
     ops: list[Op] = field(default_factory=list)
     boxes: list[range] = field(default_factory=list)  # Runs of operations with no fault between them.
     record_nodes: list[int] = field(default_factory=list)
+    heralds: list[int] = field(default_factory=list)  # The nodes of the records that heralded channels write.
+    constants: list[int] = field(default_factory=list)  # Those of the records of an MPAD without noise.
+    sweep_lines: list[int] = field(default_factory=list)  # Where a sweep bit, taken to be 0, controls a gate.
+    has_controlled_paulis: bool = False  # Whether a record or a sweep bit controls any.
     feedback: list[tuple[int, int]] = field(default_factory=list)  # A record's node, and a node it flips.
     detectors: list[Detector] = field(default_factory=list)
     observables: list[list[int]] = field(default_factory=list)  # The nodes that each reads.
@@ -89,6 +94,18 @@ class Program:
     @property
     def measurements(self) -> list[Op]:
         return [op for op in self.ops if op.gadget.measured is not None]
+
+    @property
+    def herald_detectors(self) -> tuple[int, ...]:
+        """Those that are tagged as heralds, or read heralds and no measurement."""
+        heralds, nodes = set(self.heralds), self.record_nodes
+        unmeasured = heralds.union(self.constants)
+
+        def is_herald(detector: Detector) -> bool:
+            read = {nodes[record] for record in detector.records} if heralds else set()
+            return detector.tag == HERALD or read <= unmeasured and not read.isdisjoint(heralds)
+
+        return tuple(index for index, detector in enumerate(self.detectors) if is_herald(detector))
 
     def by_layer(self) -> list[list[Op]]:
         layers: list[list[Op]] = [[] for _ in range(self.depth + 1)]
@@ -227,7 +244,10 @@ class _Unroller:
     def feedback(self, line: int, content: tuple[int | None, str, int]) -> None:
         lookback, letter, qubit = content
         self.calls(line, [(gadgets.gate("I"), (qubit,))])
-        if lookback is not None:
+        self.program.has_controlled_paulis = True
+        if lookback is None:
+            self.program.sweep_lines.append(line)
+        else:
             control = self.program.record_nodes[self._records(line, [lookback])[0]]
             self.program.feedback += [(control, self.wires[qubit] + part) for part in gadgets.pauli_nodes(letter)]
 
@@ -265,8 +285,15 @@ class _Unroller:
     def heralded(self, line: int, content: tuple[str, tuple[float, ...], list[int]]) -> None:
         name, rates, qubits = content
         heralds = self.program.record_nodes[len(self.program.record_nodes) - len(qubits) :]
-        places = [node for qubit, herald in zip(qubits, heralds, strict=True) for node in (self.wires[qubit], herald)]
-        self.program.channels.add(name, rates, places, line)
+        self.program.heralds += heralds
+        if rates:
+            pairs = zip(qubits, heralds, strict=True)
+            self.program.channels.add(
+                name, rates, [node for q, herald in pairs for node in (self.wires[q], herald)], line
+            )
+
+    def constants(self, line: int, count: int) -> None:
+        self.program.constants += self.program.record_nodes[len(self.program.record_nodes) - count :]
 
     def record_flips(self, line: int, content: tuple[tuple[float, ...], int]) -> None:
         records = self.program.record_nodes

@@ -201,8 +201,7 @@ class Decoder:
             qubits = [int(token.lstrip("!")) for token in tokens]
             self.qubits.update(qubits)
             yield Step("calls", line, [(gadgets.measurement("", False), ())] * len(tokens))  # Stim ignores a `!` here.
-            if self.with_noise:
-                yield Step("heralded", line, (name, rates, qubits))
+            yield Step("heralded", line, (name, rates if self.with_noise else (), qubits))
             return
         if name == "MPAD":
             calls = [(gadgets.measurement("", int(token) == 1), ()) for token in tokens]
@@ -218,5 +217,7 @@ class Decoder:
                 self.qubits.update(targets)
                 calls.append((make(letters, "".join(group).count("!") == 1), targets))
         yield Step("calls", line, calls)
+        if name == "MPAD" and not any(rates):
+            yield Step("constants", line, len(calls))
         if self.with_noise and any(rates):
             yield Step("record_flips", line, (rates, len(calls)))

@@ -29,3 +29,27 @@ def uses_of(statement: Statement) -> list[Use]:
 def line_of(head: str, qubits: Iterable[int | str]) -> list[str]:
     targets = " ".join(map(str, qubits))
     return [f"{head} {targets}"] if targets else []
+
+
+def is_work(use: Use) -> bool:
+    """Whether a device does it. A Pauli that a record or a sweep bit controls is kept track of in software."""
+    return "[" not in use[0]
+
+
+def disjoint_batches(uses: list[Use]) -> list[list[Use]]:
+    """Runs of uses that share no qubit, and are all work or all not."""
+    batches: list[list[Use]] = []
+    busy: set[int] = set()
+    for use in uses:
+        if not batches or not busy.isdisjoint(use[1]) or is_work(use) != is_work(batches[-1][0]):
+            batches.append([])
+            busy = set()
+        batches[-1].append(use)
+        busy.update(use[1])
+    return batches
+
+
+def head_of(statement: Statement) -> str:
+    """The instruction without its targets."""
+    tag, arguments = statement.tag and f"[{statement.tag}]", statement.arguments and f"({statement.arguments})"
+    return statement.name + tag + arguments

@@ -110,19 +110,32 @@ def annotate_command(file: str, out: str, as_json: bool, check: bool, inputs: tu
     return False
 
 
-@command("noise", click.argument("file"), shared.output, shared.noise, shared.as_json)
+@command(
+    "noise",
+    click.argument("file"),
+    shared.output,
+    shared.noise,
+    shared.as_json,
+    click.option("--split-layers", is_flag=True, help="First add a TICK wherever a qubit is used twice in a layer."),
+)
 def noise_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     """Write a circuit with a noise model in place of its own noise."""
+    from ftmaps.circuits.noising import device_qubits
     from ftmaps.circuits.text import circuit_text
     from ftmaps.sources.queries import add_noise
 
     circuit = add_noise(shared.load_circuit(file), **options)
-    facts = {"qubits": circuit.num_qubits, "detectors": circuit.num_detectors, "observables": circuit.num_observables}
+    facts = {
+        "qubits": device_qubits(circuit),
+        "detectors": circuit.num_detectors,
+        "observables": circuit.num_observables,
+    }
     emit_file(circuit_text(circuit), out, as_json, facts, ", ".join(f"{count} {name}" for name, count in facts.items()))
 
 
 def _emit_cluster(result: Any, out: str, as_json: bool, model: str, scheduled: bool, **options: Any) -> None:
     """A name that ends in .json gets the pattern, and any other the circuit."""
+    from ftmaps.circuits.noising import device_qubits
     from ftmaps.circuits.text import circuit_text
     from ftmaps.mbqc.compiler import Compilation, carried_text
     from ftmaps.mbqc.files import pattern_text
@@ -138,14 +151,14 @@ def _emit_cluster(result: Any, out: str, as_json: bool, model: str, scheduled: b
         emit_file(carried_text(result), out, False, facts, message)
         return
     circuit = result.to_circuit(**options)
-    facts |= {"qubits": circuit.num_qubits, "noise_model": model}
+    facts |= {"qubits": device_qubits(circuit) if as_json or scheduled else None, "noise_model": model}
     if scheduled or model == "vertex":
         message += "; the noise is the cluster's own, and outside the equivalence"
     if scheduled:
         from ftmaps.distances.distance import distance
 
         facts["distance"] = distance(circuit, time_limit=_SCHEDULE_SECONDS)
-        message += f"; on {circuit.num_qubits} qubits, the schedule's distance is {facts['distance'].summary}"
+        message += f"; on {facts['qubits']} qubits, the schedule's distance is {facts['distance'].summary}"
     emit_file(circuit_text(circuit), out, as_json, facts, message)
 
 

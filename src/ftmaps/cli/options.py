@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from ftmaps.support.errors import FtmapsError
+from ftmaps.support.errors import FtmapsError, collected_notes, notes_so_far
 from ftmaps.support.files import write_whole
 from ftmaps.support.limits import DEFAULT_LIMITS, limits
 from ftmaps.support.progress import clear_line, shown
@@ -96,7 +96,7 @@ def command(name: str, *decorators: Decorator) -> Callable[[Callable[..., Any]],
     def build(function: Callable[..., Any]) -> click.Command:
         @functools.wraps(function)
         def limited(**options: Any) -> Any:
-            with limits(**{limit: options.pop(limit) for limit in DEFAULT_LIMITS}), shown(name):
+            with limits(**{limit: options.pop(limit) for limit in DEFAULT_LIMITS}), shown(name), collected_notes():
                 return function(**options)
 
         flags = [
@@ -224,11 +224,14 @@ def emit(text: str, path: str = "-") -> None:
 def emit_result(result: Any, in_json: bool) -> None:
     from ftmaps.support.results import json_text
 
+    if hasattr(result, "notes"):  # The files were read before the library was called, and may have drawn notes too.
+        result.notes.extend(note for note in notes_so_far() if in_json and note not in result.notes)
     emit(json_text(result) if in_json else f"{result}\n")
 
 
 def emit_file(text: str, path: str, in_json: bool, facts: dict[str, Any], message: str) -> None:
     """Write a converted file, and say what was done: as JSON, or in a line on standard error."""
+    facts = facts | {"notes": list(dict.fromkeys([*facts.get("notes", ()), *notes_so_far()]))}
     if in_json and path == "-":
         emit_result({**facts, "text": text}, True)
         return

@@ -67,7 +67,9 @@ def run_command(
     _table,
     click.option("-o", "--out", required=True, metavar="DIR", help="The folder for the results."),
     click.option("--unit", type=shared.choice("shot", "round", "d-rounds"), help="What a rate is for."),
-    click.option("--size-key", metavar="KEY", help="The metadata key of the size, if it is not a usual one."),
+    click.option(
+        "--size-key", metavar="KEYS", help="The metadata key of the size, if it is not a usual one; or several."
+    ),
     click.option("--noise-key", metavar="KEY", help="The metadata key of the noise rate, likewise."),
     click.option(
         "--group-by", multiple=True, metavar="KEYS", help="What tells experiments apart, such as bias,r/d; '' for none."

@@ -21,7 +21,7 @@ from ftmaps.algebra.paulis import (
     swap_parts,
     to_paulis,
 )
-from ftmaps.codes.schedules import commuting_rounds, lightened, steady_stabilizers
+from ftmaps.codes.schedules import gauge_rounds, lightened, steady_stabilizers
 from ftmaps.complexes.complex import ChainComplex, Coordinates
 from ftmaps.complexes.nodes import Nodes, X, Z
 from ftmaps.support.errors import FtmapsError, listing, warn
@@ -69,7 +69,7 @@ class Code:
         if not gauge:
             return Code("stabilizer", (matrix,), matrix)
         centre = lightened(gf2.product(kernel(commutators(matrix, matrix)), matrix))
-        return Code("subsystem", commuting_rounds(matrix), centre)
+        return Code("subsystem", gauge_rounds(matrix, centre), centre)
 
     @staticmethod
     def from_paulis(checks: Iterable[PauliLike], *, gauge: bool = False) -> "Code":

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 import stim
@@ -12,12 +12,14 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import kernel
 from ftmaps.algebra.gf2 import Matrix
 from ftmaps.algebra.paulis import factors, product_texts, split, swap_parts, to_paulis
+from ftmaps.circuits.determinism import confirmed
 from ftmaps.circuits.flips import instruction
 from ftmaps.circuits.noise_models import HERALD, IDEAL, NoiseSpec
 from ftmaps.circuits.noising import noisy_circuit
 from ftmaps.circuits.program import parse
 from ftmaps.circuits.text import circuit_from_text, lookbacks, numbers_text, tag_text
 from ftmaps.codes.code import Code
+from ftmaps.codes.promises import check_measures_code
 from ftmaps.detectors.annotation import annotate
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, unknown_name
@@ -25,6 +27,8 @@ from ftmaps.support.limits import check_limit
 
 # A sweep over noise rates derives the detectors once for each code and number of rounds.
 _WEBS: WeakKeyDictionary[Code, dict[tuple[int, bool], tuple[Matrix, Matrix, int]]] = WeakKeyDictionary()
+
+_CHECKED: WeakSet[Code] = WeakSet()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +58,13 @@ class Memory:
         if self.erases:
             heads.append(f"HERALDED_ERASE({self.noise.erasure_rate!r})")
         between = [line for head in heads for line in instruction(head, qubits)]
-        lines = list(between)
-        for checks in self.schedule:
-            lines += [f"MPP[box]{rate} {' '.join(product_texts(checks))}", "TICK", *between]
-        return lines
+        period = []
+        for checks in self.code.rounds:
+            period += [f"MPP[box]{rate} {' '.join(product_texts(checks))}", "TICK", *between] if checks.shape[0] else []
+        if self.rounds and self.code not in _CHECKED:
+            check_measures_code(period, self.code)
+            _CHECKED.add(self.code)
+        return between + period * self.rounds
 
     @property
     def erases(self) -> bool:
@@ -109,7 +116,7 @@ class Memory:
                 f"{self.noise.name} has no rule for measuring a check on {widest} qubits at once. "
                 "extract writes the code in gates, and so does the variant 'gates'."
             )
-        return noisy_circuit(circuit, self.noise)
+        return noisy_circuit(circuit, self.noise, also=range(self.code.n))
 
     @property
     def _position_lines(self) -> list[str]:
@@ -201,4 +208,4 @@ def memory_circuit(
     18
     """
     memory = Memory(code, rounds, NoiseSpec(noise, noise_model, bias, erasure))
-    return memory.closed_circuit(tagged=True) if basis is None else memory.in_basis(basis)
+    return confirmed(memory.closed_circuit(tagged=True) if basis is None else memory.in_basis(basis))

@@ -7,14 +7,38 @@ import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
+from ftmaps.algebra.elimination import express
 from ftmaps.algebra.gf2 import Matrix
-from ftmaps.algebra.paulis import commutators, product_texts
+from ftmaps.algebra.paulis import commutators, product_texts, split
 from ftmaps.circuits.program import parse, unroll
+from ftmaps.support.errors import warn
 from ftmaps.webs.basis import WebPool
 from ftmaps.webs.checks import sweep_forward
 
 
-def commuting_rounds(checks: Matrix) -> tuple[Matrix, ...]:
+def gauge_rounds(checks: Matrix, stabilizers: Matrix) -> tuple[Matrix, ...]:
+    """Few rounds of commuting gauge operators, from whose results every stabilizer follows in one pass.
+
+    Commuting rounds are not enough: the factors of a stabilizer must be measured before anything that anticommutes with
+    their product so far. Rounds of one kind of Pauli do that for any CSS code, in whatever order its checks are listed.
+    """
+    xs, zs = (gf2.weights(part) > 0 for part in split(checks))
+    is_y = gf2.weights(gf2.add(*split(checks))) == 0
+    kinds = xs + 2 * zs + is_y
+    by_kind = tuple(each for kind in dict.fromkeys(kinds.tolist()) for each in _commuting_rounds(checks[kinds == kind]))
+    options = sorted([_commuting_rounds(checks), by_kind], key=len)
+    for rounds in *options, *(each + each[:-1] for each in options):
+        if not unmeasured(stabilizers, _period(rounds), periods=1):
+            return rounds
+    missing = unmeasured(stabilizers, _period(options[0]), periods=1)
+    warn(
+        f"no order of the gauge operators was found that measures {len(missing)} of the stabilizers, so one more "
+        "round measures those directly. To choose the rounds, give them as a schedule."
+    )
+    return *options[0], stabilizers[missing]
+
+
+def _commuting_rounds(checks: Matrix) -> tuple[Matrix, ...]:
     """Each check goes in the first round that it commutes with."""
     rounds: list[int] = []
     for index, clashes in enumerate(gf2.to_rows(commutators(checks, checks))):
@@ -33,12 +57,27 @@ def lightened(paulis: Matrix) -> Matrix:
 
 def steady_stabilizers(rounds: Sequence[Matrix]) -> Matrix:
     """The stabilizers at the end of a period, once further periods add none."""
-    size = rounds[0].shape[1] // 2
-    period = stim.Circuit("\nTICK\n".join(f"MPP[box] {' '.join(product_texts(checks))}" for checks in rounds))
-    layers = unroll(parse(period)).by_layer()
+    return lightened(_learnt(_period(rounds), rounds[0].shape[1] // 2, None))
+
+
+def unmeasured(stabilizers: Matrix, period: stim.Circuit, periods: int | None) -> list[int]:
+    """The rows whose values are not known after so many periods from an unknown state, or after any number."""
+    terms = express(stabilizers, _learnt(period, stabilizers.shape[1] // 2, periods))
+    return [row for row, own in enumerate(terms) if own is None]
+
+
+def _period(rounds: Sequence[Matrix]) -> stim.Circuit:
+    return stim.Circuit("\nTICK\n".join(f"MPP[box] {' '.join(product_texts(checks))}" for checks in rounds))
+
+
+def _learnt(period: stim.Circuit, size: int, periods: int | None) -> Matrix:
+    """Generators of the known Paulis on the first `size` qubits. The others are ancillas."""
+    program = unroll(parse(period, with_noise=False))
+    layers, ancillas = program.by_layer(), [qubit for qubit in program.qubits if qubit >= size]
     live: list[set[int]] = []
-    while True:
-        found = sweep_forward(layers, lambda op, _: op.layer, [(pauli, -1) for pauli in live])
+    for _ in count() if periods is None else range(periods):
+        found = sweep_forward(layers, lambda op, _: op.layer, [(pauli, -1) for pauli in live], discarded=ancillas)
         before, live = len(live), [pauli for _, pauli, _ in found.live]
         if len(live) == before:
-            return lightened(gf2.from_rows([[slot // 2 + slot % 2 * size for slot in p] for p in live], 2 * size))
+            break
+    return gf2.from_rows([[slot // 2 + slot % 2 * size for slot in pauli] for pauli in live], 2 * size)

@@ -1,7 +1,7 @@
 """Maps between chain complexes."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,12 @@ class ChainMap:
 
     def carry(self, noise: Noise) -> Noise:
         """The same random faults, as errors of the target."""
-        return noise.transformed(gf2.transpose(self.f1))
+        carried = noise.transformed(gf2.transpose(self.f1))
+        if not noise.heralds:
+            return carried
+        others = ~np.isin(np.arange(self.source.num_detectors), noise.heralds)
+        heralds = np.flatnonzero((gf2.weights(self.f0) > 0) & (self.f0 @ others.astype(int) == 0))
+        return replace(carried, heralds=tuple(heralds.tolist()))
 
     def then(self, other: "ChainMap") -> "ChainMap":
         """This map followed by another."""

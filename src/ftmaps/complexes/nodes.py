@@ -16,7 +16,8 @@ class Node(NamedTuple):
 
     `kind` is `X` or `Z` (a Pauli on the qubit `number`), `record` (a flipped measurement result),
     `vertex` (Z on a cluster vertex), `input` or `output` (X on a port's vertex) or `error` (a bare column).
-    A node on an idle wire stands for `span` successive layers, from `layer` on.
+    A node on an idle wire stands for `span` successive layers, from `layer` on. The span of a constant,
+    such as the record of an `MPAD` without noise, is 0: it is never counted as a fault.
     """
 
     kind: str
@@ -59,9 +60,10 @@ class Nodes:
     def __getitem__(self, index: int) -> Node:
         return Node(KINDS[self.kinds[index]], int(self.numbers[index]), int(self.layers[index]), int(self.spans[index]))
 
-    def take(self, indices: Array) -> "Nodes":
-        """The labels of some nodes, each now standing for a single fault."""
-        return Nodes.of(self.kinds[indices], self.numbers[indices], self.layers[indices])
+    def merged(self, classes: Array, firsts: Array) -> "Nodes":
+        """One label for each class, that of its first node. A class is a constant only if all its nodes are."""
+        can_fail = np.bincount(classes + 1, self.spans, len(firsts) + 1)[1:] > 0
+        return Nodes.of(self.kinds[firsts], self.numbers[firsts], self.layers[firsts], can_fail)
 
     def __repr__(self) -> str:
         return f"<Nodes: {len(self)} labels>"

@@ -21,12 +21,14 @@ class Noise:
 
     Cases are independent where `channels` is -1. Successive cases that share another number exclude one
     another. `chained` marks those from `ELSE_CORRELATED_ERROR`, which Stim approximates in its own way.
+    `heralds` are the numbers of the detectors that only announce cases, as that of an erasure does.
     """
 
     vectors: Matrix
     probabilities: Array
     channels: Array
     chained: Array
+    heralds: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         lengths = [len(self.probabilities), len(self.channels), len(self.chained)]
@@ -48,7 +50,8 @@ class Noise:
     def uniform(complex_: ChainComplex, rate: float | Mapping[str, float]) -> "Noise":
         """Independent flips of every error node, at one rate or at a rate for each kind of node.
 
-        Kinds that are not named do not flip. An idle wire flips once in each layer that it spans.
+        Kinds that are not named do not flip. An idle wire flips once in each layer that it spans,
+        and a constant record never does.
         """
         by_kind = rate if isinstance(rate, Mapping) else dict.fromkeys(KINDS, rate)
         for kind, value in by_kind.items():
@@ -67,7 +70,9 @@ class Noise:
 
     def take(self, cases: Array) -> "Noise":
         """Some of the cases, by their numbers or by a mask."""
-        return Noise(self.vectors[cases], self.probabilities[cases], self.channels[cases], self.chained[cases])
+        columns = self.vectors, self.probabilities, self.channels, self.chained
+        vectors, probabilities, channels, chained = (column[cases] for column in columns)
+        return Noise(vectors, probabilities, channels, chained, self.heralds)
 
     def beside(self, other: "Noise") -> "Noise":
         """This noise and another, independently."""
@@ -75,7 +80,9 @@ class Noise:
             other.channels == INDEPENDENT, INDEPENDENT, other.channels + self.channels.max(initial=0) + 1
         )
         columns = (self.probabilities, other.probabilities), (self.channels, channels), (self.chained, other.chained)
-        return Noise(gf2.stack(self.vectors, other.vectors), *map(np.concatenate, columns))
+        probabilities, channels, chained = map(np.concatenate, columns)
+        heralds = tuple(sorted({*self.heralds, *other.heralds}))
+        return Noise(gf2.stack(self.vectors, other.vectors), probabilities, channels, chained, heralds)
 
     def transformed(self, images: Matrix) -> "Noise":
         """The same channels, with each node replaced by its row of `images`."""

@@ -119,7 +119,7 @@ def _quotient(source: ChainComplex, labels: Array, without_gauge: int | None = N
         gauges,
         gf2.take_columns(source.detectors, representatives),
         gf2.take_columns(source.observables, representatives),
-        nodes=source.nodes.take(representatives),
+        nodes=source.nodes.merged(classes, representatives),
         detector_coordinates=source.detector_coordinates,
     )
     maps = Equivalence.from_images(source, target, classes, representatives)

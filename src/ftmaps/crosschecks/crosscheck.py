@@ -27,7 +27,8 @@ from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
 from ftmaps.decoding.postselection import Postselect
 from ftmaps.detectors.annotation import doubt_text
 from ftmaps.sources.models import Rate, Source, as_model, noise_settings
-from ftmaps.support.errors import FtmapsError, unknown_name, warn
+from ftmaps.support.clock import now
+from ftmaps.support.errors import FtmapsError, unknown_name, warn, with_notes
 from ftmaps.support.files import PathLike, write_whole
 from ftmaps.support.progress import advance, shown, stage
 from ftmaps.support.results import interval_text, table
@@ -80,6 +81,7 @@ class Crosscheck:
     disputed: tuple[Array, Array] = field(repr=False)  # Detection events and true observable flips.
     discards: int = 0  # Of the shots, by post-selection.
     unsettled: list[list[int]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return not self.broken
@@ -132,6 +134,7 @@ class Crosscheck:
         return "\n\n".join(parts + [f"{name} is broken: {reason}" for name, reason in self.broken.items()])
 
 
+@with_notes
 def crosscheck(
     source: Source,
     *,
@@ -168,7 +171,7 @@ def crosscheck(
     if not len(model.noise) or not model.complex.num_observables:
         raise FtmapsError("a crosscheck needs an observable, and noise: the file's own, or --noise P")
     mask = model.postselected(postselect, settings)
-    decodable, custom = Decodable(model.exported(), mask), custom_decoders or {}
+    decodable, custom = Decodable(model.exported(), model.noise, mask), custom_decoders or {}
     for note in decodable.model.notes:
         warn(note)
     names = [choose_decoder(name, [decodable]) for name in decoders or _suitable(decodable) if name not in custom]
@@ -237,11 +240,11 @@ def _suitable(decodable: Decodable) -> list[str]:
 
 def _exact_weights(problem: Problem, events: Array, seconds: float) -> Array:
     decoder = MinimumWeightDecoder(problem.complex, weights=problem.weights)
-    deadline = time.monotonic() + seconds
+    deadline = now() + seconds
     weights = []
     for syndrome in events:
         try:
-            weights.append(problem.weights[decoder.decode(syndrome, time_limit=deadline - time.monotonic())].sum())
+            weights.append(problem.weights[decoder.decode(syndrome, time_limit=deadline - now())].sum())
         except TimeoutError:
             break
     return np.array(weights)

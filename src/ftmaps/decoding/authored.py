@@ -2,18 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
 import stim
 
+from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.noise import Noise
 from ftmaps.decoding.dems import ERROR_LINE, Export, complex_from_dem, export
-from ftmaps.decoding.heralds import heralds_by_shape
 from ftmaps.decoding.mechanisms import find_mechanisms
 
 
-def export_authored(dem: stim.DetectorErrorModel, for_matching: bool) -> Export:
-    text, (complex_, noise) = str(dem.flattened()), complex_from_dem(dem)
+def export_authored(dem: stim.DetectorErrorModel, complex_: ChainComplex, noise: Noise, for_matching: bool) -> Export:
+    """The complex and the noise are those of the model."""
+    text = str(dem.flattened())
     if "[" not in text and not (for_matching and "^" in text):
-        result = export(complex_, noise, for_matching)
-        return replace(result, heralds=heralds_by_shape(result.mechanisms)[1])
+        return export(complex_, noise, for_matching)
     errors = ERROR_LINE.findall(text)
     # The author's pieces are edges like any others, and only what they leave whole is split here.
     pieces = [targets.split("^") if for_matching else [targets.replace("^", "")] for _, _, targets in errors]
@@ -33,7 +35,7 @@ def export_authored(dem: stim.DetectorErrorModel, for_matching: bool) -> Export:
         lines.append(f"error{tag}({rate}) {targets.strip()}".rstrip())
     mechanisms = find_mechanisms(complex_, noise)
     written = "\n".join([*lines, *others, ""])
-    return replace(result, text=written, mechanisms=mechanisms, heralds=heralds_by_shape(mechanisms)[1])
+    return replace(result, text=written, mechanisms=mechanisms, heralds=np.array(noise.heralds, int))
 
 
 def _flipped(targets: str) -> frozenset[str]:

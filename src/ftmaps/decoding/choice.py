@@ -1,4 +1,8 @@
-"""Choose a decoder by test: it must correct every single fault that exact decoding corrects."""
+"""Choose a decoder by test.
+
+It must correct every single fault that exact decoding corrects. On a model that is small enough to enumerate, it must
+also fail at most twice as often as maximum likelihood.
+"""
 
 import importlib.util
 from collections.abc import Iterator, Sequence
@@ -10,8 +14,11 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.noise import Noise
 from ftmaps.decoding.decoders import MATCHERS, check_decoder_name, compile_decoder
 from ftmaps.decoding.dems import Export
+from ftmaps.decoding.erasure import ErasureMatcher
+from ftmaps.decoding.likelihood import Outcomes
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
 from ftmaps.decoding.postselection import for_kept_shots
 from ftmaps.support.errors import FtmapsError, warn
@@ -22,14 +29,19 @@ _TABLE_DETECTORS = 16  # Up to here exact decoding is a look-up, and the fastest
 # Faults times the size of the model. Past it an even sample is tested. It is no time, so that the choice repeats.
 _MATCHING_WORK, _OTHER_WORK = 2 * 10**9, 5 * 10**6
 _FEWEST_TESTED, _MOST_DISPUTES = 40, 100
+_WORST_RATIO = 2  # To maximum likelihood's failures. Matching a small surface code, which is sound, comes to about 1.5.
+# Of erasure matching, as `ErasureMatcher.misfit`. X, Y or Z in equal parts gives 0.22, and X or Z gives 0.5.
+_NOTABLE_MISFIT, _WORST_MISFIT = 0.02, 0.25
 
 
 class Decodable:
-    """A model, and the detectors that are post-selected in it."""
+    """A model, the noise that it was made from, and the detectors that are post-selected in it."""
 
-    def __init__(self, model: Export, mask: Array | None = None) -> None:
-        self.model, self.mask = model, mask
+    def __init__(self, model: Export, noise: Noise, mask: Array | None = None) -> None:
+        self.model, self.noise, self.mask = model, noise, mask
         self._misread: dict[str, str | None] = {}
+        self._excess: dict[str, tuple[float, float] | None] = {}
+        self.untested: dict[str, str] = {}  # By decoder, what its tests had to leave out.
 
     @cached_property
     def for_matching(self) -> Export:
@@ -51,11 +63,49 @@ class Decodable:
         if decoder in MATCHERS and not self.for_matching.natural:
             return "the faults do not split into edges"
         if decoder == "erasure-matching":
-            try:
-                compile_decoder(decoder, self.dem(decoder))
-            except FtmapsError:
+            if self.erasure_matcher is None:
                 return "the faults do not split into edges"
+            if self.erasure_matcher.misfit > _WORST_MISFIT:
+                return "it takes the exclusive cases of heralded channels as independent flips"
         return None
+
+    @cached_property
+    def erasure_matcher(self) -> ErasureMatcher | None:
+        """None if it cannot decode the model."""
+        try:
+            return ErasureMatcher(self.dem("erasure-matching"))
+        except FtmapsError:
+            return None
+
+    @cached_property
+    def outcomes(self) -> Outcomes | None:
+        return Outcomes.of(self.model.mechanisms, self.noise, self.mask)
+
+    def failure_bounds(self, decoder: str) -> tuple[float, float] | None:
+        """Bounds on the exact probability of a failure, if the model is small."""
+        if decoder not in self._excess:
+            self._excess[decoder] = None
+            if outcomes := self.outcomes:
+                with stage(f"comparing {decoder} with maximum likelihood"):
+                    compiled = compile_decoder(decoder, self.dem(decoder))
+                    self._excess[decoder] = outcomes.failure_bounds(compiled, _WORST_RATIO * outcomes.least_failure)
+        return self._excess[decoder]
+
+    def excess(self, decoder: str) -> str | None:
+        """How a decoder falls short of maximum likelihood, if it is shown to."""
+        if not (self.outcomes and (bounds := self.failure_bounds(decoder))):
+            return None
+        (low, high), best, kept = bounds, self.outcomes.least_failure, self.outcomes.kept
+        if low <= _WORST_RATIO * best:
+            if high > _WORST_RATIO * best:
+                self.untested[decoder] = "it was compared with maximum likelihood on the likeliest syndromes only"
+            return None
+        least = "at least " if high > low else ""
+        return f"it fails {least}{low / kept:.2g} of the shots, and maximum likelihood {best / kept:.2g}"
+
+    def shortfall(self, decoder: str) -> str | None:
+        """How a decoder fails either test, if it does."""
+        return self.misreading(decoder) or self.excess(decoder)
 
     def misreading(self, decoder: str) -> str | None:
         """How a decoder fails the test, if it does."""
@@ -84,6 +134,10 @@ class Decodable:
             wrong += chunk[(guesses != truth).any(axis=1)].tolist()
         disputed = sorted(wrong, key=lambda fault: -self.model.mechanisms.probabilities[fault])[:_MOST_DISPUTES]
         if not (count := sum(map(self._is_correctable, disputed))):
+            if len(wrong) > len(disputed):
+                self.untested[decoder] = f"it misreads single faults, and only {len(disputed)} were decoded exactly"
+            elif len(tested) < len(faults):
+                self.untested[decoder] = "it was tested on a sample of the single faults, as the model is large"
             return None
         least = "at least " if len(wrong) > len(disputed) else ""
         return f"it misreads {least}{count} of {len(tested)} single faults that exact decoding corrects"
@@ -130,22 +184,37 @@ def choose_decoder(name: str, models: Sequence[Decodable]) -> str:
         name = _choose(models)
     else:
         _check(name, models)
-    for note in dict.fromkeys(note for each in models for note in each.for_matching.matching_notes if name in MATCHERS):
+    notes = [note for each in models for note in each.for_matching.matching_notes if name in MATCHERS]
+    notes += [f"{name} is not fully checked: {each.untested[name]}" for each in models if name in each.untested]
+    if name == "erasure-matching" and any(
+        each.erasure_matcher and each.erasure_matcher.misfit > _NOTABLE_MISFIT for each in models
+    ):
+        notes.append(
+            f"{name} is approximate here: it takes the exclusive cases of heralded channels as independent flips"
+        )
+    for note in dict.fromkeys(notes):
         warn(note)
     return name
 
 
 def _choose(models: Sequence[Decodable]) -> str:
-    passed_over = []
-    for name in _fastest_first(models):
+    passed_over, usable = {}, []
+    for name in dict.fromkeys(_fastest_first(models)):
         reasons = (judge(each, name) for judge in (Decodable.obstacle, Decodable.misreading) for each in models)
         if not (reason := next(filter(None, reasons), None)):
-            break
-        passed_over.append(f"{name}, for {reason}")
+            usable.append(name)
+            if not (reason := next(filter(None, (each.excess(name) for each in models)), None)):
+                break
+        passed_over[name] = reason
+    else:
+        # The exact decoder misreads nothing, so some decoder is usable. A slower one is no gain if it falls short too.
+        name = usable[0]
+        warn(f"no decoder comes near maximum likelihood here. With {name}, {passed_over.pop(name)}.")
     if passed_over:
         slow = name == "minimum-weight" and models[-1].model.dem.num_detectors > _TABLE_DETECTORS
         advice = " It is exact but slow. Name another to accept its misreadings." if slow else ""
-        warn(f"the decoder is {name}. Passed over: {'; '.join(passed_over)}.{advice}")
+        reasons_text = "; ".join(f"{other}, for {reason}" for other, reason in passed_over.items())
+        warn(f"the decoder is {name}. Passed over: {reasons_text}.{advice}")
     return name
 
 
@@ -155,5 +224,5 @@ def _check(name: str, models: Sequence[Decodable]) -> None:
             raise FtmapsError(f"{each.for_matching.matching_notes[0]}. Use another decoder than {name}, or auto.")
     if name in (*MATCHERS, "chromobius") and any(len(each.for_matching.heralds) for each in models):
         warn(f"{name} ignores the heralds of erasures, and so fails far more often than it must. Try erasure-matching.")
-    elif reason := next(filter(None, (each.misreading(name) for each in models)), None):
+    elif reason := next(filter(None, (each.shortfall(name) for each in models)), None):
         warn(f"{name} is not safe here: {reason}. Its failure rate may be far above the code's.")

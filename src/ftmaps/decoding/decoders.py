@@ -3,6 +3,7 @@
 import copy
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -130,15 +131,19 @@ def _chromobius(dem: stim.DetectorErrorModel) -> Any:
 
 
 class NamedDecoder(sinter.Decoder):
-    def __init__(self, name: str) -> None:
-        self.name = name
+    """With `may_guess`, the model comes from outside and may have heralds that it does not tag."""
+
+    def __init__(self, name: str, may_guess: bool = False) -> None:
+        self.name, self.may_guess = name, may_guess
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> Any:
         if self.name in _CORRECTORS:
             return CompiledCorrector(self.name, dem)
         if self.name in MATCHERS:
             return _within_range(lambda dem: sinter.BUILT_IN_DECODERS[self.name].compile_decoder_for_dem(dem=dem), dem)
-        return _within_range(_chromobius if self.name == "chromobius" else ErasureMatcher, dem)
+        return _within_range(
+            _chromobius if self.name == "chromobius" else partial(ErasureMatcher, may_guess=self.may_guess), dem
+        )
 
 
 def sinter_decoders() -> dict[str, sinter.Decoder]:
@@ -150,7 +155,7 @@ def sinter_decoders() -> dict[str, sinter.Decoder]:
     >>> "bposd" in ftmaps.sinter_decoders()
     True
     """
-    return {name: NamedDecoder(name) for name in OUR_NAMES}
+    return {name: NamedDecoder(name, may_guess=True) for name in OUR_NAMES}
 
 
 def compile_decoder(name: str, dem: stim.DetectorErrorModel) -> Any:

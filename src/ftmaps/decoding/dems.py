@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +11,11 @@ import stim
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.circuits.statements import check_size, parse_checked, split_statements, unrolled_size
-from ftmaps.circuits.tags import Tags
+from ftmaps.circuits.tags import Tags, detector_tags
 from ftmaps.circuits.text import numbers_text, tag_text
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.noise import Noise, odd_probabilities
 from ftmaps.decoding.decomposition import Decomposition, decompose, edge_ends
-from ftmaps.decoding.heralds import herald_detectors
 from ftmaps.decoding.layout import Layout
 from ftmaps.decoding.mechanisms import Mechanisms, find_mechanisms
 from ftmaps.spacetime.periods import Zone, case_repeats
@@ -25,6 +24,8 @@ from ftmaps.support.limits import check_limit
 from ftmaps.support.memory import collector_paused
 
 ERROR_LINE = re.compile(r"(?m)^error(\[[^\]]*\])?\(([^)]*)\)(.*)")
+
+_HERALD_LINE = re.compile(r"(?m)^detector\[herald\].* D(\d+)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,15 @@ def complex_to_dem(complex_: ChainComplex, noise: Noise, *, decompose: bool | No
     >>> print(ftmaps.complex_to_dem(complex_, ftmaps.Noise.uniform(complex_, 0.25))[0])
     error(0.25) D0 L0
     """
-    return export(complex_, noise, decompose is not False).announced(decompose).dem
+    return export(complex_, noise, decompose is not False, with_heralds(complex_, noise, None)).announced(decompose).dem
+
+
+def with_heralds(complex_: ChainComplex, noise: Noise, tags: Tags | None) -> Tags | None:
+    """The tags for a model that a user will keep, which could not tell its heralds otherwise."""
+    if not noise.heralds:
+        return tags
+    tags = tags or Tags([""], np.zeros(len(noise), int), [""] * complex_.num_detectors, [[]] * complex_.num_observables)
+    return tags._replace(detectors=detector_tags(complex_.num_detectors, tags, noise.heralds))
 
 
 @collector_paused()
@@ -98,7 +107,7 @@ def export(
     lines = ["".join(parts) for parts in zip(layout.openings, errors, detectors_texts, strict=True)]
     for index in range(complex_.num_observables):
         lines += [f"logical_observable{tag_text(tag)} L{index}\n" for tag in tags and tags.observables[index] or [""]]
-    natural, heralds = split is not None and not split.invented, herald_detectors(complex_, noise)
+    natural, heralds = split is not None and not split.invented, np.array(noise.heralds, int)
     return Export("".join(lines).lstrip(), mechanisms, heralds, split is not None, natural, notes, matching_notes)
 
 
@@ -204,7 +213,8 @@ def complex_from_dem(dem: stim.DetectorErrorModel) -> tuple[ChainComplex, Noise]
     count = dem.num_detectors
     check_limit("max_size", count, "the number of detectors")
     check_limit("max_dimension", dem.num_observables, "the number of observables")
-    errors = [groups[1:] for groups in ERROR_LINE.findall(str(dem.flattened()))]
+    flat = str(dem.flattened())
+    errors = [groups[1:] for groups in ERROR_LINE.findall(flat)]
     symptoms = [
         [int(token[1:]) + (count if token[0] == "L" else 0) for token in targets.split() if token != "^"]
         for _, targets in errors
@@ -212,4 +222,5 @@ def complex_from_dem(dem: stim.DetectorErrorModel) -> tuple[ChainComplex, Noise]
     webs = gf2.transpose(gf2.from_rows(symptoms, count + dem.num_observables))
     coordinates = [tuple(at) for _, at in sorted(dem.get_detector_coordinates().items())]
     complex_ = ChainComplex(None, webs[:count], webs[count:], detector_coordinates=coordinates)
-    return complex_, Noise.independent(gf2.identity(len(errors)), [float(rate) for rate, _ in errors])
+    noise = Noise.independent(gf2.identity(len(errors)), [float(rate) for rate, _ in errors])
+    return complex_, replace(noise, heralds=tuple(sorted(set(map(int, _HERALD_LINE.findall(flat))))))

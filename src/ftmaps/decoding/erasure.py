@@ -1,6 +1,7 @@
 """Matching whose weights follow each shot's heralds, by Fusion Blossom."""
 
-import re
+import math
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,31 +18,46 @@ from ftmaps.decoding.dems import complex_from_dem
 from ftmaps.decoding.heralds import heralds_by_shape
 from ftmaps.decoding.mechanisms import Mechanisms, find_mechanisms
 from ftmaps.decoding.peeling import Peeler
-from ftmaps.support.errors import FtmapsError, import_extra
+from ftmaps.support.errors import FtmapsError, import_extra, warn
 
 _RAREST = 1e-13  # An edge that only an erasure can flip weighs as much as this, until it is erased.
 _STEPS = 200  # Integer weights for each unit of log-likelihood.
 _MANY = 8  # A boundary can look like a herald. So many, and a quarter of all detectors, are no boundary.
 _SHOTS_AT_ONCE = 256
+_MOST_PAIRED = 16  # The cases of two erased qubits. Sums of two are tried as parts up to here.
 _NEARLY_EVEN = 1e-6  # Of 1 - 2q, for the chance q that an erased edge has flipped.
 
 
 class ErasureMatcher(sinter.CompiledDecoder):
-    """Heralds are the detectors tagged `herald`, or else those that have a herald's shape."""
+    """Heralds are the detectors tagged `herald`. With `may_guess` and no tag, they are those of a herald's shape.
 
-    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+    Given its herald, a channel's cases exclude one another. Matching can only take each edge to flip on its own, at
+    its share of those cases. `misfit` is the most that this changes one channel's distribution, in total variation.
+    """
+
+    def __init__(self, dem: stim.DetectorErrorModel, may_guess: bool = False) -> None:
         self.library = import_extra("fusion_blossom", "decoders")
         self.num_detectors = dem.num_detectors
-        mechanisms = find_mechanisms(*complex_from_dem(dem))
-        self.heralds = sure = np.unique(
-            np.array(re.findall(r"(?m)^detector\[herald\].* D(\d+)", str(dem.flattened())), int)
-        )
-        if not sure.size:
-            self.heralds, sure = heralds_by_shape(mechanisms)
-            sure = self.heralds if len(self.heralds) >= max(_MANY, self.num_detectors / 4) else sure
-        parts, rates, given = _parts(mechanisms, self.heralds, np.isin(self.heralds, sure))
+        complex_, noise = complex_from_dem(dem)
+        mechanisms = find_mechanisms(complex_, noise)
+        self.heralds = sure = np.array(noise.heralds, int)
+        if may_guess and not sure.size:
+            likely, sure = heralds_by_shape(mechanisms)
+            is_many = len(likely) >= max(_MANY, self.num_detectors / 4)
+            self.heralds = sure = likely if is_many else sure
+            if sure.size:
+                warn(f"no detector is tagged as a herald, so erasure-matching guessed {sure.size} from their errors")
+        parts, rates, given, self.misfit = _parts(mechanisms, self.heralds)
+        self.has_inferred_parts = _has_inferred_parts(mechanisms, self.heralds, parts)
         pieces, self.edges = _as_edges(parts, rates + given.sum(axis=0), self.num_detectors)
-        entries = pieces.tocoo()
+        entries, shares = pieces.tocoo(), given.tocoo()
+        # A part that is several edges flips all of them or none.
+        counts = gf2.weights(pieces)[shares.col]
+        apart = 1 - shares.data**counts - (1 - shares.data) ** counts
+        self.misfit = max(self.misfit, float(apart[counts > 1].max(initial=0)))
+        # No edge stands for a part that flips only observables. It is predicted where it is likelier than not.
+        unseen = gf2.unit_rows(np.where(gf2.weights(pieces) == 0, np.arange(parts.shape[0]), -1), parts.shape[0])
+        self.unseen_flips = gf2.product(gf2.mod2(given > 0.5 + 1e-9), unseen, parts[:, self.num_detectors :])
         self.rates = odd_probabilities(rates[entries.row], entries.col, pieces.shape[1])
         # Independent flips add up in the logarithm of 1 - 2q. One that is likelier than not is applied first.
         self.assumed = gf2.product(gf2.mod2(given > 0.5 + 1e-9), pieces)
@@ -79,8 +95,9 @@ class ErasureMatcher(sinter.CompiledDecoder):
         events = np.unpackbits(packed, axis=1, count=self.num_detectors, bitorder="little")
         fired = sparse.csr_array(events[:, self.heralds])
         events[:, self.heralds] = 0
+        unseen = gf2.product(fired, self.unseen_flips).toarray()
         if self.peeler:
-            return self.peeler.predictions(sparse.csr_array(fired @ self.evidence), events)
+            return np.asarray(self.peeler.predictions(sparse.csr_array(fired @ self.evidence), events) ^ unseen)
         assumed = gf2.product(fired, self.assumed, self.edges).toarray()
         defects = gf2.to_rows(sparse.csr_array(events ^ assumed[:, : self.num_detectors]))
         changed = sparse.csr_array(fired @ self.evidence)
@@ -95,7 +112,7 @@ class ErasureMatcher(sinter.CompiledDecoder):
             else:
                 solutions.append([])
         flips = gf2.product(gf2.from_rows(solutions, count), self.edges[:, self.num_detectors :]).toarray()
-        return np.asarray(flips ^ assumed[:, self.num_detectors :])
+        return np.asarray(flips ^ assumed[:, self.num_detectors :] ^ unseen)
 
 
 def _weights(rates: Array) -> Array:
@@ -103,34 +120,59 @@ def _weights(rates: Array) -> Array:
     return np.asarray(2 * np.round(_STEPS / 2 * np.log((1 - rates) / rates)).astype(int))  # They must be even.
 
 
-def _parts(mechanisms: Mechanisms, heralds: Array, sure: Array) -> tuple[Matrix, Array, Matrix]:
-    """What can flip apart from the heralds: symptoms, their own rates, and their rates given each herald."""
+def _parts(mechanisms: Mechanisms, heralds: Array) -> tuple[Matrix, Array, Matrix, float]:
+    """What can flip apart from the heralds: symptoms, their own rates, their rates given each herald; the misfit."""
     symptoms = gf2.join(mechanisms.detectors, mechanisms.observables)
     kept = np.where(np.isin(np.arange(symptoms.shape[1]), heralds), -1, np.arange(symptoms.shape[1]))
     rests, users = gf2.product(symptoms, gf2.unit_rows(kept, len(kept))), gf2.transpose(mechanisms.detectors)[heralds]
     plain = np.setdiff1d(np.arange(len(mechanisms)), users.indices).tolist()
-    rows, chances, lengths = gf2.to_rows(rests), mechanisms.probabilities, gf2.weights(mechanisms.detectors).tolist()
-    rates, owners = chances[plain].tolist(), []
-    given: list[float] = []
-    parts = [rows[row] for row in plain]
+    rows, chances = list(map(frozenset, gf2.to_rows(rests))), mechanisms.probabilities
+    is_shared = np.bincount(users.indices, minlength=len(mechanisms)) > 1
+    parts, owners, given, misfit = [rows[row] for row in plain], list[int](), list[float](), 0.0
     for number, cases in enumerate(gf2.to_rows(users)):
-        # A Y is the sum of its X and its Z, whose edges it makes likely.
-        span, total = Span(), chances[cases].sum()
-        shares: dict[int, float] = {}
-        for case in sorted(cases, key=lambda case: lengths[case]):
-            terms = span.add(rows[case], [case])
-            for term in {case} if terms is None else terms - {case}:
-                shares[term] = shares.get(term, 0.0) + chances[case] / total
-        parts += [rows[case] for case in shares]
-        owners += [number] * len(shares)
-        given += shares.values()
-        # Two errors at a boundary that only looks like a herald can cancel on it.
-        rates += [0.0 if sure[number] else total * total * share * (1 - share) for share in shares.values()]
+        shares = (chances[cases] / chances[cases].sum()).tolist()
+        basis, rates, error = _independent_parts([rows[case] for case in cases], shares, mechanisms.detectors.shape[1])
+        parts += basis
+        owners += [number] * len(basis)
+        given += rates
+        # Cases that two heralds announce are counted twice, which leaves only an even chance as it was.
+        twice = max((abs(rate - 0.5) for rate in rates), default=0) if is_shared[cases].any() else 0
+        misfit = max(misfit, error, twice)
     columns = np.arange(len(plain), len(parts))
     matrix = sparse.csr_array(
         (np.array(given, float), (np.array(owners, int), columns)), shape=(len(heralds), len(parts))
     )
-    return gf2.from_rows(parts, symptoms.shape[1]), np.array(rates), matrix
+    own_rates = np.append(chances[plain], np.zeros(len(given)))
+    return gf2.from_rows(parts, symptoms.shape[1]), own_rates, matrix, misfit
+
+
+def _has_inferred_parts(mechanisms: Mechanisms, heralds: Array, parts: Matrix) -> bool:
+    """Whether some part is only the sum of two cases."""
+    keys = gf2.random_keys(parts.shape[1])
+    keys[heralds] = 0
+    cases = gf2.fingerprints(gf2.join(mechanisms.detectors, mechanisms.observables), keys)
+    return not np.isin(gf2.fingerprints(parts, keys)[:, 0], cases[:, 0]).all()
+
+
+def _independent_parts(
+    cases: list[frozenset[int]], shares: list[float], num_detectors: int
+) -> tuple[list[frozenset[int]], list[float], float]:
+    """The lightest symptoms that the cases are sums of, the chance of each, and the error of taking those apart.
+
+    A channel that applies X or Y has the parts X, which is certain, and Z, although Z is none of its cases.
+    """
+    sums = [first ^ second for first, second in combinations(cases, 2)] if len(cases) <= _MOST_PAIRED else []
+    span, basis = Span(), list[frozenset[int]]()
+    for symptom in sorted([*cases, *sums], key=lambda each: sum(index < num_detectors for index in each)):
+        if span.add(symptom, [len(basis)]) is None:
+            basis.append(symptom)
+    terms = [span.reduce(case)[1] for case in cases]
+    rates = [
+        min(sum(share for own, share in zip(terms, shares, strict=True) if part in own), 1)
+        for part in range(len(basis))
+    ]
+    apart = (math.prod(rate if part in own else 1 - rate for part, rate in enumerate(rates)) for own in terms)
+    return basis, rates, 1 - sum(map(min, apart, shares))
 
 
 def _as_edges(parts: Matrix, rates: Array, num_detectors: int) -> tuple[Matrix, Matrix]:

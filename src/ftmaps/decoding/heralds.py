@@ -6,27 +6,39 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import Span
 from ftmaps.algebra.gf2 import Array
 from ftmaps.complexes.complex import ChainComplex
-from ftmaps.complexes.noise import INDEPENDENT, Noise
+from ftmaps.complexes.noise import Noise
 from ftmaps.decoding.mechanisms import Mechanisms
+from ftmaps.support.errors import listing, warn
 
 _MOST_CASES = 16  # Those of two erased qubits.
 
 
-def herald_detectors(complex_: ChainComplex, noise: Noise) -> Array:
-    """Those that every case of some exclusive channels flips, and nothing else does."""
-    cases = np.flatnonzero((noise.channels != INDEPENDENT) & (noise.probabilities > 0))
+def untagged_heralds(complex_: ChainComplex, noise: Noise) -> Array:
+    """Detectors that act as heralds though the source does not call them so. They are only pointed out.
+
+    Each is flipped by every case of some exclusive channels and by nothing else, and by one such case alone.
+    """
+    cases = np.flatnonzero(noise.chained & (noise.probabilities > 0))
     if not cases.size:
         return np.zeros(0, int)
     _, channels, sizes = np.unique(noise.channels[cases], return_inverse=True, return_counts=True)
-    flipped = gf2.product(noise.vectors[cases], complex_.detectors.T).astype(np.int32)
+    symptoms = gf2.product(noise.vectors, complex_.listed_webs.T)
+    flipped = symptoms[cases][:, : complex_.num_detectors].astype(np.int32)
     counts = (gf2.unit_rows(channels, len(sizes)).T @ flipped).tocoo()
     whole = (counts.data == sizes[counts.row]) & (sizes[counts.row] > 1)
-    candidates = np.setdiff1d(counts.col[whole], counts.col[~whole])
-    # The flip of a herald's own record is a false alarm, and leaves it a herald.
-    others = noise.vectors[np.flatnonzero((noise.channels == INDEPENDENT) & (noise.probabilities > 0))]
-    others = others[gf2.weights(gf2.product(others, complex_.detectors[candidates].T)) > 0]
-    others = others[gf2.weights(gf2.product(others, complex_.listed_webs.T)) > 1]
-    return np.asarray(candidates[gf2.weights(gf2.product(complex_.detectors[candidates], others.T)) == 0])
+    found = np.intersect1d(counts.col[whole], flipped[gf2.weights(symptoms[cases]) == 1].indices)
+    return np.setdiff1d(found, [*counts.col[~whole], *symptoms[~noise.chained].indices, *noise.heralds])
+
+
+def guessed_heralds(mechanisms: Mechanisms) -> Array:
+    """For an error model that tags none: the detectors that surely have a herald's shape, with a warning."""
+    heralds = heralds_by_shape(mechanisms)[1]
+    if len(heralds):
+        warn(
+            f"the error model does not say which detectors are heralds. By the shape of their errors, {len(heralds)} "
+            f"were guessed to be: {listing([f'D{each}' for each in sorted(heralds)])}. Tag heralds as detector[herald]."
+        )
+    return np.sort(heralds)
 
 
 def heralds_by_shape(mechanisms: Mechanisms) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """Exact minimum-weight decoding of any complex."""
 
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +13,7 @@ from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.verification import verify
+from ftmaps.support.clock import now, seconds_left
 from ftmaps.support.errors import FtmapsError
 
 _TABLE_RANK = 16
@@ -61,7 +61,7 @@ class MinimumWeightDecoder:
         bits = bits.astype(np.uint8) ^ self._offset
         if bits[gf2.weights(self._checks) == 0].any():
             raise FtmapsError(_NO_SOLUTION)
-        deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        deadline = math.inf if time_limit is None else now() + time_limit
         chosen = self._solve(bits, deadline) if bits.any() else np.zeros(0, int)
         return np.setxor1d(self._columns[chosen], self._assumed)
 
@@ -166,9 +166,9 @@ def _integer_program(checks: Matrix, costs: Array) -> Solver:
                 integrality=int(whole),
                 bounds=Bounds(0, 1),
                 constraints=LinearConstraint(matrix[:, used], ub=np.concatenate(bounds)),
-                options={"mip_rel_gap": 0, "time_limit": max(deadline - time.monotonic(), 0.0)},
+                options={"mip_rel_gap": 0, "time_limit": seconds_left(deadline)},
             )
-            if result.status == 1 or time.monotonic() > deadline:
+            if result.status == 1 or now() > deadline:
                 raise TimeoutError("the minimum weight was not proved within the time limit")
             if result.status:
                 raise FtmapsError(_NO_SOLUTION if result.status == 2 else f"the solver failed: {result.message}")

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
+from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.complexes.complex import ChainComplex, checked_indices
 from ftmaps.complexes.noise import Noise
 from ftmaps.decoding.dems import Export, export
@@ -39,29 +40,59 @@ def postselection_mask(choice: Postselect, complex_: ChainComplex, tags: Sequenc
 def for_kept_shots(model: Export, mask: Array) -> Export:
     """The model for a matcher. Other decoders condition on the silent detectors by themselves.
 
-    An error that flips a post-selected detector survives only if another flips it back. It stays in the model at
-    about that rate, unless it would not split into edges.
+    A post-selected detector stays in the graph as a node that never fires, so a path may pass through it but cannot
+    end there. Errors that kept shots cannot have, or cannot see, are left out. If the rest still does not split into
+    edges, the wider errors on post-selected detectors count only in pairs that cancel there and leave an edge.
     """
-    mechanisms = model.mechanisms
+    mechanisms, heralds = model.mechanisms, model.heralds[~mask[model.heralds]]
+    symptoms, rates = gf2.join(mechanisms.detectors, mechanisms.observables), mechanisms.probabilities
     selected = gf2.take_columns(mechanisms.detectors, np.flatnonzero(mask))
-    others = gf2.product(mechanisms.detectors, gf2.unit_rows(np.where(mask, -1, np.arange(len(mask))), len(mask)))
-    entries, rates = selected.tocoo(), mechanisms.probabilities.copy()
-    np.multiply.at(rates, entries.row, np.clip((selected.T @ rates)[entries.col] - rates[entries.row], 0, 1))
-    kept, flips = gf2.weights(selected) == 0, gf2.weights(others)
-    spare = gf2.unit_rows(np.flatnonzero(~mask), len(mask))
-    complex_ = ChainComplex(
-        None,
-        gf2.stack(others, spare).T,
-        gf2.stack(mechanisms.observables, gf2.zeros(spare.shape[0], mechanisms.observables.shape[1])).T,
-        detector_coordinates=[tuple(at) for _, at in sorted(model.dem.get_detector_coordinates().items())],
+    is_selected = gf2.weights(selected) > 0
+    possible = gf2.weights(gf2.take_columns(mechanisms.detectors, model.heralds[mask[model.heralds]])) == 0
+    possible &= ~is_selected | _reaches_kept_detectors(mechanisms.detectors, possible, mask)
+    if possible.all() and (model.natural or len(heralds)):
+        return replace(model, heralds=heralds)
+    places = [tuple(at) for _, at in sorted(model.dem.get_detector_coordinates().items())]
+
+    def exported(rows: Matrix, chances: Array) -> Export:
+        webs = gf2.transpose(rows)
+        complex_ = ChainComplex(None, webs[: len(mask)], webs[len(mask) :], detector_coordinates=places)
+        return replace(export(complex_, Noise.independent(gf2.identity(len(chances)), chances)), heralds=heralds)
+
+    rows, chances = symptoms[possible], rates[possible]
+    result = exported(rows, chances)
+    wide = possible & is_selected & (gf2.weights(mechanisms.detectors) > 2)
+    if not result.natural and wide.any() and not len(heralds):
+        first, second = _cancelling_pairs(selected, wide, possible)
+        sums = gf2.add(symptoms[first], symptoms[second])
+        edges = np.isin(gf2.weights(sums[:, : len(mask)]), (1, 2))
+        rows = gf2.stack(symptoms[possible & ~wide], sums[edges])
+        chances = np.append(rates[possible & ~wide], (rates[first] * rates[second])[edges])
+        result = exported(rows, chances)
+        result.matching_notes.append(
+            "the matcher's model of the kept shots is approximate: errors that are not edges and flip a "
+            "post-selected detector count only in pairs"
+        )
+    if not result.matchable or len(model.heralds):
+        return result
+    # The last resort must not make a model look fit for matching, so that was judged without it.
+    spare = gf2.unit_rows(np.flatnonzero(~mask), symptoms.shape[1])
+    return replace(
+        result, text=exported(gf2.stack(rows, spare), np.append(chances, [_LAST_RESORT] * spare.shape[0])).text
     )
 
-    def exported(cases: Array, last_resort: float) -> Export:
-        chances = np.append(np.where(cases, rates, 0), np.full(spare.shape[0], last_resort))
-        return export(complex_, Noise.independent(gf2.identity(len(chances)), chances))
 
-    # The last resort must not make a model look fit for matching, so that is judged without it.
-    first = exported(kept, 0)
-    if not first.matchable or len(model.heralds):
-        return replace(first, heralds=model.heralds[~mask[model.heralds]])
-    return replace(first, text=exported(kept | (flips > 0) & (flips <= 2), _LAST_RESORT).text)
+def _reaches_kept_detectors(detectors: Matrix, possible: Array, mask: Array) -> Array:
+    """For each error, whether a chain of possible errors joins it to a detector that is not post-selected."""
+    links = detectors[possible].astype(bool)
+    parts = connected_components(links.T @ links, directed=False)[1]
+    return np.asarray(detectors @ np.isin(parts, parts[~mask]).astype(int) > 0)
+
+
+def _cancelling_pairs(selected: Matrix, wide: Array, possible: Array) -> tuple[Array, Array]:
+    """Each pair of possible errors, at least one of them `wide`, that flip the same post-selected detectors."""
+    classes, firsts = gf2.group_rows(selected)
+    wides, others = (gf2.unit_rows(np.where(chosen, classes, -1), len(firsts)) for chosen in (wide, possible))
+    pairs = (wides @ others.T).tocoo()
+    once = ~wide[pairs.col] | (pairs.row < pairs.col)
+    return pairs.row[once], pairs.col[once]

@@ -1,6 +1,5 @@
 """Check on random faults that a pair of maps keeps minimum-weight decoding."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.complexes.maps import ChainMap, Equivalence
 from ftmaps.complexes.noise import Noise, check_noise_fits
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
+from ftmaps.support.clock import now
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def compare_decoding(
     0
     """
     check_noise_fits(noise, maps.source.num_errors)
-    start = time.monotonic()
+    start = now()
     faults = _draw(noise, shots, np.random.default_rng(seed))
     sides = [maps.source, maps.target]
     syndromes = [
@@ -49,7 +49,7 @@ def compare_decoding(
     decoders = [MinimumWeightDecoder(side) for side in sides]
     solutions: list[list[Array]] = []
     for shot in range(shots):
-        left = None if time_limit is None else time_limit - (time.monotonic() - start)
+        left = None if time_limit is None else time_limit - (now() - start)
         if left is not None and left <= 0:
             break
         try:

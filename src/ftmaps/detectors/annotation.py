@@ -6,6 +6,7 @@ from typing import NamedTuple
 import stim
 
 from ftmaps.algebra.paulis import PauliLike
+from ftmaps.circuits.determinism import confirmed
 from ftmaps.circuits.loops import Shortening, has_long_loop, shortenings
 from ftmaps.circuits.program import UNSETTLED, Parsed, Program, parse
 from ftmaps.circuits.statements import check_size, unrolled_size
@@ -162,9 +163,11 @@ def annotate_and_report(
 ) -> tuple[stim.Circuit, Added]:
     if add_observables and all_declared:
         raise FtmapsError("if all observables are declared, there are none to add")
-    found = _find(circuit, replace, unknown_input, all_declared, list(input_stabilizers))
+    found = _find(circuit, replace, unknown_input, all_declared, stabilizers := list(input_stabilizers))
     _warn_of_doubts(found.added, add_observables)
-    return _written(found, replace, add_observables), found.added
+    written = _written(found, replace, add_observables)
+    # Stim cannot start from given stabilizers, and would unroll a loop whose detectors were proved periodic.
+    return written if stabilizers or found.shortening else confirmed(written), found.added
 
 
 def _written(found: _Found, replace: bool, add_observables: bool) -> stim.Circuit:

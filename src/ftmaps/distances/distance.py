@@ -1,6 +1,5 @@
 """The distance of any source, as bounds with a witness."""
 
-import time
 from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
@@ -21,7 +20,8 @@ from ftmaps.distances.exclusive import all_lightest, lightest_cases
 from ftmaps.distances.long import long_distance
 from ftmaps.sources.model import Fault, Model
 from ftmaps.sources.models import Source, as_model
-from ftmaps.support.errors import FtmapsError, unknown_name, warn
+from ftmaps.support.clock import now, seconds_left
+from ftmaps.support.errors import FtmapsError, unknown_name, warn, with_notes
 from ftmaps.support.progress import stage
 
 Faults = Literal["noise", "nodes", "paulis"]
@@ -45,7 +45,8 @@ class Distance:
 
     Where there are heralds, a heralded case counts as one fault, and `erasures` bounds how many of those alone cause
     a failure. `x_distance` and `z_distance` are those of a CSS code against X errors and against Z errors. `lightest`
-    lists logical errors if they were asked for, and `all_listed` says whether that is all of them.
+    lists logical errors if they were asked for, and `all_listed` says whether that is all of them. `notes` has
+    the warnings that were given on the way: what was derived, guessed or cut short.
     """
 
     lower: int | None
@@ -60,6 +61,7 @@ class Distance:
     lightest: list[list[Fault]] | None = None
     lightest_count: int | None = None
     all_listed: bool | None = None
+    notes: list[str] = field(default_factory=list)
 
     @property
     def summary(self) -> str:
@@ -87,6 +89,7 @@ class Distance:
         return "\n".join([*lines, doubt_text(self.unsettled)] if self.unsettled else lines)
 
 
+@with_notes
 def distance(
     source: Source,
     *,
@@ -116,16 +119,16 @@ def distance(
         and time_limit >= 0
         and has_long_loop(source)
     ):
-        deadline = time.monotonic() + time_limit
+        deadline = now() + time_limit
         if found := long_distance(
             source, lambda short, left: model_distance(short, faults, left, observable), deadline
         ):
             if found.upper == 1 and found.faults != "noise":
                 warn(PERFECT_STEPS)
             return found
-        time_limit = max(deadline - time.monotonic(), 0)
+        time_limit = seconds_left(deadline)
     model = as_model(source, None, rounds)
-    deadline = time.monotonic() + time_limit
+    deadline = now() + time_limit
     found = model_distance(model, faults, time_limit, observable, lightest)
     if isinstance(source, Code) and rounds is None and observable is None and source.is_css and source.k:
         x_distance, z_distance = css_distances(source, found, deadline)
@@ -148,7 +151,7 @@ def model_distance(
     noise = model.noise if faults == "noise" else _unit_faults(model, with_ys=faults == "paulis")
     if lightest < 0:
         raise FtmapsError(f"cannot list {lightest} errors")
-    complex_, deadline = model.complex, time.monotonic() + time_limit
+    complex_, deadline = model.complex, now() + time_limit
     heralds = model.heralds if faults == "noise" else np.zeros(0, int)
     if len(heralds) or observable is not None:
         # A herald that fires is no alarm: it does not say whether there was an error.
@@ -167,7 +170,7 @@ def model_distance(
         erasures = Bounds(found[0], len(found[1]) or None) if found else Bounds(None, None)
     mechanisms = find_mechanisms(complex_, noise)
     with stage("bounding the distance"):
-        found = lightest_cases(mechanisms, noise, max(deadline - time.monotonic(), 0))
+        found = lightest_cases(mechanisms, noise, seconds_left(deadline))
     if found is None:
         return Distance(None, None, not model.unsettled, faults, [], model.unsettled, erasures)
     lower, cases = found
@@ -180,7 +183,7 @@ def model_distance(
     if not exact:
         warn("the distance was not proved in time, so the lightest errors are not listed")
         return result
-    errors, complete = all_lightest(mechanisms, noise, lower, lightest, max(deadline - time.monotonic(), 0))
+    errors, complete = all_lightest(mechanisms, noise, lower, lightest, seconds_left(deadline))
     listed = [[model.describe_case(noise, case) for case in error] for error in errors]
     return replace(result, lightest=listed, lightest_count=len(listed), all_listed=complete)
 
@@ -197,7 +200,7 @@ def css_distances(code: Code, whole: Distance, deadline: float) -> tuple[Bounds,
             next(seen),
             next(seen),
             np.ones(code.n, bool),
-            max(deadline - time.monotonic(), 0) / 2,
+            seconds_left(deadline) / 2,
             at_least=whole.lower or 1,
         )
         sides.append(Bounds(found[0], len(found[1])) if found else Bounds(None, None))
@@ -206,7 +209,7 @@ def css_distances(code: Code, whole: Distance, deadline: float) -> tuple[Bounds,
 
 def _unit_faults(model: Model, with_ys: bool) -> Noise:
     nodes, size = model.complex.nodes, model.complex.num_errors
-    vectors = gf2.identity(size)
+    vectors = gf2.unit_rows(np.flatnonzero(nodes.spans), size)
     if with_ys:
         # The k-th X and the k-th Z are on the same wire.
         xs, zs = np.flatnonzero(nodes.kinds == X), np.flatnonzero(nodes.kinds == Z)

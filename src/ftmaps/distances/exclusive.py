@@ -1,7 +1,6 @@
 """Logical errors that can really happen: none takes two cases of a channel whose cases exclude one another."""
 
 import heapq
-import time
 
 import numpy as np
 from scipy.sparse.csgraph import maximum_bipartite_matching
@@ -12,6 +11,7 @@ from ftmaps.bounds.bounds import distance_bounds
 from ftmaps.bounds.listing import lightest_errors
 from ftmaps.complexes.noise import INDEPENDENT, Noise
 from ftmaps.decoding.mechanisms import Mechanisms
+from ftmaps.support.clock import now, seconds_left
 
 
 def lightest_cases(mechanisms: Mechanisms, noise: Noise, time_limit: float) -> tuple[int, list[int]] | None:
@@ -20,12 +20,12 @@ def lightest_cases(mechanisms: Mechanisms, noise: Noise, time_limit: float) -> t
     An error whose cases clash cannot happen, nor can one that contains it. So each of its mechanisms is left out
     in turn.
     """
-    deadline, lower = time.monotonic() + time_limit, None
+    deadline, lower = now() + time_limit, None
     best: list[int] = []
     pending: list[tuple[int, tuple[int, ...]]] = [(1, ())]
     while pending and (not best or pending[0][0] < len(best)):
         bound, without = heapq.heappop(pending)
-        if without and time.monotonic() > deadline:
+        if without and now() > deadline:
             lower = min(bound, lower or bound)
             break
         rows = np.setdiff1d(np.arange(len(mechanisms)), without)
@@ -33,7 +33,7 @@ def lightest_cases(mechanisms: Mechanisms, noise: Noise, time_limit: float) -> t
             part[rows] if without else part
             for part in (mechanisms.detectors, mechanisms.observables, mechanisms.elementary)
         ]
-        if found := distance_bounds(parts[0], parts[1], parts[2], max(deadline - time.monotonic(), 0), at_least=bound):
+        if found := distance_bounds(parts[0], parts[1], parts[2], seconds_left(deadline), at_least=bound):
             if cases := compatible_cases(mechanisms, noise, rows[found[1]]):
                 best, lower = min(best or cases, cases, key=len), min(found[0], lower or found[0])
             else:

@@ -5,7 +5,6 @@ the detectors, and moves by whole periods between the long circuit and the short
 """
 
 import re
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -22,6 +21,7 @@ from ftmaps.sources.kinds import CircuitModel
 from ftmaps.sources.looped import Looped, looped, warn_of_heralds
 from ftmaps.sources.model import Fault
 from ftmaps.spacetime.periods import Zone
+from ftmaps.support.clock import now, seconds_left
 
 if TYPE_CHECKING:
     from ftmaps.distances.distance import Distance
@@ -37,7 +37,7 @@ def long_distance(circuit: stim.Circuit, search: Search, deadline: float) -> "Di
     parsed, least, share = parse(circuit, folded=True), 0, _FIRST_SHARE
     while least <= _MOST_ITERATIONS and (attempt := _shortest(parsed, least)):
         shortening, short = attempt
-        found = search(short.model, share * max(deadline - time.monotonic(), 0))
+        found = search(short.model, share * seconds_left(deadline))
         if found.lower is None or found.upper is None or found.unsettled:
             return None
         erasures = found.erasures
@@ -57,7 +57,7 @@ def long_distance(circuit: stim.Circuit, search: Search, deadline: float) -> "Di
         if witness is not None and lacking <= 0 and (is_proved or share == 1):
             warn_of_heralds(short.model.spacetime.wiring.program, short.zones)
             return replace(found, witness=witness)
-        if witness is not None and not erasures and share == 1 and time.monotonic() >= deadline:
+        if witness is not None and not erasures and share == 1 and now() >= deadline:
             room = min(
                 (z.high - z.low - z.width) // span for z, span in zip(short.zones, spans, strict=True) if z.width
             )

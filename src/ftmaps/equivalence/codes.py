@@ -10,7 +10,7 @@ from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.codes.code import Code
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.equivalence.faults import Mismatch, Pairing, both_faults
-from ftmaps.equivalence.graphs import Graph, halfway, isomorphisms
+from ftmaps.equivalence.graphs import TOO_MANY, Graph, TooManySymmetries, halfway, in_turn, isomorphisms
 from ftmaps.equivalence.layouts import qubits_text
 from ftmaps.equivalence.lightest import lightest_vectors
 from ftmaps.equivalence.pairing import OUT_OF_TIME
@@ -35,11 +35,13 @@ def pair_codes(first: Code, second: Code, deadline: float) -> Pairing | Mismatch
         return Mismatch(ANY_RENUMBERING, "the first code has {} independent stabilizers, the second {}".format(*ranks))
     reason, proofs = "no renumbering was found that takes the checks of one to those of the other", list[bool]()
     try:
-        for columns in _candidates(*groups, deadline, proofs):
+        for columns in in_turn(_searches(*groups, deadline, proofs)):
             if all(_same_span(own, gf2.take_columns(other, columns)) for own, other in zip(*groups, strict=True)):
                 return _pairing(models, columns)
     except TimeoutError:
         reason, proofs = OUT_OF_TIME, [False]
+    except TooManySymmetries:
+        reason, proofs = TOO_MANY, [False]
     # One schedule may be the other begun at a later round, and its starting stabilizers say little about it.
     if any(dynamical):
         return Mismatch(ANY_RENUMBERING, reason, None)
@@ -56,15 +58,17 @@ def _same_span(first: Matrix, second: Matrix) -> bool:
     return None not in express(first, second) and None not in express(second, first)
 
 
-def _candidates(first: list[Matrix], second: list[Matrix], deadline: float, proofs: list[bool]) -> Iterator[Array]:
-    """The second's column for each of the first's. `proofs` learns which lists of lightest operators are proved."""
-    yield np.arange(first[0].shape[1])
-    yield from isomorphisms(_graph(first, False), _graph(second, False), halfway(deadline))
+def _searches(
+    first: list[Matrix], second: list[Matrix], deadline: float, proofs: list[bool]
+) -> Iterator[Iterator[Array]]:
+    """Each gives the second's columns for the first's. `proofs` learns which lists of lightest operators are proved."""
+    yield iter([np.arange(first[0].shape[1])])
+    yield isomorphisms(_graph(first, False), _graph(second, False), halfway(deadline))
     found = [[lightest_vectors(rows, halfway(halfway(deadline))) for rows in groups] for groups in (first, second)]
     proofs += [exact for each in found for _, exact in each]
     lightest = [[rows for rows, _ in each] for each in found]
     for (own, other), hadamards in (lightest, False), ((first, second), True), (lightest, True):
-        yield from isomorphisms(_graph(own, hadamards), _graph(other, hadamards), deadline)
+        yield isomorphisms(_graph(own, hadamards), _graph(other, hadamards), deadline)
 
 
 def _graph(groups: list[Matrix], hadamards: bool) -> Graph:

@@ -27,7 +27,11 @@ class Faults:
         if by_noise and not len(model.noise):
             raise FtmapsError(f"the {name} side has no noise to compare")
         rows = [whole.detectors, whole.observables]
-        rows = [gf2.product(webs, model.noise.vectors.T) for webs in rows] if by_noise else rows
+        if by_noise:
+            rows = [gf2.product(webs, model.noise.vectors.T) for webs in rows]
+        elif not whole.nodes.spans.all():  # A constant is no fault.
+            faulty = gf2.unit_rows(np.where(whole.nodes.spans, np.arange(whole.num_errors), -1), whole.num_errors)
+            rows = [gf2.product(webs, faulty) for webs in rows]
         self.complex = ChainComplex(None, *rows, nodes=None if by_noise else whole.nodes)
 
     @property

@@ -4,19 +4,28 @@ import json
 import os
 import subprocess
 import sys
-import time
 from collections import Counter, deque
 from collections.abc import Hashable, Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
 from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.equivalence import bliss
+from ftmaps.support.clock import now
 from ftmaps.support.errors import FtmapsError
 
 _MOST_VERTICES_IN_PROCESS = 200  # BLISS is quick on even the hardest graphs of this size.
-MOST_ISOMORPHISMS = 200
+_MOST_ISOMORPHISMS = 200  # Each is checked on the circuits, which takes as long as a whole comparison.
+TOO_MANY = f"the search tried only {_MOST_ISOMORPHISMS} of the ways to renumber"
 _LONGEST_WAIT = 10**6  # Seconds. The system's timers overflow not far above this.
+
+
+Found = TypeVar("Found")
+
+
+class TooManySymmetries(Exception):
+    """Some isomorphisms were not tried."""
 
 
 class Graph:
@@ -45,8 +54,9 @@ class Graph:
 
 
 def isomorphisms(first: Graph, second: Graph, deadline: float) -> Iterator[Array]:
-    """The second's point for each of the first's, in up to 200 ways. Raises `TimeoutError` at the deadline.
+    """The second's point for each of the first's, in every way.
 
+    Raises `TimeoutError` at the deadline, and `TooManySymmetries` if there are more ways than are tried.
     A graph leaves things out, so its first isomorphism may fail a check that another passes.
     """
     if first.census() != second.census():
@@ -64,20 +74,32 @@ def isomorphisms(first: Graph, second: Graph, deadline: float) -> Iterator[Array
         for generator in generators:
             _seconds_left(deadline)
             if (images := generator[last]).tobytes() not in seen:
+                if len(seen) == _MOST_ISOMORPHISMS:
+                    raise TooManySymmetries
                 yield images
                 seen.add(images.tobytes())
                 queue.append(images)
-                if len(seen) == MOST_ISOMORPHISMS:
-                    return
+
+
+def in_turn(searches: Iterable[Iterator[Found]]) -> Iterator[Found]:
+    """What each search finds. If any had too many symmetries, that is raised once the others have had their turn."""
+    is_cut = False
+    for search in searches:
+        try:
+            yield from search
+        except TooManySymmetries:
+            is_cut = True
+    if is_cut:
+        raise TooManySymmetries
 
 
 def halfway(deadline: float) -> float:
     """A deadline for one search that leaves time for the next."""
-    return (time.monotonic() + deadline) / 2
+    return (now() + deadline) / 2
 
 
 def _seconds_left(deadline: float) -> float:
-    if (seconds := deadline - time.monotonic()) <= 0:
+    if (seconds := deadline - now()) <= 0:
         raise TimeoutError
     return min(seconds, _LONGEST_WAIT)
 

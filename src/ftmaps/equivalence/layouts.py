@@ -13,7 +13,7 @@ import stim
 from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.program import Program
-from ftmaps.equivalence.graphs import MOST_ISOMORPHISMS, Graph, isomorphisms
+from ftmaps.equivalence.graphs import Graph, isomorphisms
 from ftmaps.support.errors import listing
 
 Legs = frozenset[tuple[int, str]]
@@ -25,10 +25,6 @@ class Kept(Enum):
     OPERATIONS = "the operations on each qubit, in order"
     ORDER = "the order in which each qubit meets others, and how often it is measured"
     COUPLINGS = "which qubits interact, and how often each is measured"
-
-
-class TooManySymmetries(Exception):
-    """Some renamings were not tried."""
 
 
 class Renaming(NamedTuple):
@@ -90,12 +86,10 @@ def renamings(
     named = {qubit for pauli in stabilizers for qubit in pauli.pauli_indices()}
     qubits = [sorted(named.union(program.qubits, own)) for program, own in zip(programs, marks, strict=True)]
     graphs = [_graph(*each, stabilizers, kept) for each in zip(programs, qubits, marks, strict=True)]
-    for count, images in enumerate(isomorphisms(graphs[0], graphs[1], deadline), 1):
+    for images in isomorphisms(graphs[0], graphs[1], deadline):
         paired = {own: qubits[1][image] for own, image in zip(qubits[0], images.tolist(), strict=True)}
         if renaming := pair_records(programs[0], programs[1], paired):
             yield renaming
-        if count == MOST_ISOMORPHISMS:
-            raise TooManySymmetries
 
 
 def _graph(

@@ -1,6 +1,5 @@
 """The light vectors of a span, which do not depend on the basis that it is given in."""
 
-import time
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
@@ -9,6 +8,7 @@ import numpy as np
 from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import independent_rows
 from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.support.clock import now
 
 _MOST_ENUMERATED_RANK = 16
 _MOST_BITS = 2**28  # One pass over a larger matrix takes seconds.
@@ -38,7 +38,7 @@ def _searched(basis: Array, seen: set[int], deadline: float) -> list[int]:
     kept, idle = _irreducible(seen, len(basis)), 0
     while idle < _PATIENCE:
         for index, row in enumerate(basis):
-            if time.monotonic() > deadline:
+            if now() > deadline:
                 return kept
             support = _support(row)
             pivot = int(support[rng.integers(len(support))])
@@ -59,7 +59,7 @@ def _closed(kept: list[int], rank: int, deadline: float) -> list[int]:
     while pending:
         sums = set()
         for vector in pending:
-            if time.monotonic() > deadline:
+            if now() > deadline:
                 return kept
             weight = vector.bit_count()
             sums |= {vector ^ other for other in kept if (vector ^ other).bit_count() <= max(weight, other.bit_count())}

@@ -13,8 +13,8 @@ from ftmaps.detectors.annotation import with_detectors
 from ftmaps.equivalence import bases
 from ftmaps.equivalence.clusters import cluster_complex
 from ftmaps.equivalence.faults import Faults, Mismatch, Pairing, both_faults
-from ftmaps.equivalence.graphs import Graph, halfway, isomorphisms
-from ftmaps.equivalence.layouts import Kept, Renaming, TooManySymmetries, pair_records, renamings
+from ftmaps.equivalence.graphs import TOO_MANY, Graph, TooManySymmetries, halfway, in_turn, isomorphisms
+from ftmaps.equivalence.layouts import Kept, Renaming, pair_records, renamings
 from ftmaps.equivalence.lightest import lightest_vectors
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
@@ -76,8 +76,8 @@ def pair_by_detectors(
 
 
 def pair_by_faults(sides: tuple[Faults, Faults], deadline: float) -> Pairing | None:
-    """One under which all faults match, found from those alone. Raises `TimeoutError` at the deadline."""
-    found = (each for rows in (_detectors, _lightest) for each in _Pairer(*sides).by_faults(rows, deadline))
+    """One under which all faults match, found from those alone. Raises `TimeoutError` or `TooManySymmetries`."""
+    found = in_turn(_Pairer(*sides).by_faults(rows, deadline) for rows in (_detectors, _lightest))
     if pairing := next((each for each in found if not each.unmatched), None):
         pairing.notes, pairing.renumbering = [_NO_SIGNS], None
     return pairing
@@ -111,9 +111,10 @@ class _Pairer:
         if best and (finished or best.trusted):
             if not (finished and exhaustive):
                 best.doubt_renumbering()
-            best.notes += [] if finished else [f"Another pairing may match more faults: {OUT_OF_TIME}."]
+                best.notes.append(f"Another pairing may match more faults: {TOO_MANY if finished else OUT_OF_TIME}.")
             return best
         reason = "no convincing pairing of their detectors was found" if finished else OUT_OF_TIME
+        reason += "" if exhaustive or not finished else f" ({TOO_MANY})"
         if finished and self.sizes[0] != self.sizes[1]:
             text = "the first has {} detectors and {} observables, the second {} and {}"
             reason = text.format(*self.sizes[0], *self.sizes[1])

@@ -11,8 +11,8 @@ from ftmaps.circuits.program import Program, parse, unroll
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.equivalence.faults import SIDES, Mismatch, Pairing, both_faults
 from ftmaps.equivalence.flows import Side, carry_webs, pair_webs
-from ftmaps.equivalence.graphs import halfway
-from ftmaps.equivalence.layouts import Kept, Renaming, TooManySymmetries, pair_records, renamings
+from ftmaps.equivalence.graphs import TOO_MANY, TooManySymmetries, halfway
+from ftmaps.equivalence.layouts import Kept, Renaming, pair_records, renamings
 from ftmaps.equivalence.pairing import OUT_OF_TIME, pair_by_faults
 from ftmaps.equivalence.patterns import as_circuits, group_difference
 from ftmaps.equivalence.signs import opposite_signs
@@ -73,6 +73,8 @@ def _doubted(pairing: Pairing, deadline: float) -> Pairing | Mismatch:
             return found
     except TimeoutError:
         return Mismatch(pairing.matching, OUT_OF_TIME, None)
+    except TooManySymmetries:
+        pairing.notes.append(f"Another pairing may match more faults: {TOO_MANY}.")
     if not pairing.matches_most:
         return Mismatch(pairing.matching, "nothing confirms that their records are in the same order", None)
     pairing.trusted = False
@@ -156,11 +158,13 @@ class _Pairer:
         if note:
             best.notes.append(note)
         elif isinstance(best, Pairing):
-            best.notes += [] if finished else [f"Another pairing may match more faults: {OUT_OF_TIME}."]
+            if not (finished and exhaustive):
+                best.notes.append(f"Another pairing may match more faults: {TOO_MANY if finished else OUT_OF_TIME}.")
         elif not (pinned or best.signs_compared) and self.may_be_renamed:
             if not finished or first.qubits != second.qubits:
                 reason = "no renumbering was found" if finished else OUT_OF_TIME
                 return Mismatch(best.matching, f"by number, {best.difference}, and {reason}", None)
+            best.notes += [] if exhaustive else [f"The two have many symmetries, and {TOO_MANY}."]
             best.notes.append("No renumbering was found that makes them the same, but the search can miss one.")
         return best
 

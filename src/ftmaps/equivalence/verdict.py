@@ -1,9 +1,10 @@
 """Whether two circuits are equally fault tolerant, and if not, which faults are to blame."""
 
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
+
+import stim
 
 from ftmaps.algebra.elimination import express
 from ftmaps.algebra.gf2 import Array
@@ -23,6 +24,8 @@ from ftmaps.mbqc.compiler import Compilation
 from ftmaps.mbqc.foliation import Foliation
 from ftmaps.sources.model import Fault, Model
 from ftmaps.sources.models import Source
+from ftmaps.spacetime.spacetime import Spacetime
+from ftmaps.support.clock import now
 from ftmaps.support.errors import FtmapsError, unknown_name
 
 _EXPLAINED = 20
@@ -163,9 +166,13 @@ def equiv(
         result = pair_by_detectors(first, second, by_noise, clock.search_deadline)
     else:
         result = pair_by_flows(first, second, stabilizers, outputs, ignore_signs, by_noise, clock.search_deadline)
+    sweeps = (each.circuit if isinstance(each, Spacetime) else each for each in (first, second))
+    if any(isinstance(each, stim.Circuit) and each.num_sweep_bits for each in sweeps):
+        result.matching += ", and every sweep bit is 0"
+        result.notes.append("Sweep bits were taken as 0. The two may differ where one is 1.")
     if isinstance(result, Mismatch):
-        return _unpaired(result, faults, clock.seconds_left())
-    return _paired(result, faults, clock.seconds_left())
+        return _unpaired(result, faults, clock.remaining())
+    return _paired(result, faults, clock.remaining())
 
 
 class _Clock:
@@ -176,11 +183,11 @@ class _Clock:
         self.start: float | None = None
 
     def search_deadline(self) -> float:
-        self.start = time.monotonic() if self.start is None else self.start
+        self.start = now() if self.start is None else self.start
         return self.start + _SEARCH_SHARE * self.limit
 
-    def seconds_left(self) -> float:
-        spent = 0.0 if self.start is None else time.monotonic() - self.start
+    def remaining(self) -> float:
+        spent = 0.0 if self.start is None else now() - self.start
         return self.limit - min(spent, _SEARCH_SHARE * self.limit)
 
 
@@ -244,11 +251,11 @@ def _explain(
     chosen = sorted(lone.tolist(), key=lambda fault: fault not in harmful)[:_EXPLAINED]
     wanted, webs = own.signatures[chosen], other.complex.listed_webs
     decoder = MinimumWeightDecoder(ChainComplex(None, webs, webs[:0]))
-    deadline, witnesses = time.monotonic() + seconds, []
+    deadline, witnesses = now() + seconds, []
     for index, fault in enumerate(chosen):
         found: Iterable[int] | None
         try:
-            found = decoder.decode(wanted[[index]].toarray()[0], time_limit=deadline - time.monotonic()).tolist()
+            found = decoder.decode(wanted[[index]].toarray()[0], time_limit=deadline - now()).tolist()
             proved = True
         except FtmapsError:
             found, proved = None, True

@@ -18,10 +18,11 @@ from ftmaps.fusion.networks import partitioned_network, star_network
 from ftmaps.fusion.outcomes import NetworkModel
 from ftmaps.fusion.partitions import Partition, checked_parts, ring_parts, with_ends
 from ftmaps.gates.faults import symptom_distance
+from ftmaps.mbqc.compiler import warn_of_sweep_bits
 from ftmaps.mbqc.realization import with_ideal_ends
 from ftmaps.sources.model import Model, NoSuchForm
 from ftmaps.sources.models import Source, as_model
-from ftmaps.support.errors import FtmapsError, unknown_name
+from ftmaps.support.errors import FtmapsError, unknown_name, with_notes
 
 _RESOURCES = ("star", "ring")
 
@@ -43,6 +44,7 @@ class FusionNetwork:
     distance: Bounds | None
     maps: Equivalence | None = field(repr=False)
     unsettled: list[list[int]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
         kept = f"the map from the cluster state is {'' if self.verified else 'not '}verified to be fault tolerant"
@@ -52,6 +54,7 @@ class FusionNetwork:
         return f"{text}. {doubt_text(self.unsettled)}" if self.unsettled else text
 
 
+@with_notes
 def fuse(
     source: Source,
     *,
@@ -84,6 +87,8 @@ def fuse(
     if isinstance(source, Code) and rounds is None:
         raise FtmapsError("a code is foliated first, so give a number of --rounds")
     base = as_model(source, None, rounds)
+    with suppress(NoSuchForm):
+        warn_of_sweep_bits(base.spacetime.wiring.program)
     fused = fused_model(base, resource or "star", partition)
     network, spec = fused.network, NoiseSpec(noise, noise_model, bias, erasure)
     complex_, cluster = network.complex, network.pattern.complex

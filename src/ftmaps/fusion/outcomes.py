@@ -7,8 +7,9 @@ import numpy as np
 import stim
 
 from ftmaps.algebra import gf2
+from ftmaps.circuits.determinism import confirmed
 from ftmaps.circuits.flips import noise_lines, parity_lines
-from ftmaps.circuits.noise_models import HERALD, IDEAL, NoiseSpec
+from ftmaps.circuits.noise_models import IDEAL, NoiseSpec
 from ftmaps.circuits.text import circuit_from_text, numbers_text
 from ftmaps.circuits.uses import line_of
 from ftmaps.complexes.complex import ChainComplex
@@ -34,7 +35,7 @@ class NetworkModel(Model):
         if carried is not None:
             noise = carried.transformed(gf2.unit_rows(np.arange(count), width))
         if erasure_rate:
-            noise = noise.beside(erasures(noisy, np.arange(count, width), width, erasure_rate))
+            noise = noise.beside(erasures(complex_, noisy, erasure_rate))
             detectors, observables, places = with_heralds(complex_, len(noisy))
             complex_ = ChainComplex(None, detectors, observables, detector_coordinates=places)
         super().__init__(complex_, noise)
@@ -67,10 +68,8 @@ class NetworkModel(Model):
         for vertex, observables in probes(pattern):
             lines += [f"OBSERVABLE_INCLUDE({index}) Z{np.argmax(network.owners == vertex)}" for index in observables]
         records = gf2.take_columns(self.complex.listed_webs, [*heralds, *range(len(network.flips))])
-        parities, count = parity_lines(self.complex, records), network.complex.num_detectors
-        for index in range(count, count + len(heralds)):
-            parities[index] = parities[index].replace("DETECTOR", f"DETECTOR[{HERALD}]")
-        return circuit_from_text("\n".join([*lines, *self._measurement_lines(), *parities]) + "\n")
+        parities = parity_lines(self.complex, records, heralds=self.noise.heralds)
+        return confirmed(circuit_from_text("\n".join([*lines, *self._measurement_lines(), *parities]) + "\n"))
 
     def _measurement_lines(self) -> list[str]:
         network, rate = self.network, f"({self.flip_rate!r})" if self.flip_rate else ""

@@ -1,6 +1,5 @@
 """From a code to a memory experiment in gates that keeps its distance."""
 
-import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -23,7 +22,8 @@ from ftmaps.gates.runs import circuit_runs
 from ftmaps.gates.search import Plan, Search
 from ftmaps.gates.writing import written
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.errors import FtmapsError, warn
+from ftmaps.support.clock import now
+from ftmaps.support.errors import FtmapsError, warn, with_notes
 from ftmaps.support.limits import check_limit
 
 _SEARCH_SHARE = 0.6  # Of the time limit. The rest is for the proofs.
@@ -47,6 +47,7 @@ class Extraction:
     flags: int
     distance: Bounds
     code_distance: Bounds
+    notes: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return self.distance.lower is None or self.distance.lower >= (self.code_distance.upper or np.inf)
@@ -59,6 +60,7 @@ class Extraction:
         )
 
 
+@with_notes
 def extract(
     code: Code,
     *,
@@ -86,7 +88,7 @@ def extract(
         raise FtmapsError(f"extract takes a code, not a {type(code).__name__.strip('_')}. A circuit is repaired.")
     if not time_limit >= 0:
         raise FtmapsError(f"the time limit cannot be {time_limit}")
-    spec, deadline = NoiseSpec(noise, noise_model, bias, erasure).on_gates(), time.monotonic() + time_limit
+    spec, deadline = NoiseSpec(noise, noise_model, bias, erasure).on_gates(), now() + time_limit
     checks, observables = _check_gates(code, rounds), None if basis is None else _read_in(code, basis)
     seconds = _SEARCH_SHARE * time_limit / (1 if basis is None else 2)
     search = Search(checks.layering, checks.small_model(), seed=seed, time_limit=seconds)
@@ -99,8 +101,8 @@ def extract(
         ).distance > plan.distance:
             plan = other
     circuit, layers = written(checks, plan, rounds, basis)
-    own = _code_distance(code, rounds, observables, (deadline - time.monotonic()) / 4)
-    found = gate_distance(Spacetime(circuit), deadline - time.monotonic())
+    own = _code_distance(code, rounds, observables, (deadline - now()) / 4)
+    found = gate_distance(Spacetime(circuit), deadline - now())
     noisy = circuit if noise is None and not erasure else noisy_circuit(circuit, spec)
     result = Extraction(noisy, layers, code.n + checks.num_checks + len(plan.flags), len(plan.flags), found, own)
     if found.upper and own.lower and found.upper < own.lower:
@@ -117,6 +119,8 @@ def memory_in_gates(code: Code, rounds: int) -> stim.Circuit:
     if rounds not in (known := _PLANS.setdefault(code, {})):
         search = Search(checks.layering, checks.small_model(), seed=0, time_limit=_STUDY_SECONDS)
         known[rounds] = search.run(thin=True, judge=_Judge(checks, rounds, None))
+        if known[rounds].distance < search.goal:
+            warn(f"the gates for the code on {code.n} qubits may not keep its distance. extract says more.")
     return written(checks, known[rounds], rounds, None)[0]
 
 

@@ -11,6 +11,7 @@ from ftmaps.bounds.result import Bounds
 from ftmaps.circuits.noise_models import IDEAL
 from ftmaps.circuits.program import Op, Program
 from ftmaps.spacetime.spacetime import Spacetime
+from ftmaps.support.errors import warn
 from ftmaps.support.progress import stage
 
 
@@ -25,6 +26,14 @@ def ideal_operations(program: Program) -> list[bool]:
         or (op.gadget.measured is not None and op.gadget.size > 1 and not first <= op.line <= last)
         for op in program.ops
     ]
+
+
+def warn_of_untagged_ends(program: Program) -> None:
+    pairs = zip(program.ops, ideal_operations(program), strict=True)
+    if lines := [op.line for op, ideal in pairs if ideal and op.gadget.size > 1 and program.tags.get(op.line) != IDEAL]:
+        warn(
+            f"the products measured on line {lines[0]} lie outside all of the circuit's noise, and are taken as [ideal]"
+        )
 
 
 def faulty_nodes(program: Program) -> Array:

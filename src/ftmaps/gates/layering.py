@@ -1,5 +1,6 @@
 """Give each gate a layer, by a SAT solver, so that gates on one qubit do not meet and some orders do not occur."""
 
+import signal
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -130,10 +131,20 @@ class LayerSolver:
             status = self.solver.solve_limited()
         except Exception as error:
             # PySAT turns Ctrl-C into an error of a class that it does not export.
-            raise KeyboardInterrupt if "keyboard interrupt" in str(error) else error from None
+            if "keyboard interrupt" not in str(error):
+                raise
+            _restore_ctrl_c()
+            raise KeyboardInterrupt from None
         if not status:
             return status is None
         true = set(self.solver.get_model())
         layers = {each: self.domains[each][len(true.intersection(steps))] for each, steps in self.steps.items()}
         flags = frozenset(number for number, each in self.flags.items() if each in true)
         return np.array([layers[each] for each in self.classes], int), flags
+
+
+def _restore_ctrl_c() -> None:
+    """PySAT jumps out of its own signal handler, which stays installed and leaves the signal blocked."""
+    signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT) or signal.default_int_handler)
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])

@@ -4,7 +4,6 @@ A solver proposes layers. Light logical errors under that order name hooks, and 
 Effort is counted in proposals, so a search that ends within its time limit gives the same on any machine.
 """
 
-import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import count, permutations, product
@@ -16,11 +15,11 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 from ftmaps.bounds.bounds import distance_bounds
 from ftmaps.bounds.listing import lightest_errors
-from ftmaps.bounds.searches import check_time
 from ftmaps.gates.constraints import Aim, Constraints, LightError, needed_hooks
 from ftmaps.gates.hooks import NO_FLAG, Faults, Hook, Runs, Sector, split_sectors
 from ftmaps.gates.layering import Layering, LayerSolver
 from ftmaps.gates.suspects import is_graph, suspects
+from ftmaps.support.clock import check_time, now
 from ftmaps.support.progress import advance, stage
 
 _PROPOSALS, _CONFLICTS = 24, 10_000  # For one attempt in the first pass. Each further pass doubles them.
@@ -50,7 +49,7 @@ class Search:
         self, layering: Layering, runs: Runs, *, seed: int, time_limit: float, stay_near: bool = False
     ) -> None:
         self.layering, self.stay_near, self.rng = layering, stay_near, np.random.default_rng(seed)
-        self.deadline, self.time_limit = time.monotonic() + time_limit, time_limit
+        self.deadline, self.time_limit = now() + time_limit, time_limit
         self.all_flags = frozenset(runs.flags.tolist()) - {NO_FLAG}
         goals = [(sector, self._witness(sector.without_hooks())) for sector in split_sectors(runs)]
         self.sectors = [(sector, len(witness)) for sector, witness in goals if witness]
@@ -77,11 +76,11 @@ class Search:
         end = self.deadline
         with stage("ordering the gates"):
             if judge or with_flags and self.all_flags:
-                self.deadline -= (end - time.monotonic()) / 2
+                self.deadline -= (end - now()) / 2
             with suppress(TimeoutError):
                 self._climb(frozenset(), passes=2 if with_flags else passes)
             climbed = self.best
-            self.deadline = (end + time.monotonic()) / 2 if with_flags else end
+            self.deadline = (end + now()) / 2 if with_flags else end
             with suppress(TimeoutError):
                 if judge:
                     self._appeal(judge)
@@ -206,7 +205,7 @@ class Search:
 
     @property
     def _slice(self) -> float:
-        return max(min(self.deadline - time.monotonic(), _PROOF_SHARE * self.time_limit), 0)
+        return max(min(self.deadline - now(), _PROOF_SHARE * self.time_limit), 0)
 
     def _bounds(self, faults: Faults) -> tuple[int, list[int]] | None:
         return distance_bounds(faults.detectors, faults.observables, faults.sources < 0, self._slice)
@@ -263,7 +262,7 @@ class Search:
     def _solve(self, solver: LayerSolver, effort: int) -> tuple[Array, frozenset[int]] | bool:
         for _ in range(effort):
             check_time(self.deadline)
-            advance(1 - (self.deadline - time.monotonic()) / self.time_limit)
+            advance(1 - (self.deadline - now()) / self.time_limit)
             if (found := solver.solve(_CONFLICTS)) is not True:
                 return found
         return True

@@ -6,9 +6,13 @@ from statistics import fmean
 import numpy as np
 import stim
 
+from ftmaps.algebra import gf2
+from ftmaps.algebra.paulis import support
+from ftmaps.circuits.determinism import confirmed
 from ftmaps.circuits.flips import instruction
 from ftmaps.circuits.program import parse, unroll
 from ftmaps.circuits.text import circuit_from_text, lookbacks, numbers_text
+from ftmaps.codes.promises import check_measures_code
 from ftmaps.detectors.writing import annotated_lines, placed
 from ftmaps.gates.checks import CheckGates
 from ftmaps.gates.frames import memory_frame
@@ -22,15 +26,19 @@ def written(checks: CheckGates, plan: Plan, rounds: int, basis: str | None) -> t
     helpers = [
         [*(code.n + check for check in stage), *(flags[c] for c in stage if c in flags)] for stage in checks.stages
     ]
+    # A qubit in no check still waits through the rounds, and a noise model must know of it.
+    waiting = np.flatnonzero(~support(gf2.stack(*code.rounds)))
     body, depth = [], 0
     for stage, measured in enumerate(helpers):
         layers = _stage_layers(checks, plan, stage, flags)
         body += [line for layer in layers for line in (*layer, "TICK")]
+        body += instruction("I", waiting)
         if len(helpers) == 1:
             body += [*instruction("MRX", measured), "TICK"]
         else:
             body += [*instruction("MX", measured), *instruction("RX", helpers[(stage + 1) % len(helpers)]), "TICK"]
         depth += len(layers)
+    check_measures_code([*instruction("RX", helpers[0]), *body], code)
     lines = [*_position_lines(checks, flags), *frame.head, *instruction("RX", helpers[0]), "TICK"]
     parsed = parse(circuit_from_text("\n".join([*lines, f"REPEAT {rounds} {{", *body, "}", *frame.tail]) + "\n"))
     program = unroll(parsed)
@@ -44,7 +52,7 @@ def written(checks: CheckGates, plan: Plan, rounds: int, basis: str | None) -> t
         for index, each in enumerate(frame.observables)
         if each
     ]
-    return circuit_from_text("\n".join(lines) + "\n"), depth
+    return confirmed(circuit_from_text("\n".join(lines) + "\n")), depth
 
 
 def _stage_layers(checks: CheckGates, plan: Plan, stage: int, flags: dict[int, int]) -> list[list[str]]:

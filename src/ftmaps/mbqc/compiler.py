@@ -10,7 +10,8 @@ from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
 from ftmaps.algebra.paulis import PauliLike, to_paulis
 from ftmaps.circuits.noise_models import NoiseSpec
-from ftmaps.circuits.noising import noisy_circuit
+from ftmaps.circuits.noising import has_noiseless_operations, noisy_circuit
+from ftmaps.circuits.program import Program
 from ftmaps.circuits.tags import Tags
 from ftmaps.circuits.text import circuit_from_text
 from ftmaps.complexes.maps import ChainMap, Equivalence
@@ -24,7 +25,7 @@ from ftmaps.mbqc.realization import scheduled_circuit
 from ftmaps.mbqc.vertex_noise import on_vertices
 from ftmaps.mbqc.writing import CLUSTER_MODELS, Ports, check_noise_model, cluster_lines
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.errors import FtmapsError
+from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.memory import collector_paused
 
 
@@ -65,7 +66,7 @@ class Compilation:
             return scheduled_circuit(self.pattern, spec, ideal=self.ideal_vertices, inverted=self._inverted, tags=tags)
         if noise_model == "vertex":
             return circuit_from_text(self._text(*on_vertices(self.pattern, spec), None))
-        if not spec.is_plain:
+        if not spec.is_plain or noise is not None and has_noiseless_operations(spacetime.wiring.program):
             return compile_spacetime(spacetime.around(noisy_circuit(spacetime.circuit, spec))).to_circuit()
         if noise is None:
             return circuit_from_text(carried_text(self))
@@ -76,7 +77,11 @@ class Compilation:
     def _text(self, pattern: Pattern, noise: Noise, tags: Tags | None, through: ChainMap | None = None) -> str:
         ends = self._spacetime.ends
         ports = Ports(ends.inputs, ends.outputs, self._spacetime.qubits) if ends.open else None
-        lines = cluster_lines(pattern, noise, ports, tags=tags, inverted=self._inverted, through=through)
+        lines = cluster_lines(
+            pattern, noise, ports, tags=tags, inverted=self._inverted, through=through, pads=self.pattern.constants
+        )
+        if self._spacetime.wiring.program.sweep_lines:
+            lines.append("# The sweep bits of the original circuit were taken as 0.")
         if ports or not pattern.complex.num_detectors:
             sums, unknown_input = self._outcomes.records(pattern), not (ports or ends.starts_in_zeros)
             lines.insert(
@@ -124,9 +129,16 @@ def compile_circuit(
     >>> bool(ftmaps.verify(ftmaps.compile_circuit(stim.Circuit("CX 0 1"), open=True).maps))
     True
     """
-    return compile_spacetime(
-        Spacetime(circuit, open=open, unknown_input=unknown_input, input_stabilizers=input_stabilizers, outputs=outputs)
+    spacetime = Spacetime(
+        circuit, open=open, unknown_input=unknown_input, input_stabilizers=input_stabilizers, outputs=outputs
     )
+    warn_of_sweep_bits(spacetime.wiring.program)
+    return compile_spacetime(spacetime)
+
+
+def warn_of_sweep_bits(program: Program) -> None:
+    if program.sweep_lines:
+        warn(f"sweep bits are taken as 0, so the gates that they control are left out (line {program.sweep_lines[0]})")
 
 
 @collector_paused()
@@ -173,6 +185,9 @@ def compile_spacetime(spacetime: Spacetime) -> Compilation:
         observables=gf2.product(source.observables, pull),
         detector_coordinates=source.detector_coordinates,
         readout=lambda: outcomes.readout(pattern),
+    )
+    pattern.constants = tuple(
+        np.flatnonzero(np.isin(faults[kept], wiring.program.constants + wiring.program.heralds)).tolist()
     )
     maps = Equivalence.from_images(source, pattern.complex, forward[spacetime.origins], backward)
     return Compilation(outcomes, pattern, maps)

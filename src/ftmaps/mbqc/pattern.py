@@ -91,6 +91,7 @@ class Pattern:
             raise FtmapsError("a pattern with observables or probed vertices must list its detectors too")
         self._declared = None if detectors is None else (detectors, observables, detector_coordinates)
         self._readout = readout
+        self.constants: tuple[int, ...] = ()  # Vertices that stand for constant records, and so cannot fail.
 
     def _vertices(self, vertices: Iterable[int], what: str) -> tuple[int, ...]:
         checked = tuple(checked_indices(vertices, self.num_vertices, "vertex"))
@@ -153,7 +154,12 @@ class Pattern:
     def complex(self) -> ChainComplex:
         counts = [self.num_vertices, len(self.inputs), len(self.outputs)]
         vertices = np.array([*range(self.num_vertices), *self.inputs, *self.outputs], int)
-        nodes = Nodes.of(np.repeat([VERTEX, INPUT, OUTPUT], counts), vertices, self.times[vertices])
+        nodes = Nodes.of(
+            np.repeat([VERTEX, INPUT, OUTPUT], counts),
+            vertices,
+            self.times[vertices],
+            ~np.isin(vertices, self.constants),
+        )
         if self._declared:
             detectors, observables, places = self._declared
             return ChainComplex(self.gauges, detectors, observables, nodes=nodes, detector_coordinates=places)

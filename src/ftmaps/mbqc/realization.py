@@ -7,6 +7,7 @@ import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import express, independent_rows
+from ftmaps.circuits.determinism import confirmed
 from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.circuits.noising import noisy_circuit
 from ftmaps.circuits.tags import Tags
@@ -87,7 +88,7 @@ def scheduled_circuit(
     lines = scheduled_lines(
         closed, spared, reuse=closed is pattern and pattern.is_compiled, inverted=inverted, tags=tags
     )
-    return noisy_circuit(circuit_from_text("\n".join(lines) + "\n"), spec.on_gates())
+    return noisy_circuit(confirmed(circuit_from_text("\n".join(lines) + "\n")), spec.on_gates())
 
 
 def with_ideal_ends(pattern: Pattern) -> Pattern:

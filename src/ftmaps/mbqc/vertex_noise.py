@@ -27,7 +27,10 @@ def on_vertices(pattern: Pattern, spec: NoiseSpec, own: Noise | None = None) -> 
     noise = Noise.uniform(pattern.complex, {"vertex": vertex_flip_rate(spec)}) if own is None else own
     if not spec.erasure_rate:
         return pattern, noise
-    closed, erased = with_ideal_ends(pattern), np.setdiff1d(np.arange(pattern.num_vertices), pattern.discarded)
+    closed, erased = (
+        with_ideal_ends(pattern),
+        np.setdiff1d(np.arange(pattern.num_vertices), [*pattern.discarded, *pattern.constants]),
+    )
     count = len(erased)
     detectors, observables, places = with_heralds(closed.complex, count)
     heralded = Pattern(
@@ -43,7 +46,7 @@ def on_vertices(pattern: Pattern, spec: NoiseSpec, own: Noise | None = None) -> 
     )
     width = heralded.num_vertices
     noise = noise.transformed(gf2.unit_rows(np.arange(pattern.complex.num_errors), width))
-    return heralded, noise.beside(erasures(erased, closed.num_vertices + np.arange(count), width, spec.erasure_rate))
+    return heralded, noise.beside(erasures(closed.complex, erased, spec.erasure_rate))
 
 
 def with_heralds(complex_: ChainComplex, count: int) -> tuple[Matrix, Matrix, list[Coordinates]]:
@@ -55,10 +58,14 @@ def with_heralds(complex_: ChainComplex, count: int) -> tuple[Matrix, Matrix, li
     )
 
 
-def erasures(nodes: Array, heralds: Array, width: int, rate: float) -> Noise:
-    """Each herald flips at the rate, and half the time its node flips with it."""
-    flipped = np.column_stack([np.full(len(nodes), -1), nodes]).ravel()
-    vectors = gf2.add(gf2.unit_rows(np.repeat(heralds, 2), width), gf2.unit_rows(flipped, width))
+def erasures(complex_: ChainComplex, nodes: Array, rate: float) -> Noise:
+    """On the complex `with_heralds` for these nodes: each herald flips at the rate, and half the time its node too."""
+    count, width = len(nodes), complex_.num_errors + len(nodes)
+    heralds, flipped = np.arange(complex_.num_errors, width), np.column_stack([np.full(count, -1), nodes]).ravel()
     return Noise(
-        vectors, np.full(len(flipped), rate / 2), np.repeat(np.arange(len(nodes)), 2), np.zeros(len(flipped), bool)
+        gf2.add(gf2.unit_rows(np.repeat(heralds, 2), width), gf2.unit_rows(flipped, width)),
+        np.full(2 * count, rate / 2),
+        np.repeat(np.arange(count), 2),
+        np.zeros(2 * count, bool),
+        tuple(range(complex_.num_detectors, complex_.num_detectors + count)),
     )

@@ -1,12 +1,14 @@
 """A pattern as the text of a Stim circuit."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
+from ftmaps.circuits.determinism import confirmed
 from ftmaps.circuits.flips import instruction, noise_lines, parity_lines
 from ftmaps.circuits.noise_models import NOISE_MODELS
 from ftmaps.circuits.tags import Tags
@@ -45,23 +47,34 @@ def cluster_lines(
     tags: Tags | None = None,
     inverted: Collection[int] = (),
     through: ChainMap | None = None,
+    pads: Sequence[int] = (),
 ) -> list[str]:
     """Runs of lines. The outcomes of the `inverted` vertices are recorded the other way round.
 
     The noise is on the pattern's complex, or else on the source of a map `through` which it gets there.
+    The `pads` are vertices that stand for constant records.
     """
     qubits = _qubits(pattern, ports)
     measurements, order = pattern.measurement_lines(qubits, inverted)
-    lines = _coordinate_lines(pattern, qubits) + pattern.entangling_lines(qubits)
-    if noise is not None:
-        lines += _noise_lines(pattern, noise, qubits, tags, through)
+    places, gates = _coordinate_lines(pattern, qubits), pattern.entangling_lines(qubits)
+    noisy = [] if noise is None else _noise_lines(pattern, noise, qubits, tags, through)
     if ports:
-        return lines + measurements + _correction_lines(pattern, qubits, order, ports.outputs)
+        return places + gates + noisy + measurements + _correction_lines(pattern, qubits, order, ports.outputs)
+    reads = []
     for vertex, observables in probes(pattern):
-        lines += [f"OBSERVABLE_INCLUDE({index}) Z{qubits[vertex]}" for index in observables]
-    return (
-        lines + measurements + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, order), tags)
+        reads += [f"OBSERVABLE_INCLUDE({index}) Z{qubits[vertex]}" for index in observables]
+    records = gf2.take_columns(pattern.complex.listed_webs, order)
+    flipped = (
+        np.zeros(0, int) if noise is None else (through.carry(noise) if through and pads else noise).vectors.indices
     )
+    if constants := np.setdiff1d(pads, flipped).tolist() if pads and pattern.complex.num_detectors else []:
+        # A reader would take the outcome of a vertex for one that can fail, so the parities read a pad in its place.
+        measurements.append(f"MPAD {' '.join(str(int(vertex in inverted)) for vertex in constants)}")
+        measured = gf2.unit_rows(np.where(np.isin(order, constants), -1, np.arange(len(order))), len(order))
+        records = gf2.join(gf2.product(records, measured), gf2.take_columns(pattern.complex.listed_webs, constants))
+    ending = reads + measurements + parity_lines(pattern.complex, records, tags, () if noise is None else noise.heralds)
+    confirmed(stim.Circuit("\n".join(gates + ending)))
+    return places + gates + noisy + ending
 
 
 def _qubits(pattern: Pattern, ports: Ports | None) -> Array:

@@ -1,7 +1,6 @@
 """Raise a circuit's distance by reordering gates that commute, and by adding flags."""
 
 import re
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,7 +15,7 @@ from ftmaps.bounds.result import Bounds
 from ftmaps.circuits.program import parse
 from ftmaps.circuits.text import circuit_from_text, circuit_text
 from ftmaps.detectors.annotation import doubt_text, with_detectors
-from ftmaps.gates.faults import distinct_symptoms, gate_distance, symptom_distance
+from ftmaps.gates.faults import distinct_symptoms, gate_distance, symptom_distance, warn_of_untagged_ends
 from ftmaps.gates.hooks import Hook
 from ftmaps.gates.layering import Pair
 from ftmaps.gates.search import Plan, Search
@@ -26,7 +25,8 @@ from ftmaps.repairs.sections import each_section, lay_out
 from ftmaps.sources.kinds import CircuitModel
 from ftmaps.sources.model import Model
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.errors import FtmapsError, listing, warn
+from ftmaps.support.clock import now
+from ftmaps.support.errors import FtmapsError, listing, warn, with_notes
 
 _PROOF_SHARE = 0.25  # Of the time limit, for each of the two distances.
 _PASSES = 3
@@ -50,6 +50,7 @@ class Repair:
     after: Bounds
     changes: list[dict[str, Any]]
     unsettled: list[list[int]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return bool(self.changes)
@@ -65,6 +66,7 @@ class Repair:
         return "\n".join([*lines, doubt_text(self.unsettled)] if self.unsettled else lines)
 
 
+@with_notes
 def repair(circuit: stim.Circuit, *, flags: bool = False, seed: int = 0, time_limit: float = 120.0) -> Repair:
     """The circuit with controlled-Pauli gates that commute put in an order with a higher distance, if one is found.
 
@@ -84,21 +86,22 @@ def _repair(circuit: stim.Circuit, flags: bool, seed: int, time_limit: float) ->
         raise FtmapsError(f"repair takes a circuit, not a {type(circuit).__name__}. A code's gates come from extract.")
     if not time_limit >= 0:
         raise FtmapsError(f"the time limit cannot be {time_limit}")
-    deadline, spacetime = time.monotonic() + time_limit, with_detectors(Spacetime(circuit))
+    deadline, spacetime = now() + time_limit, with_detectors(Spacetime(circuit))
     if not spacetime.webs[1].shape[0]:
         raise FtmapsError("the circuit has no observable, so it has no distance to raise")
+    warn_of_untagged_ends(spacetime.wiring.program)
     before = gate_distance(spacetime, _PROOF_SHARE * time_limit)
     unchanged = Repair(circuit, before, before, [], spacetime.unsettled), None
     items = lay_out(parse(spacetime.circuit).statements)
     problem = Problem(list(each_section(items)))
     if not problem.gates or before.upper is None:
         return unchanged
-    seconds = max(deadline - time.monotonic() - _PROOF_SHARE * time_limit, 0)
+    seconds = max(deadline - now() - _PROOF_SHARE * time_limit, 0)
     search = Search(
         problem.layering, problem.faults(_shortened(spacetime)), seed=seed, time_limit=seconds, stay_near=True
     )
     start, plan = search.best, search.run(with_flags=flags, passes=_PASSES)
-    if is_late := time.monotonic() > search.deadline and (plan.distance < search.goal or before.lower != before.upper):
+    if is_late := now() > search.deadline and (plan.distance < search.goal or before.lower != before.upper):
         warn("the time limit ended the search, so a longer one may find more")
     if plan is start:
         if start.distance < search.goal and not (flags or is_late):
@@ -106,7 +109,7 @@ def _repair(circuit: stim.Circuit, flags: bool, seed: int, time_limit: float) ->
         return unchanged
     rewriter = Rewriter(problem, plan, circuit.num_qubits)
     repaired = circuit_from_text("\n".join(rewriter.lines(items)) + "\n")
-    after = gate_distance(result := Spacetime(repaired), deadline - time.monotonic())
+    after = gate_distance(result := Spacetime(repaired), deadline - now())
     if after.upper is not None and after.upper <= before.upper:
         return unchanged
     if after.lower is not None and after.lower <= before.upper:
@@ -119,7 +122,7 @@ def _repair(circuit: stim.Circuit, flags: bool, seed: int, time_limit: float) ->
             f"a round gained up to {rewriter.new_layers} layers, which have no idle noise.{flagged} "
             "ftmaps noise gives the whole circuit a model."
         )
-    _warn_of_own_noise(result, after, deadline - time.monotonic())
+    _warn_of_own_noise(result, after, deadline - now())
     changes = list(_changes(problem, plan, search.culprits(), rewriter.flag_qubits))
     return Repair(repaired, before, after, changes, spacetime.unsettled), plan
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ftmaps.circuits.noise_models import IDEAL
 from ftmaps.circuits.statements import Repeat, Statement
 from ftmaps.circuits.steps import box_tag, gate_data
-from ftmaps.circuits.uses import acts, uses_of
+from ftmaps.circuits.uses import acts, head_of, uses_of
 from ftmaps.gates.runs import LETTERS
 
 _ONE_QUBIT_NOISE = ("DEPOLARIZE1", "X_ERROR", "Y_ERROR", "Z_ERROR", "PAULI_CHANNEL_1", "I_ERROR")
@@ -231,8 +231,3 @@ def _add_layers(layers: list[Layer], statements: list[Statement]) -> None:
             (last.after if first.gates and statement.line > first.gates[0].line else first.before).extend(
                 [statement, *others]
             )
-
-
-def head_of(statement: Statement) -> str:
-    tag, arguments = statement.tag and f"[{statement.tag}]", statement.arguments and f"({statement.arguments})"
-    return statement.name + tag + arguments

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
-from ftmaps.reports.metadata import OBSERVABLES_KEYS, Labelled, plain_key, value_text
+from ftmaps.reports.metadata import OF_THE_CODE, Labelled, plain_key, value_text
 from ftmaps.support.errors import FtmapsError, listing, unknown_name, warn
 
 # Each value of these is an experiment of its own, however the grids fall.
@@ -19,8 +19,6 @@ _BOOKKEEPING = re.compile(
     r"(rng_|random_)?seed|(run|job|task|batch|chunk|shard|trial|worker|rep|repeat|replica)(_?(id|index|number))?"
     r"|date|timestamp|host(name)?|(max|num)_(shots|errors)|shots"
 )
-# These describe a code, so they may change at some sizes and not at others.
-_OF_THE_CODE = ("n", "k", "q", "qubits", "num_qubits", *OBSERVABLES_KEYS)
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e-?\d+)?")
 
 Law = Callable[[Labelled, str], str]
@@ -97,7 +95,7 @@ def _follows(rows: Sequence[Labelled], key: str) -> bool:
     def matches(places: Sequence[Hashable]) -> bool:
         return len(set(zip(places, values, strict=True))) == len(set(places)) == len(set(values))
 
-    if plain_key(key) in _OF_THE_CODE and len(set(zip(sizes, values, strict=True))) == len(set(sizes)):
+    if plain_key(key) in OF_THE_CODE and len(set(zip(sizes, values, strict=True))) == len(set(sizes)):
         return True
     return len(set(values)) == 1 or matches(sizes) or matches(rates) or matches([(row.d, row.p) for row in rows])
 
@@ -107,11 +105,12 @@ def _mixed_laws(rows: Sequence[Labelled], key: str, by_law: list[list[str]]) -> 
     names: dict[int, str] = {}
     while len(names) < len(rows):
         holders = defaultdict(list)
+        left = [index for index in range(len(rows)) if index not in names]
         for law, each in enumerate(by_law):
-            for index in sorted(set(range(len(rows))) - names.keys()):
+            for index in left:
                 holders[law, each[index]].append(index)
-        sound = [item for item in holders.items() if _follows([rows[index] for index in item[1]], key)]
-        (_, name), taken = max(sound, key=lambda item: len({(rows[index].d, rows[index].p) for index in item[1]}))
+        ranked = sorted(holders.items(), key=lambda item: -len({(rows[index].d, rows[index].p) for index in item[1]}))
+        (_, name), taken = next(item for item in ranked if _follows([rows[index] for index in item[1]], key))
         names |= dict.fromkeys(taken, name)
     return [names[index] for index in range(len(rows))]
 
@@ -129,17 +128,26 @@ def _split(rows: Sequence[Labelled], key: str) -> list[str] | None:
             if len(set(names)) > 1
             and all(len({_value(row, key) for row in each}) > 1 for each in _classes(rows, names))
         )
-        return None if plain_key(key) in _OF_THE_CODE else next(shown, None)
+        return None if plain_key(key) in OF_THE_CODE else next(shown, None)
     sound = [names for names in by_law if all(_follows(each, key) for each in _classes(rows, names))]
     return min([*sound, _mixed_laws(rows, key, by_law)], key=lambda names: len(set(names)))
 
 
 def _infer(rows: Sequence[Labelled], keys: list[str], parts: dict[int, dict[str, str]]) -> None:
-    """Split by the key that makes the fewest experiments, as other keys may follow the size within each."""
+    """Split by one key at a time, as the others may follow the size within each experiment.
+
+    A key that describes the code, or that would leave most experiments with one size, is likely to do just that. It
+    comes last. Of the others, the one that makes the fewest experiments comes first.
+    """
     splits = [(key, names) for key in keys if (names := _split(rows, key))]
     if not splits:
         return
-    key, names = min(splits, key=lambda item: (len(set(item[1])), plain_key(item[0]) in _OF_THE_CODE))
+
+    def rank(split: tuple[str, list[str]]) -> tuple[bool, bool, int]:
+        sizes = [len({row.d for row in each}) for each in _classes(rows, split[1])]
+        return 2 * sizes.count(1) > len(sizes), plain_key(split[0]) in OF_THE_CODE, len(sizes)
+
+    key, names = min(splits, key=rank)
     for row, name in zip(rows, names, strict=True):
         parts[id(row)][key] = name
     classes = _classes(rows, names)

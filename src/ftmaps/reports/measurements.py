@@ -12,13 +12,14 @@ import sinter
 from ftmaps.reports.grouping import Grouping, group
 from ftmaps.reports.metadata import OBSERVABLES_KEYS, ROUNDS_KEYS, Labelled, find, read_labels
 from ftmaps.reports.rates import RatePoint, per_piece
-from ftmaps.support.errors import FtmapsError, listing, unknown_name, warn
+from ftmaps.support.errors import FtmapsError, collected_notes, listing, unknown_name, warn
 from ftmaps.support.statistics import rate_interval
 
 Unit = Literal["shot", "round", "d-rounds"]
 UNIT_TEXT = {"shot": "a shot", "round": "a round", "d-rounds": "d rounds"}
 _BY_CHANCE = 1e-6  # For each point, so that a file of a thousand is seldom refused by chance.
 _MANY = 1000  # Observables: so many that their number no longer matters.
+_MOST_NOTES = 3  # Of one kind. Published statistics have dozens of curves.
 _GIVE_OBSERVABLES = "Give their number with observables (--observables)."
 
 
@@ -143,13 +144,14 @@ def measure(stats: Iterable[sinter.TaskStats], unit: Unit, reading: Reading | No
     reading, totals = reading or Reading(), _totals(stats)
     if not totals:
         raise FtmapsError("there are no statistics yet")
-    rows, size_key, noise_key = read_labels(totals, reading.size_key, reading.noise_key)
-    names, grouping = group(rows, size_key, noise_key, reading.group_by)
+    with collected_notes() as guesses:
+        rows, size_key, noise_key = read_labels(totals, reading.size_key, reading.noise_key)
+        names, grouping = group(rows, size_key, noise_key, reading.group_by)
     places = defaultdict(list)
     for row, name in zip(rows, names, strict=True):
         places[name, str(row.labels["variant"]), row.d, row.p].append(row)
     points: list[Measurement] = []
-    unknown, notes = defaultdict(list), []
+    unknown, notes, doubts = defaultdict(list), [], []
     for (name, variant, d, p), own in places.items():
         if len(own) > 1:
             _check_repeats(own, unit)
@@ -167,8 +169,10 @@ def measure(stats: Iterable[sinter.TaskStats], unit: Unit, reading: Reading | No
         for index in indices:
             points[index] = points[index]._replace(counts=points[index].counts._replace(observables=observables))
         if note:
-            notes.append(note if len(unknown) == 1 else f"{points[indices[0]].curve}: {note}")
+            doubts.append(note if len(unknown) == 1 else f"{points[indices[0]].curve}: {note}")
+    more = len(doubts) - _MOST_NOTES
+    notes += doubts[:_MOST_NOTES] + ([f"The same holds for {more} more curves."] if more > 0 else [])
     notes = list(dict.fromkeys(notes))
     for note in notes:
         warn(note)
-    return Measured(points, grouping, notes)
+    return Measured(points, grouping, guesses + notes)

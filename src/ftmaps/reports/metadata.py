@@ -5,19 +5,23 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import sinter
 
 from ftmaps.support.errors import FtmapsError, listing, warn
 
-SIZE_KEYS = ("d", "distance", "code_distance", "dist", "l", "size", "lattice_size")
+SIZE_KEYS = ("d", "distance", "code_distance", "dist", "l", "size", "lattice_size", "diam", "diameter")
 NOISE_KEYS = (
     *("p", "noise", "error_rate", "per", "physical_error_rate"),
     *("p_phys", "noise_rate", "noise_strength", "error_probability", "probability", "prob"),
 )
 ROUNDS_KEYS = ("r", "rounds", "num_rounds", "n_rounds")
 OBSERVABLES_KEYS = ("observables", "num_observables", "n_observables")
+
+# These describe a code, so they may change at some sizes and not at others.
+OF_THE_CODE = ("n", "k", "q", "qubits", "num_qubits", "n_qubits", "total_qubits", "physical_qubits", *OBSERVABLES_KEYS)
 
 Value = float | str
 
@@ -35,6 +39,7 @@ def plain_key(key: str) -> str:
     return key.rpartition(".")[2].strip().lower().replace(" ", "_").replace("-", "_")
 
 
+@lru_cache(maxsize=4096, typed=True)
 def value_text(value: Value) -> str:
     """Twelve digits, so that 0.1 + 0.2 is 0.3."""
     return value if isinstance(value, str) else f"{value:.12g}"
@@ -56,8 +61,12 @@ def _take(
 ) -> tuple[str, list[float]]:
     """Remove each row's size or noise rate from its labels. Of the usual keys, one that varies comes first."""
     known = list(dict.fromkeys(key for each in labels for key in each))
-    keys = [given] if given is not None else [key for name in usual for key in known if plain_key(key) == name]
-    keys.sort(key=lambda key: len({each[key] for each in labels if key in each}) < 2)
+    if given is None:
+        keys = [key for name in usual for key in known if plain_key(key) == name]
+        keys.sort(key=lambda key: len({each[key] for each in labels if key in each}) < 2)
+        keys += _stand_ins(labels, keys) if what == "size" else []
+    else:
+        keys = [given] if given in known else [key.strip() for key in given.split(",")]
     used: dict[str, None] = {}
     values = []
     spellings: dict[str, float] = {}
@@ -68,11 +77,30 @@ def _take(
             has = listing([f"{key}={value_text(value)[:30]}" for key, value in each.items()]) or "no keys"
             raise FtmapsError(
                 f"each row's metadata needs a number from 0 for its {what}, under a key {wanted}, but one has {has}. "
-                f"Name the key with {what}_key (--{what}-key)."
+                f"Name the key with {what}_key (--{what}-key), or several keys with commas between them."
             )
         used[key], value = None, float(each.pop(key))
         values.append(spellings.setdefault(value_text(value), int(value) if value.is_integer() else value))
     return " or ".join(used), values
+
+
+def _stand_ins(labels: list[dict[str, Value]], size_keys: list[str]) -> list[str]:
+    """Where only some rows have a usual size: the one key of whole numbers that each other row has in its place."""
+    sized = [any(isinstance(each.get(key), float) for key in size_keys) for each in labels]
+    shared = {key for each, has in zip(labels, sized, strict=True) if has for key in each}
+    shared |= {key for each in labels for key in each if plain_key(key) in (*OF_THE_CODE, *ROUNDS_KEYS, *NOISE_KEYS)}
+    options = [
+        [key for key, value in each.items() if key not in shared and isinstance(value, float) and value.is_integer()]
+        for each, has in zip(labels, sized, strict=True)
+        if not has
+    ]
+    values = {key: {each[key] for each in labels if key in each} for own in options for key in own}
+    options = [[key for key in own if len(values[key]) > 1] for own in options]
+    if not any(sized) or any(len(own) != 1 for own in options):
+        return []
+    if found := list(dict.fromkeys(own[0] for own in options)):
+        warn(f"rows with no usual key for their size are guessed to have it under {listing(found)}. See --size-key.")
+    return found
 
 
 def _decoders(rows: Sequence[sinter.TaskStats]) -> list[str]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,9 @@ from ftmaps.support.statistics import rate_interval
 
 _MARKERS = "os^DPX*"
 _LINES = ("-", "--", ":", "-.")
+_SAMPLE_PANELS = 3
+MOST_CURVES = 120  # That get a figure of their own, at about a tenth of a second and 15 kB each.
+MOST_PANELS = 15  # In one figure. More cannot be read at the width of a page.
 
 
 def _by(points: Iterable[PointResult], key: Callable[[PointResult], Hashable]) -> dict[Any, list[PointResult]]:
@@ -27,9 +30,13 @@ def _by(points: Iterable[PointResult], key: Callable[[PointResult], Hashable]) -
 
 
 def _panels(titles: list[str], ylabel: str, height: float = 3.9) -> tuple[Any, list[Any]]:
+    """One for each title, or for the first few if they are too many."""
+    total, titles = len(titles), titles[: MOST_PANELS if len(titles) <= MOST_PANELS else _SAMPLE_PANELS]
     columns = min(len(titles), 2 if len(titles) == 4 else 3)
     rows = math.ceil(len(titles) / columns)
     figure = new_figure(4.4 * columns + 1.8 * (columns == 1), height * rows)
+    if total > len(titles):
+        figure.suptitle(f"the first {len(titles)} of {total}")
     panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(titles))]
     for panel, title in zip(panels, titles, strict=True):
         panel.set(title=literal(title[:60]), xlabel="noise rate p", ylabel=ylabel)
@@ -75,16 +82,16 @@ def _draw_curves(panel: Any, summary: Summary, points: list[PointResult]) -> Non
     _scale(panel, "y", [each.rate or each.high for each in points])
 
 
-def _legend(panel: Any) -> None:
+def _legend(panel: Any, corner: str = "best") -> None:
     if panel.get_legend_handles_labels()[0]:  # There is no curve where every shot was discarded.
-        panel.legend(fontsize="small", loc="best")
+        panel.legend(fontsize="small", loc=corner)
 
 
 def rates_figure(summary: Summary) -> Any:
-    """The variants overlaid."""
+    """The variants overlaid. Of many groups only a few are shown, as each curve then has a figure of its own."""
     groups = _by(summary.points, lambda each: each.group)
     figure, panels = _panels([name or summary.title for name in groups], f"failures in {UNIT_TEXT[summary.unit]}", 4.4)
-    for panel, points in zip(panels, groups.values(), strict=True):
+    for panel, points in zip(panels, groups.values(), strict=False):
         _draw_curves(panel, summary, points)
         _legend(panel)
     return figure
@@ -97,7 +104,7 @@ def discards_figure(summary: Summary) -> Any | None:
     if not groups:
         return None
     figure, panels = _panels([name or summary.title for name in groups], "share of shots discarded")
-    for panel, points in zip(panels, groups.values(), strict=True):
+    for panel, points in zip(panels, groups.values(), strict=False):
         shares = []
         for each in points:
             low, high = rate_interval(each.discards, shots := each.shots + each.discards)
@@ -108,15 +115,59 @@ def discards_figure(summary: Summary) -> Any | None:
 
 
 def thresholds_figure(summary: Summary) -> Any:
+    """A panel for each curve, or where they are many, one line for each threshold."""
     curves = _by(summary.points, lambda each: each.curve)
+    if len(curves) > MOST_PANELS:
+        return _threshold_list(summary)
     figure, panels = _panels(list(curves), f"failures in {UNIT_TEXT[summary.unit]}")
     for panel, (name, points) in zip(panels, curves.items(), strict=True):
-        _draw_curves(panel, summary, points)
-        if (fit := summary.thresholds[name]).p is not None:
-            panel.axvspan(fit.low, fit.high, color=GREY, alpha=0.3, linewidth=0)
-            panel.axvline(fit.p, color=GREY, linewidth=1, label=f"threshold {fit.p:.2%}")
-        _legend(panel)
+        _draw_threshold(panel, summary, name, points)
     return figure
+
+
+def _draw_threshold(panel: Any, summary: Summary, name: str, points: list[PointResult], corner: str = "best") -> None:
+    _draw_curves(panel, summary, points)
+    if (fit := summary.thresholds[name]).p is not None:
+        panel.axvspan(fit.low, fit.high, color=GREY, alpha=0.3, linewidth=0)
+        panel.axvline(fit.p, color=GREY, linewidth=1, label=f"threshold {fit.p:.2%}")
+    _legend(panel, corner)
+
+
+def _threshold_list(summary: Summary) -> Any:
+    fits = [(name, fit) for name, fit in summary.thresholds.items() if fit.p is not None]
+    shown = sorted(fits, key=lambda each: -(each[1].p or 0))[:MOST_CURVES]
+    figure = new_figure(8, 1.2 + 0.17 * max(len(shown), 4))
+    panel = figure.add_subplot(xlabel="threshold, with its 95% interval")
+    panel.set_title(
+        f"{len(fits)} of {len(summary.thresholds)} curves have a threshold"
+        + (f"; the highest {len(shown)}" if len(shown) < len(fits) else "")
+    )
+    p, low, high = np.array([(fit.p, fit.low, fit.high) for _, fit in shown], float).reshape(-1, 3).T
+    panel.errorbar(p, range(len(p)), xerr=np.maximum([p - low, high - p], 0), fmt="o", markersize=3, color=COLOURS[0])
+    panel.set_yticks(range(len(p)), [literal(name[-60:]) for name, _ in shown], fontsize="x-small")
+    panel.set_ylim(max(len(p), 1), -1)
+    panel.grid(alpha=0.2)
+    return figure
+
+
+def curve_figures(summary: Summary) -> Iterator[tuple[str, Any]]:
+    """One small figure, drawn again for each of the first `MOST_CURVES` curves. New axes would cost more."""
+    figure = new_figure(4, 3.2)
+    figure.set_layout_engine(None)
+    panel = figure.add_axes((0.21, 0.15, 0.76, 0.82), xlabel="noise rate p")
+    panel.set_ylabel(f"failures in {UNIT_TEXT[summary.unit]}")
+    curves = _by(summary.points, lambda each: each.curve)
+    for name in list(summary.thresholds)[:MOST_CURVES]:
+        for artist in [*panel.lines, *panel.collections, *panel.patches]:
+            artist.remove()
+        panel.containers.clear()
+        panel.relim()
+        panel.set(xscale="linear", yscale="linear")
+        _draw_threshold(panel, summary, name, curves[name], "lower right")
+        panel.minorticks_off()
+        for axis in panel.xaxis, panel.yaxis:
+            axis.set_major_formatter("{x:g}")
+        yield name, figure
 
 
 def ratios_figure(summary: Summary) -> Any | None:
@@ -133,7 +184,7 @@ def ratios_figure(summary: Summary) -> Any | None:
     sizes = sorted({each.d for each in summary.points})
     rates = sorted({each.p for each in summary.points})
     step = min((b / a for a, b in zip(rates, rates[1:], strict=False) if a), default=1.2) ** (0.5 / len(sizes))
-    for panel, points in zip(panels, curves.values(), strict=True):
+    for panel, points in zip(panels, curves.values(), strict=False):
         limits = []
         for d, curve in _by(points, lambda each: each.d).items():
             index, verdicts = sizes.index(d), [(each.p, each.against_baseline) for each in curve]

@@ -12,6 +12,7 @@ from ftmaps.reports.rates import Rates
 GOOD_FIT = 0.01  # The p-value below which a model is rejected.
 _PARAMETERS = 5
 _RESAMPLES = 1000  # Each end of a 95% interval then rests on 25 of them.
+_FREE_STEPS = 60  # A fit that converges takes about ten.
 _NEWTON_STEPS = 5  # A resample starts next to its solution.
 _FEWEST_FREEDOM = 4  # With less, trimming would make any model fit.
 _FEWEST_OF_A_SIZE = 3  # These fix a parabola.
@@ -39,7 +40,7 @@ class _Scaling:
     """The parameters are the threshold, 1/nu, and the parabola's three coefficients."""
 
     def __init__(self, data: Rates, axes: _Axes, guess: float) -> None:
-        from scipy.optimize import least_squares
+        from scipy.optimize import least_squares, leastsq
         from scipy.special import chdtrc
 
         self.data, self.axes, self.guess = data, axes, guess
@@ -49,13 +50,22 @@ class _Scaling:
         values = self.link(data.rates)
         start = np.array([1, 0.8, 0, 0, 0])
         start[2:] = np.linalg.lstsq(self.evaluate(start)[1][:, 2:] / self.errors[:, None], values / self.errors)[0]
-        result = least_squares(
-            lambda theta: (self.evaluate(theta)[0] - values) / self.errors,
-            start,
-            lambda theta: self.evaluate(theta)[1] / self.errors[:, None],
-            bounds=([*_LOWER, *[-np.inf] * 3], [*_UPPER, *[np.inf] * 3]),
-        )
-        self.theta, self.chi_squared, self.freedom = result.x, 2 * result.cost, len(values) - _PARAMETERS
+
+        def residuals(theta: Array) -> Array:
+            x = self.x(theta)
+            return np.asarray((theta[2] + theta[3] * x + theta[4] * x**2 - values) / self.errors)
+
+        def jacobian(theta: Array) -> Array:
+            return np.asarray(self.evaluate(theta)[1] / self.errors[:, None])
+
+        # The search without bounds is five times as quick, and nearly always ends within them.
+        with np.errstate(all="ignore"):
+            theta, *_, status = leastsq(residuals, start, Dfun=jacobian, full_output=True, maxfev=_FREE_STEPS)
+        if status > 4 or not (np.greater(theta[:2], _LOWER) & np.less(theta[:2], _UPPER)).all():
+            bounds = [*_LOWER, *[-np.inf] * 3], [*_UPPER, *[np.inf] * 3]
+            theta = least_squares(residuals, start, jacobian, bounds=bounds).x
+        self.theta, self.freedom = theta, len(values) - _PARAMETERS
+        self.chi_squared = float(residuals(theta) @ residuals(theta))
         self.p, self.p_value = float(self.theta[0] * guess), float(chdtrc(self.freedom, self.chi_squared))
 
     def link(self, rates: Array) -> Array:
@@ -67,7 +77,7 @@ class _Scaling:
 
     def evaluate(self, theta: Array) -> tuple[Array, Array]:
         """The model and its Jacobian, for one set of parameters or a stack of them."""
-        x, (place, power, a, b, c) = self.x(theta), np.moveaxis(theta[..., None], -2, 0)
+        x, (place, power, a, b, c) = self.x(theta), theta.T[..., None]
         slope = b + 2 * c * x
         by_place = -slope * self.sizes**power / (place if self.axes.logarithmic else 1)
         return a + b * x + c * x**2, np.stack([by_place, slope * x * np.log(self.sizes), x**0, x, x**2], axis=-1)

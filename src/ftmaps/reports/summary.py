@@ -17,7 +17,7 @@ from ftmaps.reports.measurements import Unit as Unit
 from ftmaps.reports.rates import RatePoint, is_saturated, per_piece
 from ftmaps.reports.rows import add_to, observable_failures
 from ftmaps.reports.sameness import ModelComparison, model_findings
-from ftmaps.reports.thresholds import Threshold, fit_threshold
+from ftmaps.reports.thresholds import Threshold, fit_threshold, fit_whole_shots, grows_with_size
 from ftmaps.reports.verdicts import RateVerdict, decoding_text, rate_verdicts, ratio_cells
 from ftmaps.support.errors import listing
 from ftmaps.support.results import interval_text, table
@@ -76,6 +76,7 @@ class Summary:
 
     `thresholds` has a fit for each curve, and `points` a result for each size and noise rate. `grouping` says how
     the rows were sorted into curves, and `notes` what else the reading rests on. `unsettled` is as in `Distance`.
+    `caveats` are the warnings that building the study drew: what was derived, approximated or not fully checked.
     `same_model` says for each curve whether it has its baseline's error model at every point. The shots of such
     variants are fitted together in `pooled_thresholds`, under a name such as "circuit+cluster".
     """
@@ -94,6 +95,7 @@ class Summary:
     pooled_thresholds: dict[str, Threshold] = field(default_factory=dict)
     same_model: dict[str, bool] = field(default_factory=dict)
     carried: tuple[str, ...] = field(default=(), repr=False)
+    caveats: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return self.consistent
@@ -138,18 +140,27 @@ class Summary:
                 f"The results at d = {', '.join(doubted)} rest on a guess: their circuits do not settle which "
                 "parities are observables. Declare the detectors to be sure."
             )
-        for group in dict.fromkeys(each.group for each in self.points):
+        for group in dict.fromkeys(each.group for each in self.points if each.baseline):
             lines += self._comparisons(group)
-        if self.unit == "round" and any(fit.p is not None for fit in self.thresholds.values()):
-            lines.append(
-                "Where the rounds grow with d, rates a round cross well above the threshold at small sizes. "
-                "For a threshold, use the unit shot or d-rounds."
-            )
+        lines += self._round_caveat()
         if most := max((each.discarded_share for each in self.points), default=0):
             lines.append(
                 f"Up to {_percent(most)} of a point's shots were discarded. Rates are those of the kept shots."
             )
         return [*lines, *self.notes, *([str(self.grouping)] if self.grouping and not self.same_model else [])]
+
+    def _round_caveat(self) -> list[str]:
+        curves: dict[str, list[RatePoint]] = defaultdict(list)
+        for each in self.points:
+            curves[each.curve] += [each.counts] if each.counts else []
+        if not (growing := [own for own in curves.values() if grows_with_size(own)]):
+            return []
+        whole = fit_whole_shots(growing[0]).p if len(curves) == 1 else None
+        return [
+            "Where the rounds grow with d, rates a round cross well above the threshold at small sizes. "
+            "For a threshold, use the unit shot or d-rounds. Λ is given only below the threshold for a shot"
+            + ("." if whole is None else f", which is {whole:.2%}.")
+        ]
 
     def _comparisons(self, group: str) -> list[str]:
         points = [each for each in self.points if each.group == group and each.baseline]

@@ -91,11 +91,26 @@ def fit_threshold(points: Iterable[RatePoint] | Iterable[sinter.TaskStats], *, s
     else:
         fields = {"reason": "the curves are not seen to cross in this range of p"}
     below = fields.get("low", min(places, default=math.inf))
+    suppression = [each for each in _suppression(data) if each["p"] <= below and each["factor"] > 1]
+    if grows_with_size(sampled):
+        # A larger code is then credited with more rounds, and seems to gain even above the threshold.
+        below_threshold = {each["p"] for each in fit_whole_shots(sampled, seed).suppression}
+        suppression = [each for each in suppression if each["p"] in below_threshold]
     return Threshold(
         points_saturated=sum(map(is_saturated, sampled)),
-        suppression=[each for each in _suppression(data) if each["p"] <= below and each["factor"] > 1],
+        suppression=suppression,
         **fields,
     )
+
+
+def grows_with_size(points: Sequence[RatePoint]) -> bool:
+    """Whether the shots of larger codes are made of more pieces."""
+    ordered = sorted((point.d, point.pieces) for point in points)
+    return bool(ordered) and ordered[0][0] < ordered[-1][0] and ordered[0][1] < ordered[-1][1]
+
+
+def fit_whole_shots(points: Sequence[RatePoint], seed: int = 0) -> Threshold:
+    return fit_threshold([point._replace(pieces=1.0) for point in points], seed=seed)
 
 
 def _rate_points(points: Any) -> list[RatePoint]:

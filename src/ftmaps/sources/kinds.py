@@ -1,21 +1,21 @@
 """The kinds of source that know more than their complex: error models, patterns, circuits and memory experiments."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import stim
 
 from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
-from ftmaps.circuits.noise_models import IDEAL, NoiseSpec
-from ftmaps.circuits.noising import noisy_circuit
+from ftmaps.circuits.noise_models import NoiseSpec
+from ftmaps.circuits.noising import has_noiseless_operations, noisy_circuit
 from ftmaps.circuits.tags import Tags
 from ftmaps.codes.memory import Memory
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.noise import Noise
 from ftmaps.decoding.authored import export_authored
 from ftmaps.decoding.dems import Export, complex_from_dem
-from ftmaps.decoding.heralds import heralds_by_shape
+from ftmaps.decoding.heralds import guessed_heralds
 from ftmaps.decoding.mechanisms import find_mechanisms
 from ftmaps.gates.extraction import memory_in_gates
 from ftmaps.mbqc.compiler import compile_spacetime
@@ -29,15 +29,18 @@ from ftmaps.spacetime.spacetime import Spacetime
 
 class DemModel(Model):
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        super().__init__(*complex_from_dem(dem))
+        complex_, self._stated_noise = complex_from_dem(dem)
+        super().__init__(complex_)
         self._dem = dem
 
-    def exported(self, for_matching: bool = True) -> Export:
-        return export_authored(self._dem, for_matching)
+    @cached_property
+    def noise(self) -> Noise:
+        if (noise := self._stated_noise).heralds:
+            return noise
+        return replace(noise, heralds=tuple(guessed_heralds(find_mechanisms(self.complex, noise)).tolist()))
 
-    @property
-    def heralds(self) -> Array:
-        return heralds_by_shape(find_mechanisms(self.complex, self.noise))[1]
+    def exported(self, for_matching: bool = True) -> Export:
+        return export_authored(self._dem, self.complex, self.noise, for_matching)
 
     @property
     def detector_tags(self) -> list[str]:
@@ -128,8 +131,8 @@ class SpacetimeModel(Model):
         return self._spacetime.unsettled
 
     @property
-    def has_ideal_tags(self) -> bool:
-        return IDEAL in self._spacetime.wiring.program.tags.values()
+    def has_noiseless_operations(self) -> bool:
+        return has_noiseless_operations(self._spacetime.wiring.program)
 
     @property
     def may_have_ideal_steps(self) -> bool:

@@ -34,7 +34,7 @@ def looped(shortened: Parsed, fits: Callable[[Zone], bool] = lambda _: True) -> 
 
 def warn_of_heralds(program: Program, zones: Sequence[Zone] = ()) -> None:
     """Those in a zone stand for all its copies."""
-    heralds = set(program.channels.heralds)
+    heralds = set(program.heralds)
     heralds -= {program.record_nodes[record] for each in program.detectors if heralds for record in each.records}
     copies = (math.prod(zone.copies for zone in zones if zone.start.nodes <= node < zone.end.nodes) for node in heralds)
     if unwatched := sum(copies):

@@ -16,7 +16,6 @@ from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.complexes.reduction import reduce_complex
 from ftmaps.decoding.dems import Export, export
-from ftmaps.decoding.heralds import herald_detectors
 from ftmaps.decoding.postselection import Postselect, postselection_mask
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.spacetime.spacetime import Spacetime
@@ -70,7 +69,7 @@ class Model:
     @property
     def heralds(self) -> Array:
         """The detectors that announce an erasure."""
-        return herald_detectors(self.complex, self.noise)
+        return np.array(self.noise.heralds, int)
 
     @property
     def detector_tags(self) -> list[str]:
@@ -143,8 +142,8 @@ class Model:
         return []
 
     @property
-    def has_ideal_tags(self) -> bool:
-        """Whether some operations are marked to get no noise."""
+    def has_noiseless_operations(self) -> bool:
+        """Whether some operations are ideal, or are done in software."""
         return False
 
     @property

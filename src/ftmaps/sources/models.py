@@ -10,6 +10,7 @@ from ftmaps.codes.code import Code
 from ftmaps.codes.memory import Memory
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.noise import Noise
+from ftmaps.decoding.heralds import untagged_heralds
 from ftmaps.detectors.annotation import with_detectors
 from ftmaps.mbqc.compiler import Compilation
 from ftmaps.mbqc.foliation import Foliation
@@ -18,7 +19,7 @@ from ftmaps.sources.kinds import CircuitModel, DemModel, MemoryModel, PatternMod
 from ftmaps.sources.looped import warn_of_heralds
 from ftmaps.sources.model import Model
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.errors import FtmapsError
+from ftmaps.support.errors import FtmapsError, listing, warn
 
 Source: TypeAlias = (
     stim.Circuit | stim.DetectorErrorModel | Spacetime | Pattern | Code | ChainComplex | Foliation | Compilation
@@ -45,9 +46,11 @@ def as_model(
         rounds = 0
     if rounds is None:
         model = _own_model(source, derive)
+        if noise is None and derive and isinstance(source, stim.Circuit):
+            _point_out_heralds(model)
         if isinstance(noise, NoiseSpec):
             return model.under(noise)
-        if isinstance(noise, float | int) and model.has_ideal_tags:
+        if isinstance(noise, float | int) and model.has_noiseless_operations:
             return model.under(NoiseSpec(noise))
         return model if noise is None else model.with_noise(Noise.uniform(model.complex, noise))
     if not isinstance(source, Code):
@@ -56,6 +59,14 @@ def as_model(
         raise FtmapsError("a memory experiment takes one noise rate, not one for each kind of node")
     spec = noise if isinstance(noise, NoiseSpec) else NoiseSpec(noise or 0.0)
     return MemoryModel(Memory(source, rounds, spec), closed=noise is not None)
+
+
+def _point_out_heralds(model: Model) -> None:
+    if len(found := untagged_heralds(model.complex, model.noise)):
+        warn(
+            f"{listing([f'D{each}' for each in found])} may be heralds, but the circuit does not say so, and they are "
+            "taken as ordinary detectors. If they are heralds, write them as DETECTOR[herald]."
+        )
 
 
 def _checked_heralds(spacetime: Spacetime) -> Spacetime:

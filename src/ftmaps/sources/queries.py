@@ -7,6 +7,7 @@ import stim
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.paulis import support
+from ftmaps.circuits.layers import with_split_layers
 from ftmaps.circuits.loops import has_long_loop, shortenings
 from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.circuits.noising import noisy_circuit
@@ -14,7 +15,7 @@ from ftmaps.circuits.program import parse
 from ftmaps.circuits.tags import Tags
 from ftmaps.codes.code import Code
 from ftmaps.complexes.reduction import reduce_complex
-from ftmaps.decoding.dems import Export, export
+from ftmaps.decoding.dems import Export, export, with_heralds
 from ftmaps.detectors.annotation import with_detectors, with_folded_detectors
 from ftmaps.sources.looped import Looped, looped, warn_of_heralds
 from ftmaps.sources.model import Model
@@ -124,6 +125,8 @@ def exported_model(
     if not np.any(model.noise.probabilities):
         warn("there is no noise, so the model has no errors. --noise P adds some.")
     model, for_matching = model.reduced if reduce else model, decompose is not False
+    if not isinstance(source, stim.DetectorErrorModel):
+        tags = with_heralds(model.complex, model.noise, tags)
     if tags or zones:
         return export(model.complex, model.noise, for_matching, tags, zones).announced(decompose)
     return model.exported(for_matching).announced(decompose)
@@ -161,12 +164,14 @@ def add_noise(
     noise_model: str | None = None,
     bias: float | None = None,
     erasure: float | None = None,
+    split_layers: bool = False,
 ) -> stim.Circuit:
     """The circuit with a noise model at the rate `noise` in place of its own noise. `REPEAT` blocks stay folded.
 
     The models on wires are "flips" (the default), "depolarizing" and "erasure". Those on gates are "uniform", "sd6",
     "si1000" and "em3". A `bias` makes depolarizing noise have p_Z = bias (p_X + p_Y). `erasure` adds heralded erasure
     at that rate, to the circuit's own noise if there is no `noise`. Operations tagged `[ideal]` get none.
+    `split_layers` first puts in a `TICK` wherever a qubit is used twice in a layer. It needs no rate.
 
     >>> import ftmaps, stim
     >>> print(ftmaps.add_noise(stim.Circuit("R 0\\nTICK\\nM 0"), 0.001, noise_model="si1000"))
@@ -176,6 +181,10 @@ def add_noise(
     M(0.005) 0
     DEPOLARIZE1(0.001) 0
     """
+    if split_layers:
+        circuit = with_split_layers(circuit)
     if noise is None and erasure is None:
+        if split_layers and noise_model is None and bias is None:
+            return circuit
         raise FtmapsError("give a noise rate, an erasure rate or both")
     return noisy_circuit(circuit, NoiseSpec(noise, noise_model, bias, erasure))

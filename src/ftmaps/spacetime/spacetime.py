@@ -88,7 +88,7 @@ class Spacetime:
         other = copy.copy(self)
         other.circuit, other.wiring = circuit, copy.copy(self.wiring)
         other.wiring.program = replace(self.wiring.program, detectors=detectors, observables=observables)
-        for name in "webs", "complex", "tags":
+        for name in "webs", "complex", "noise", "tags":
             vars(other).pop(name, None)
         return other
 
@@ -170,7 +170,9 @@ class Spacetime:
     def nodes(self) -> Nodes:
         wiring, origins = self.wiring, self.origins
         layers = wiring.layers[origins] + np.arange(len(origins)) - self._firsts[origins]
-        spans = 1 if self.layered else self.last_layers[origins] - layers + 1
+        spans = np.ones_like(layers) if self.layered else self.last_layers[origins] - layers + 1
+        if constants := wiring.program.constants + wiring.program.heralds:
+            spans[np.isin(origins, constants)] = 0  # A herald is 0 unless its channel acts.
         return Nodes.of(wiring.kinds[origins], wiring.numbers[origins], layers, spans)
 
     @cached_property
@@ -198,9 +200,14 @@ class Spacetime:
             raise FtmapsError(f"line {lines[clash[0]]} flips a record, so its noise needs record_nodes=True")
         return noise.transformed(gf2.identity(noise.vectors.shape[1])[:, :width]), lines
 
-    @property
+    @cached_property
     def noise(self) -> Noise:
-        return self.noise_with_lines[0]
+        program = self.wiring.program
+        heralds = () if self.open else program.herald_detectors
+        if self.open and program.heralds:
+            detectors, measured = self.webs[0], ~np.isin(np.arange(program.num_nodes), program.heralds)
+            heralds = tuple(np.flatnonzero(detectors @ measured.astype(int) == 0).tolist())
+        return replace(self.noise_with_lines[0], heralds=heralds)
 
     @cached_property
     def tags(self) -> Tags | None:

@@ -22,7 +22,7 @@ from ftmaps.studies.config import DecodingConfig
 from ftmaps.studies.preparation import choose_decoders, prepare
 from ftmaps.studies.variants import CARRIED, Experiment, check_variant_names
 from ftmaps.studies.workers import Budget
-from ftmaps.support.errors import FtmapsError, listing, warn
+from ftmaps.support.errors import FtmapsError, listing, warn, with_notes
 from ftmaps.support.progress import shown
 from ftmaps.support.results import interval_text, table
 from ftmaps.support.statistics import rate_interval
@@ -64,6 +64,7 @@ class Comparison:
     variants: dict[str, VariantResult]
     mwd: DecodingComparison
     unsettled: list[list[int]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return self.consistent
@@ -110,6 +111,7 @@ def total_decoding(checks: Sequence[DecodingComparison]) -> DecodingComparison:
     return DecodingComparison(syndromes, mismatches, ties, ", ".join(sorted({check.method for check in checks})))
 
 
+@with_notes
 def compare(
     source: Source,
     *,

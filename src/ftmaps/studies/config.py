@@ -3,12 +3,12 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_serializer, model_validator
 
 from ftmaps.circuits.noise_models import NOISE_MODELS
 from ftmaps.decoding.decoders import check_decoder_name
@@ -60,6 +60,12 @@ class SourceConfig(_Table):
     given: Any = None  # From Python: a source, several by size, or a function of size and rate.
     sizes: list[_Positive] = []
     rounds: Any = None
+
+    @model_serializer(mode="wrap")
+    def _dump(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """Pydantic would take a code apart, as it does any dataclass."""
+        fields = dump(self.model_copy(update={"given": None}) if self.given is not None else self)
+        return fields if self.given is None else fields | {"given": self.given}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -189,6 +195,12 @@ def _tidied(fields: dict[str, Any]) -> dict[str, Any]:
 def _source_table(source: Any, shared: dict[str, Any]) -> Any:
     if isinstance(source, SourceConfig):
         return source
+    if isinstance(source, Mapping):
+        # `model_dump` lists every key. One at its default was not set, and so is not out of place.
+        defaults = {key: each.default for key, each in SourceConfig.model_fields.items()}
+        source = {
+            k: v for k, v in source.items() if k not in defaults or type(v) is not type(defaults[k]) or v != defaults[k]
+        }
     if not isinstance(source, Mapping) or not all(isinstance(key, str) for key in source):
         return {"code" if isinstance(source, str) else "given": source, **shared}
     is_object = {key: key in _OBJECT_KEYS and not isinstance(value, str | os.PathLike) for key, value in source.items()}

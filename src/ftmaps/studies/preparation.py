@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import sinter
 import stim
 
+from ftmaps.algebra import gf2
 from ftmaps.algebra.gf2 import Array
+from ftmaps.circuits.noising import device_qubits
 from ftmaps.circuits.text import circuit_from_text, circuit_text
+from ftmaps.complexes.noise import INDEPENDENT
 from ftmaps.decoding.choice import Decodable, choose_decoder
 from ftmaps.decoding.decoders import compile_decoder
 from ftmaps.decoding.postselection import Postselect
@@ -18,6 +20,7 @@ from ftmaps.distances.distance import model_distance
 from ftmaps.reports.sameness import analysed, compare_models
 from ftmaps.sources.model import Model
 from ftmaps.studies.config import DecodingConfig
+from ftmaps.studies.identity import StudyTask
 from ftmaps.studies.variants import CARRIED, VARIANTS, Experiment
 from ftmaps.support.errors import FtmapsError, warn
 
@@ -33,9 +36,10 @@ class Prepared:
     metadata: dict[str, Any]
     findings: dict[str, Any] = field(default_factory=dict)
 
-    def task(self, decoder: str) -> sinter.Task:
+    def task(self, decoder: str) -> StudyTask:
         mask = self.decodable.mask
-        return sinter.Task(
+        return StudyTask(
+            decodable=self.decodable,
             circuit=self.circuit,
             decoder=decoder,
             detector_error_model=self.decodable.dem(decoder),
@@ -60,8 +64,8 @@ def prepare(
             warn("there is no observable, so no shot can fail")
         elif not len(model.noise):
             warn("there is no noise, so no shot can fail. --noise P adds some.")
-        decodable = Decodable(model.bare.exported(), _mask(experiment, name, model, postselect))
-        for note in decodable.model.notes if not len(decodable.model.heralds) else ():
+        decodable = Decodable(model.bare.exported(), model.noise, _mask(experiment, name, model, postselect))
+        for note in decodable.model.notes if _has_unheralded_exclusions(model) else ():
             warn(note)
         labels = {"variant": name, **metadata, "observables": model.complex.num_observables}
         # Stim's own pickle would round the probabilities on the way to a worker.
@@ -69,6 +73,12 @@ def prepare(
     if checks is not None:
         _examine(experiment, prepared, models, checks, with_distances)
     return prepared
+
+
+def _has_unheralded_exclusions(model: Model) -> bool:
+    """A herald keeps the cases of its channel apart for a decoder, so only other exclusive cases are approximated."""
+    exclusive = model.noise.take(model.noise.channels != INDEPENDENT)
+    return not gf2.weights(gf2.product(exclusive.vectors, model.complex.detectors[model.heralds].T)).all()
 
 
 def _mask(experiment: Experiment, name: str, model: Model, postselect: Postselect | None) -> Array | None:
@@ -95,7 +105,7 @@ def _examine(
         comparison = compare_models(baseline if each is prepared[0] else analysed(each.circuit), baseline)
         same = comparison.first_difference is None
         sizes: dict[str, Any] = {
-            "qubits": each.circuit.num_qubits - _herald_qubits(each),
+            "qubits": device_qubits(each.circuit) - _herald_qubits(each),
             "layers": each.circuit.num_ticks + 1,
             "gauges": complex_.num_gauges,
             "errors": complex_.num_errors,

@@ -100,7 +100,7 @@ def _summarize(stats: list[sinter.TaskStats], unit: Unit | None, saved: dict[str
 
     unit = saved.get("unit", "shot") if unit is None else unit
     summary = summarize(sorted(stats, key=baseline_first), unit, saved.get("title", ""), CARRIED, reading)
-    return replace(summary, config=saved.get("config"))
+    return replace(summary, config=saved.get("config"), caveats=saved.get("caveats", []))
 
 
 def _saved_summary(path: Path, ids: set[str]) -> tuple[dict[str, Any], Details]:

@@ -30,8 +30,8 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def stored_stats(folder: Path) -> list[sinter.TaskStats]:
-    return [stats for _, stats in read_rows(folder / "stats.csv")] if (folder / "stats.csv").exists() else []
+def stored_stats(folder: Path, *names: str) -> list[sinter.TaskStats]:
+    return [stats for name in names if (folder / name).exists() for _, stats in read_rows(folder / name)]
 
 
 class Store:
@@ -45,7 +45,10 @@ class Store:
         rows = current + [row for row in earlier if row[1].strong_id not in present]
         wanted, others = ([row for row in rows if (row[1].strong_id in task_ids) == keep] for keep in (True, False))
         if stale := present.difference(task_ids):
-            warn(f"{len(stale)} tasks in {self.path} are not in this config. Their rows are now in {aside.name}.")
+            warn(
+                f"{len(stale)} tasks in {self.path} are not in this config, or had a circuit or a decoder that has "
+                f"since been corrected. Their rows are now in {aside.name}."
+            )
             _write(aside, [row for row in rows if row[1].strong_id in stale or row[1].strong_id not in present])
         _write(self.path, wanted)
         if aside.exists():

@@ -12,6 +12,7 @@ from ftmaps.decoding.decoders import DECODER_NAMES
 from ftmaps.reports.summary import Summary, summarize
 from ftmaps.studies.collection import collect
 from ftmaps.studies.config import ConfigLike, read_config
+from ftmaps.studies.identity import continue_stored
 from ftmaps.studies.points import list_points
 from ftmaps.studies.preparation import Prepared
 from ftmaps.studies.reporting import Details, finish
@@ -19,7 +20,7 @@ from ftmaps.studies.store import Store, locked, stored_stats
 from ftmaps.studies.tasks import plan
 from ftmaps.studies.variants import CARRIED
 from ftmaps.studies.workers import Budget
-from ftmaps.support.errors import FtmapsError, warn
+from ftmaps.support.errors import FtmapsError, collected_notes, warn
 from ftmaps.support.files import PathLike, make_folder, naming, write_whole
 from ftmaps.support.progress import shown, stage
 
@@ -51,10 +52,12 @@ def run(
         folder = make_folder(stack.enter_context(TemporaryDirectory()) if out is None else out)
         stack.enter_context(locked(folder))
         stack.enter_context(shown("running the study", progress))
-        tasks, prepared = plan(settings, home, examine=True)
+        with collected_notes() as notes:
+            tasks, prepared = plan(settings, home, examine=True)
+        continue_stored(tasks, stored_stats(folder, "stats.csv", "superseded.csv"))
         details = {task.strong_id(): each.findings for task, each in zip(tasks, prepared, strict=True)}
         if "auto" in settings.decoders:
-            details |= _under_other_decoders(prepared, stored_stats(folder))
+            details |= _under_other_decoders(prepared, stored_stats(folder, "stats.csv"))
         store = Store(folder, details)
         budget = Budget(settings.limits.shots, settings.limits.failures, settings.limits.seconds)
         collect(tasks, budget, store.totals, store.append, workers=workers, scheduler=scheduler)
@@ -62,7 +65,7 @@ def run(
             warn(f"the time limit was reached with {unfinished} tasks unfinished. Run again to continue.")
         stats = [store.totals[task_id] for task_id in details if task_id in store.totals]
         with stage("writing the report"):
-            summary = replace(summarize(stats, settings.unit, settings.title, CARRIED), config=text)
+            summary = replace(summarize(stats, settings.unit, settings.title, CARRIED), config=text, caveats=notes)
             return finish(summary, details, None if out is None else folder)
 
 
@@ -71,8 +74,9 @@ def _under_other_decoders(prepared: list[Prepared], stored: list[sinter.TaskStat
     details, ids = {}, {stats.strong_id for stats in stored}
     for decoder in {stats.decoder for stats in stored}.intersection(DECODER_NAMES):
         for each in dict.fromkeys(prepared):
-            if (task_id := each.task(decoder).strong_id()) in ids:
-                details[task_id] = each.findings
+            continue_stored([task := each.task(decoder)], stored)
+            if task.strong_id() in ids:
+                details[task.strong_id()] = each.findings
     return details
 
 

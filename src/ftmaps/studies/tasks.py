@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import sinter
 
 from ftmaps.circuits.text import write_circuit
+from ftmaps.reports.rows import read_rows
 from ftmaps.studies.config import ConfigLike, StudyConfig, read_config
+from ftmaps.studies.identity import StudyTask, continue_stored
 from ftmaps.studies.points import list_points
 from ftmaps.studies.preparation import Prepared, choose_decoders, prepare
 from ftmaps.support.errors import FtmapsError
@@ -20,7 +22,7 @@ from ftmaps.support.progress import advance, stage
 class Plan(NamedTuple):
     """A study's tasks, each with the variant and point that it samples."""
 
-    tasks: list[sinter.Task]
+    tasks: list[StudyTask]
     prepared: list[Prepared]
 
 
@@ -62,8 +64,10 @@ def list_tasks(config: ConfigLike) -> list[dict[str, Any]]:
         ]
 
 
-def study_tasks(config: ConfigLike) -> list[sinter.Task]:
+def study_tasks(config: ConfigLike, *, resume: PathLike | None = None) -> list[sinter.Task]:
     """The tasks of a config, for `sinter.collect` with `custom_decoders=ftmaps.sinter_decoders()`.
+
+    `resume` is a CSV file that Sinter will add to. Tasks that an earlier release sampled into it keep their old ids.
 
     >>> import ftmaps
     >>> from pathlib import Path
@@ -73,7 +77,10 @@ def study_tasks(config: ConfigLike) -> list[sinter.Task]:
     """
     settings, _, folder, name = read_config(config)
     with naming(name):
-        return plan(settings, folder).tasks
+        tasks = plan(settings, folder).tasks
+    if resume is not None and Path(resume).exists():
+        continue_stored(tasks, (stats for _, stats in read_rows(resume)))
+    return list(tasks)
 
 
 def export_study(config: ConfigLike, out: PathLike) -> list[Path]:

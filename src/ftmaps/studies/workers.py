@@ -14,6 +14,7 @@ from typing import Any
 import sinter
 
 from ftmaps.decoding.decoders import DECODER_NAMES, NamedDecoder
+from ftmaps.support.cores import usable_cores
 from ftmaps.support.errors import FtmapsError
 
 _FLUSH_SECONDS = 2
@@ -68,7 +69,6 @@ def sample_locally(
     """Yields each new batch. The caller adds it to `totals`."""
     if workers is not None and workers < 1:
         raise FtmapsError(f"the number of workers must be positive, not {workers}")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     deadline = None if budget.seconds is None else time.monotonic() + budget.seconds
     # Sinter finishes one task before the next. Under a time limit, growing passes give each its share.
     shots = budget.shots if deadline is None else min(_FIRST_PASS, budget.shots)
@@ -76,7 +76,8 @@ def sample_locally(
         stage = Budget(shots, budget.failures)
         if left := [task for task in tasks if stage.share_done(totals.get(task.strong_id())) < 1]:
             collection = sinter.iter_collect(
-                num_workers=workers or cores,
+                num_workers=workers or usable_cores(),
+                allowed_cpu_affinity_ids=[],  # Sinter would pin its workers to the machine's lowest cores.
                 tasks=left,
                 additional_existing_data=dict(totals),
                 max_shots=shots,

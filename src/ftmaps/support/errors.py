@@ -1,16 +1,22 @@
 """The exception and the warning that ftmaps raises, and the wording they share."""
 
 import difflib
+import functools
 import importlib
 import re
+import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, ParamSpec, TypeVar, cast
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 # Messages are written with flags, and a caller in Python is given the arguments.
 on_the_command_line = ContextVar("on_the_command_line", default=False)
-_SWITCHES = "add-observables|all-declared|flags|gauge|ignore-signs|unknown-input"
+_SWITCHES = "add-observables|all-declared|flags|gauge|ignore-signs|split-layers|unknown-input"
 _OPTIONS = (
     "bias|decoder|entry|erasure|group-by|noise-key|noise-model|noise|observables?|postselect|rounds|size-key|window"
 )
@@ -36,8 +42,44 @@ class FtmapsWarning(UserWarning):
     """A result rests on an approximation, a default or a judgement that the user should know of."""
 
 
+_note_lists: ContextVar[tuple[list[str], ...]] = ContextVar("note_lists", default=())
+
+
 def warn(message: str) -> None:
-    warnings.warn(_for_the_caller(message), FtmapsWarning, stacklevel=3)
+    message = _for_the_caller(message)
+    for notes in _note_lists.get():
+        if message not in notes:
+            notes.append(message)
+    warnings.warn(message, FtmapsWarning, stacklevel=3)
+
+
+@contextmanager
+def collected_notes() -> Iterator[list[str]]:
+    """The warnings given inside the block, so that a result can hold them however Python's filters are set."""
+    notes: list[str] = []
+    token = _note_lists.set((*_note_lists.get(), notes))
+    try:
+        yield notes
+    finally:
+        _note_lists.reset(token)
+
+
+def notes_so_far() -> list[str]:
+    """Those of the outermost `collected_notes`."""
+    return next(iter(_note_lists.get()), [])
+
+
+def with_notes(command: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a function whose result has a list of `notes`: add the warnings that it gives to them."""
+
+    @functools.wraps(command)
+    def noted(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with collected_notes() as notes:
+            result: Any = command(*arguments, **options)
+        result.notes.extend(note for note in notes if note not in result.notes)
+        return cast(Result, result)
+
+    return noted
 
 
 def unknown_name(what: str, name: str, valid: Iterable[str]) -> FtmapsError:
@@ -65,6 +107,8 @@ def import_extra(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        if module == "tesseract_decoder" and sys.platform == "win32":
+            raise FtmapsError("Tesseract has no build for Windows. Choose another decoder.") from error
         raise FtmapsError(
             f"this needs the {module!r} package, from the {extra!r} extra. "
             f"In a clone of ftmaps, run: pip install '.[{extra}]'"

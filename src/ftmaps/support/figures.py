@@ -41,12 +41,12 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def figure_bytes(figure: Any, kind: str) -> bytes:
+def figure_bytes(figure: Any, kind: str, dpi: int = 160) -> bytes:
     import matplotlib
 
     buffer = io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "ftmaps"}):
-        figure.savefig(buffer, format=kind, dpi=160)
+        figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
 
 

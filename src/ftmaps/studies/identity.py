@@ -1,0 +1,85 @@
+"""The ids under which shots are stored.
+
+Sinter hashes every digit of a task's error model, and the last bit of a logarithm differs between processors. A study
+that moved to another machine would then start again. So our tasks hash the same facts with their numbers rounded.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import Any, cast
+
+import sinter
+import stim
+
+from ftmaps.circuits.noise_models import HERALD
+from ftmaps.decoding.choice import Decodable
+
+_VERSION = 2
+_ERROR = re.compile(r"(?m)^(error[^(]*)\(([^)]*)\)")
+_EXCLUSIVE = re.compile(r"(?m)^\s*(?:PAULI_CHANNEL|HERALDED|ELSE_CORRELATED_ERROR).*")
+
+
+class StudyTask(sinter.Task):
+    """`decodable` has all errors of the circuit, where a decoder's model may leave some out."""
+
+    def __init__(self, *, decodable: Decodable, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.model, self.stored_id = decodable.model.dem, cast(str | None, None)
+        # Earlier releases misread such heralded channels, so their shots must not be continued.
+        matcher = decodable.erasure_matcher if self.decoder == "erasure-matching" else None
+        self.was_misdecoded = bool(matcher and (matcher.has_inferred_parts or matcher.unseen_flips.nnz))
+
+    def strong_id_value(self) -> dict[str, Any]:
+        own = _rounded_model(self.detector_error_model)
+        return {
+            "version": _VERSION,
+            "circuit": str(self.circuit.without_noise()),
+            # These rates are the author's or come from plain arithmetic, which is the same on every processor.
+            "exclusive_channels": _EXCLUSIVE.findall(str(self.circuit)),
+            "errors": "" if self.model is self.detector_error_model else _rounded_model(self.model),
+            "decoder": self.decoder,
+            "decoder_error_model": own,
+            "postselection_mask": None if self.postselection_mask is None else self.postselection_mask.tolist(),
+            "json_metadata": json.loads(json.dumps(self.json_metadata), parse_float=lambda text: f"{float(text):.12g}"),
+        }
+
+    def strong_id(self) -> str:
+        if self.stored_id is None:
+            self.stored_id = super().strong_id()
+        return self.stored_id
+
+    def earlier_ids(self) -> Iterator[str]:
+        """Those that earlier releases gave this task on this machine. They were Sinter's, with fewer heralds tagged."""
+        if self.was_misdecoded:
+            return
+        text = str(self.circuit)
+        for circuit in [self.circuit, *([stim.Circuit(text.replace(f"[{HERALD}]", ""))] if HERALD in text else [])]:
+            yield sinter.Task(
+                circuit=circuit,
+                decoder=self.decoder,
+                detector_error_model=self.detector_error_model,
+                postselection_mask=self.postselection_mask,
+                json_metadata=self.json_metadata,
+            ).strong_id()
+
+
+def continue_stored(tasks: Iterable[StudyTask], stored: Iterable[sinter.TaskStats]) -> None:
+    """Give each task that has stored shots the id and the labels of those, so that no row need be rewritten."""
+    by_id = {stats.strong_id: stats for stats in stored}
+    for task in tasks if by_id else ():
+        ids = [task.strong_id()] if task.strong_id() in by_id else task.earlier_ids()
+        if stats := next(filter(None, map(by_id.get, ids)), None):
+            task.stored_id, task.json_metadata = stats.strong_id, stats.json_metadata
+
+
+def _rounded_model(dem: stim.DetectorErrorModel) -> str:
+    """Lines are sorted, since errors of equal probability may come in either order."""
+
+    @cache
+    def rounded(rate: str) -> str:
+        # A rate such as 2p(1 - p) can lie just between two roundings. The first step settles which way it goes.
+        return f"{float(f'{float(rate):.12g}'):.7g}"
+
+    return "\n".join(sorted(_ERROR.sub(lambda match: f"{match[1]}({rounded(match[2])})", str(dem)).split("\n")))
