@@ -265,4 +265,4 @@ def test_bounds_hold_whenever_time_runs_out(kind, route, monkeypatch):
 def test_with_nowhere_to_keep_a_cache_kernels_compile_and_say_so():
     # Numba finds no folder for a function that has no file, as for one in a read-only install with no home.
     with pytest.warns(FtmapsWarning, match="NUMBA_CACHE_DIR"):
-        assert compiled._compile(eval("lambda word: word + 1"))(2) == 3
+        assert compiled._compiled(eval("lambda word: word + 1"), (2,))(2) == 3

@@ -180,4 +180,5 @@ def test_the_written_model_and_its_counts_are_the_functions(cli, text):
     Path("b.stim").write_text(text)
     facts, model = cli("dem b.stim --json"), ftmaps.dem(stim.Circuit(text))
     assert stim.DetectorErrorModel(facts.pop("text")) == model
+    assert isinstance(facts.pop("notes"), list)
     assert facts == {"errors": model.num_errors, "detectors": model.num_detectors, "observables": model.num_observables}

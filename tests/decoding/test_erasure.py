@@ -5,7 +5,6 @@ import stim
 from oracles import assert_same_model, dense, generated, rank, stim_dem
 
 import ftmaps
-from ftmaps.decoding.decoders import compile_decoder
 
 
 def erased_code(d, erasure, noise=0.0):
@@ -20,7 +19,7 @@ def test_peeling_fails_only_where_the_erasure_holds_a_logical_error():
     ]
     assert len(heralds) == code.n
     events, truth = circuit.compile_detector_sampler(seed=3).sample(400, separate_observables=True)
-    decoder = compile_decoder("erasure-matching", stim_dem(circuit))
+    decoder = ftmaps.sinter_decoders()["erasure-matching"].compile_decoder_for_dem(dem=stim_dem(circuit))
     guesses = decoder.decode_shots_bit_packed(
         bit_packed_detection_event_data=np.packbits(events, axis=1, bitorder="little")
     )

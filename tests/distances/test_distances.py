@@ -28,7 +28,12 @@ def test_random_models_agree_with_brute_force(seed):
 def test_random_circuits_agree_with_brute_force(seed):
     spacetime = Spacetime(random_experiment(seed))
     complex_, cases = spacetime.complex, spacetime.noise.vectors.T
-    assert_exact(spacetime, complex_, brute_force_distance(complex_.detectors, complex_.observables), faults="nodes")
+    items = [item for item in spacetime.circuit.flattened() for _ in range(item.num_measurements)]
+    pads = {record for record, item in enumerate(items) if item.name == "MPAD" and not any(item.gate_args_copy())}
+    nodes = [complex_.nodes[index] for index in range(complex_.num_errors)]
+    faulty = [index for index, node in enumerate(nodes) if node.kind != "record" or node.number not in pads]
+    expected = brute_force_distance(complex_.detectors[:, faulty], complex_.observables[:, faulty])
+    assert_exact(spacetime, complex_, expected, faults="nodes")
     if "HERALDED" not in str(spacetime.circuit):  # A herald is no alarm; see test_erasure.py.
         assert_exact(
             spacetime, complex_, brute_force_distance(complex_.detectors @ cases, complex_.observables @ cases)

@@ -15,7 +15,7 @@ PAIR = "RX 0 1\nTICK\nCZ[box] 0 1\nTICK\n{}MX 0\nDETECTOR{}"
 
 def test_the_closed_form_is_the_spacetime_complex():
     read = 0
-    for circuit in generated(), *map(random_experiment, range(40)):
+    for circuit in generated(), *map(random_experiment, range(60)):
         cluster = ftmaps.compile_circuit(circuit).to_circuit()
         if quick := cluster_complex(cluster):
             read, whole = read + 1, ftmaps.Spacetime(cluster).complex

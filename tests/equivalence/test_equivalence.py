@@ -96,7 +96,7 @@ def test_a_circuit_without_detectors_is_equivalent_to_its_cluster_file(seed, is_
     circuit = random_circuit(seed)
     cluster = stim.Circuit(str(ftmaps.compile_circuit(circuit, open=is_open).to_circuit()))
     verdict = ftmaps.equiv(circuit, cluster)
-    assert verdict and not verdict.notes
+    assert verdict and len(verdict.notes) == bool(circuit.num_sweep_bits)
 
 
 def test_a_damaged_cluster_file_is_not():

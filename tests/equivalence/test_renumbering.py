@@ -224,3 +224,11 @@ def test_blame_is_a_guess_where_not_every_renumbering_was_tried():
     # Two gates that cancel keep the couplings, but not the order in which qubits meet.
     verdict = equiv(check([0, 1, 2, 0, 0, 3, 4, 5, 6], 7), check([25, 21, 23, 20, 26, 26, 22, 26, 24][::-1], 30))
     assert verdict.same_channel and not verdict and verdict.guessed
+
+
+def test_a_search_through_too_many_symmetries_says_so():
+    from ftmaps.equivalence.graphs import Graph, TooManySymmetries, isomorphisms
+
+    assert len(list(isomorphisms(Graph("aaaaa"), Graph("aaaaa"), float("inf")))) == 120
+    with pytest.raises(TooManySymmetries):
+        list(isomorphisms(Graph("aaaaaa"), Graph("aaaaaa"), float("inf")))

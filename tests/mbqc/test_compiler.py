@@ -25,7 +25,8 @@ def assert_nothing_is_lost(circuit):
     assert ftmaps.verify(compiled.maps)
     assert_same_model(stim_dem(cluster), stim_dem(circuit))
     gates = {item.name for item in cluster if not stim.gate_data(item.name).is_noisy_gate}
-    assert gates <= {"RX", "CZ", "TICK", "QUBIT_COORDS", "DETECTOR", "OBSERVABLE_INCLUDE"}
+    assert "MPAD" not in gates or "MPAD" in str(circuit)
+    assert gates - {"MPAD"} <= {"RX", "CZ", "TICK", "QUBIT_COORDS", "DETECTOR", "OBSERVABLE_INCLUDE"}
     assert ftmaps.equiv(circuit, cluster)
 
 

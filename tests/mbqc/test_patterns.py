@@ -94,7 +94,7 @@ def version_2(earlier=(), vertices=(), record=0):
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"version": 3}, "format version 3"),
+        ({"version": 4}, "format version 4"),
         ({"version": 2}, "in readout: expected the keys"),
         (version_2(earlier=[0]), "not an earlier one"),
         (version_2(vertices=[1]), "has no outcome"),

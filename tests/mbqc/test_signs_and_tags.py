@@ -84,4 +84,6 @@ def tags_in_model(circuit):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_stims_model_of_a_cluster_has_the_tags_of_its_circuit(seed):
     circuit = tagged(seed)
-    assert tags_in_model(ftmaps.compile_circuit(circuit).to_circuit()) == tags_in_model(circuit)
+    ours, theirs = tags_in_model(ftmaps.compile_circuit(circuit).to_circuit()), tags_in_model(circuit)
+    heralds = {("detector", "herald", frozenset([f"D{index}"])) for index in ftmaps.Spacetime(circuit).noise.heralds}
+    assert theirs <= ours <= theirs | heralds

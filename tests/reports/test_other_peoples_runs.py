@@ -139,3 +139,34 @@ def test_wrong_types_are_refused(wrong):
 def test_options_of_a_wrong_type_are_named(name):
     with pytest.raises(FtmapsError, match=name):
         ftmaps.report(runs(), **{name: 1.5})
+
+
+def styles(count, key="cost"):
+    """Each style has its own number of qubits at each size, and few styles differ in that."""
+    return [row for s in range(count) for row in runs(lambda d, p, s=s: {"style": f"s{s}", key: (2 + s % 2) * d * d})]
+
+
+@pytest.mark.parametrize("key", ["q", "cost"])
+def test_a_count_of_qubits_makes_no_curves(key):
+    assert list(curves(styles(8, key)).values()) == [9] * 8
+
+
+def test_many_curves_each_get_a_small_figure(tmp_path):
+    assert len(ftmaps.report(styles(16), tmp_path).thresholds) == 16
+    page = (tmp_path / "report.html").read_text()
+    assert page.count("<figure>") == 16 and len(page) < 2 * 10**6
+
+
+def test_sizes_under_different_keys():
+    stats = runs(lambda d, p: {"c": "a"}) + runs(lambda d, p: {"c": "b", "q": d * d, "r": d}, keys=("patch", "p"))
+    assert curves(stats, size_key="d,patch") == curves(stats) == {"c=a": 9, "c=b": 9}
+    assert "guessed to have it under patch" in str(ftmaps.report(stats))
+    with pytest.raises(FtmapsError, match="several keys"):
+        curves(runs() + runs(lambda d, p: {"height": 2 * d}, keys=("width", "p")))
+
+
+def test_rates_for_a_round_give_no_suppression_above_the_threshold():
+    stats = runs(lambda d, p: {"r": 2 * d}, rates=(0.006, 0.008, 0.009, 0.0105, 0.011))
+    summary = ftmaps.report(stats, unit="round", observables=1)
+    assert [each["p"] for each in summary.thresholds["circuit"].suppression] == [0.006, 0.008, 0.009]
+    assert "only below the threshold for a shot, which is 1.00%" in str(summary)

@@ -255,7 +255,7 @@ def _basis(name: str, target: str) -> str:
 
 def has_noiseless_operations(program: Program) -> bool:
     """Whether flipping every error node would put noise where a model puts none."""
-    return program.has_controlled_paulis or IDEAL in program.tags.values()
+    return program.has_controlled_paulis or bool(program.heralds) or IDEAL in program.tags.values()
 
 
 def device_qubits(circuit: stim.Circuit) -> int:

@@ -5,6 +5,7 @@ from itertools import count
 
 import numpy as np
 import stim
+from scipy.sparse.csgraph import breadth_first_order
 
 from ftmaps.algebra import gf2
 from ftmaps.algebra.elimination import express
@@ -21,12 +22,13 @@ def gauge_rounds(checks: Matrix, stabilizers: Matrix) -> tuple[Matrix, ...]:
 
     Commuting rounds are not enough: the factors of a stabilizer must be measured before anything that anticommutes with
     their product so far. Rounds of one kind of Pauli do that for any CSS code, in whatever order its checks are listed.
+    Taking each check after one that it anticommutes with finds the same two rounds under any one-qubit Cliffords.
     """
     xs, zs = (gf2.weights(part) > 0 for part in split(checks))
     is_y = gf2.weights(gf2.add(*split(checks))) == 0
     kinds = xs + 2 * zs + is_y
     by_kind = tuple(each for kind in dict.fromkeys(kinds.tolist()) for each in _commuting_rounds(checks[kinds == kind]))
-    options = sorted([_commuting_rounds(checks), by_kind], key=len)
+    options = sorted([_commuting_rounds(checks), by_kind, _commuting_rounds(checks[_outwards(checks)])], key=len)
     for rounds in *options, *(each + each[:-1] for each in options):
         if not unmeasured(stabilizers, _period(rounds), periods=1):
             return rounds
@@ -36,6 +38,15 @@ def gauge_rounds(checks: Matrix, stabilizers: Matrix) -> tuple[Matrix, ...]:
         "round measures those directly. To choose the rounds, give them as a schedule."
     )
     return *options[0], stabilizers[missing]
+
+
+def _outwards(checks: Matrix) -> list[int]:
+    """The rows in breadth-first order over the pairs that anticommute."""
+    clashes, order = commutators(checks, checks), dict[int, None]()
+    for start in range(checks.shape[0]):
+        if start not in order:
+            order |= dict.fromkeys(breadth_first_order(clashes, start, return_predecessors=False).tolist())
+    return list(order)
 
 
 def _commuting_rounds(checks: Matrix) -> tuple[Matrix, ...]:

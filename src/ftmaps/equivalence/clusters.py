@@ -20,7 +20,7 @@ _GATES = re.compile(r"^RX ([\d ]+)\nTICK\nCZ\[box\] ([\d ]+)\nTICK$", re.MULTILI
 _MEASUREMENTS = re.compile(r"\nMX ([\d !]+)(?:\nMY ([\d !]+))?(?=\n)")
 _NOT_A_PLACE = re.compile(r"\n(?!QUBIT_COORDS\()")
 _NOT_NOISE = re.compile(r"\n(?!(?:E|[XYZ]_ERROR|ELSE_CORRELATED_ERROR)\()")
-_PARITY = re.compile(r"(?:DETECTOR(?:\([^)]*\))?|OBSERVABLE_INCLUDE\((\d{1,6})\))((?: rec\[-\d+\])*)")
+_PARITY = re.compile(r"(?:DETECTOR(?:\[herald\])?(?:\([^)]*\))?|OBSERVABLE_INCLUDE\((\d{1,6})\))((?: rec\[-\d+\])*)")
 
 
 def cluster_complex(circuit: stim.Circuit) -> ChainComplex | None:

@@ -44,7 +44,7 @@ def as_circuits(
             theirs = header.ports if header and header.ports else default_ports(unroll(parse(other, with_noise=False)))
             inputs = theirs[0] if len(theirs[0]) == len(inputs) else inputs
             outputs = theirs[1] if len(theirs[1]) == len(outputs) else outputs
-        lines = cluster_lines(source, None, Ports(inputs, outputs, sorted({*inputs, *outputs})))
+        lines = cluster_lines(source, None, Ports(inputs, outputs, sorted({*inputs, *outputs})), pads=source.constants)
         sums = readout_sums(source)
         records = sums.only(readout_parts(source, sums)[0]) if sums else Sums([], [])
         headers.append(Header.of(source, records, (inputs, outputs) if inputs or outputs else None))

@@ -186,9 +186,7 @@ def compile_spacetime(spacetime: Spacetime) -> Compilation:
         detector_coordinates=source.detector_coordinates,
         readout=lambda: outcomes.readout(pattern),
     )
-    pattern.constants = tuple(
-        np.flatnonzero(np.isin(faults[kept], wiring.program.constants + wiring.program.heralds)).tolist()
-    )
+    pattern.constants = tuple(np.flatnonzero(np.isin(faults[kept], wiring.program.constants)).tolist())
     maps = Equivalence.from_images(source, pattern.complex, forward[spacetime.origins], backward)
     return Compilation(outcomes, pattern, maps)
 

@@ -12,7 +12,7 @@ from ftmaps.support.errors import FtmapsError, unknown_name
 from ftmaps.support.files import PathLike, naming, read_text, write_whole
 from ftmaps.support.limits import check_limit
 
-FORMAT, VERSION = "ftmaps-pattern", 2
+FORMAT, VERSION = "ftmaps-pattern", 3
 _VERTEX_LISTS = ("y_measured", "inputs", "outputs", "discarded", "probed")
 _PARITY = {"vertices": [int], "flipped": bool}
 # By version. The first lists each parity in full.
@@ -35,7 +35,7 @@ _SHAPES: dict[str, Any] = {
 
 
 def pattern_text(pattern: Pattern) -> str:
-    fields: dict[str, Any] = {"format": FORMAT, "version": VERSION, "num_vertices": pattern.num_vertices}
+    fields: dict[str, Any] = {"format": FORMAT, "version": 2, "num_vertices": pattern.num_vertices}
     fields["edges"] = pattern.edges.tolist()
     fields |= {name: getattr(pattern, name) for name in _VERTEX_LISTS}
     fields["input_stabilizers"] = [str(pauli) for pauli in pattern.input_stabilizers]
@@ -43,6 +43,8 @@ def pattern_text(pattern: Pattern) -> str:
     if pattern.declares_detectors:
         fields |= {name: gf2.to_rows(getattr(pattern.complex, name)) for name in ("detectors", "observables")}
         fields["detector_coordinates"] = pattern.complex.detector_coordinates
+    if pattern.constants:  # Only these need version 3, so other patterns still open in earlier releases.
+        fields |= {"version": 3, "constants": pattern.constants}
     if sums := readout_sums(pattern):
         terms = [{"earlier": each.earlier, "vertices": each.outcomes, "flipped": each.flipped} for each in sums.terms]
         parts = zip(Readout._fields, readout_parts(pattern, sums), strict=True)
@@ -94,9 +96,9 @@ def parse_pattern(text: str) -> Pattern:
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise FtmapsError(f'a pattern file has "format": "{FORMAT}"')
     _check_shape(version := fields.get("version"), int, "version")
-    if version not in _READOUTS:
+    if not 1 <= version <= VERSION:
         raise FtmapsError(f"the pattern has format version {version!r}; this release reads 1 to {VERSION}")
-    shapes = _SHAPES | {"readout": _READOUTS[fields["version"]]}
+    shapes = _SHAPES | {"readout": _READOUTS[min(version, 2)]} | ({"constants": [int]} if version > 2 else {})
     for name, value in fields.items():
         if name not in shapes:
             raise unknown_name("key", name, shapes)
@@ -115,7 +117,12 @@ def parse_pattern(text: str) -> Pattern:
     fields["detector_coordinates"] = [tuple(place) for place in fields.get("detector_coordinates", ())]
     if "readout" in fields:
         fields["readout"] = _readout(fields["readout"], size, fields.get("outputs", ()), fields.get("discarded", ()))
-    return Pattern(**fields)
+    constants = checked_indices(fields.pop("constants", ()), size, "vertex")
+    pattern = Pattern(**fields)
+    if joined := set(constants).intersection([*pattern.edges.ravel().tolist(), *pattern.inputs, *pattern.outputs]):
+        raise FtmapsError(f"vertex {min(joined)} has an edge or is a port, so it cannot be a constant")
+    pattern.constants = tuple(sorted(set(constants)))
+    return pattern
 
 
 def _readout(

@@ -169,12 +169,23 @@ class Pattern:
         )
         return ChainComplex(self.gauges, *webs, nodes=nodes)
 
-    def measurement_lines(self, qubits: Array, inverted: Collection[int] = ()) -> tuple[list[str], Array]:
-        """The final measurements, with vertex v on `qubits[v]`; and the vertices in the order of their records."""
+    def measurement_lines(
+        self, qubits: Array, inverted: Collection[int] = (), pads: Collection[int] = ()
+    ) -> tuple[list[str], Array]:
+        """The final measurements, with vertex v on `qubits[v]`; and the vertices in the order of their records.
+
+        The outcomes of the `pads` are written as `MPAD`, so that a reader knows them to be constants.
+        """
         in_x, in_y = measured_vertices(self)
         targets = qubits.astype(object)
         targets[list(inverted)] = [f"!{qubit}" for qubit in targets[list(inverted)]]
-        return instruction("MX", targets[in_x]) + instruction("MY", targets[in_y]), np.concatenate([in_x, in_y])
+        targets[list(pads)] = [int(vertex in inverted) for vertex in pads]
+        is_pad = np.isin(in_x, list(pads))
+        runs = np.split(np.arange(len(in_x)), np.flatnonzero(np.diff(is_pad)) + 1)
+        lines = [
+            line for run in runs for line in instruction("MPAD" if is_pad[run].any() else "MX", targets[in_x[run]])
+        ]
+        return lines + instruction("MY", targets[in_y]), np.concatenate([in_x, in_y])
 
     def entangling_lines(self, qubits: Array) -> list[str]:
         fresh = np.delete(qubits, list(self.inputs))

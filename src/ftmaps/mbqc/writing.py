@@ -55,7 +55,9 @@ def cluster_lines(
     The `pads` are vertices that stand for constant records.
     """
     qubits = _qubits(pattern, ports)
-    measurements, order = pattern.measurement_lines(qubits, inverted)
+    if pads and noise is not None:
+        pads = np.setdiff1d(pads, (through.carry(noise) if through else noise).vectors.indices).tolist()
+    measurements, order = pattern.measurement_lines(qubits, inverted, pads)
     places, gates = _coordinate_lines(pattern, qubits), pattern.entangling_lines(qubits)
     noisy = [] if noise is None else _noise_lines(pattern, noise, qubits, tags, through)
     if ports:
@@ -64,14 +66,6 @@ def cluster_lines(
     for vertex, observables in probes(pattern):
         reads += [f"OBSERVABLE_INCLUDE({index}) Z{qubits[vertex]}" for index in observables]
     records = gf2.take_columns(pattern.complex.listed_webs, order)
-    flipped = (
-        np.zeros(0, int) if noise is None else (through.carry(noise) if through and pads else noise).vectors.indices
-    )
-    if constants := np.setdiff1d(pads, flipped).tolist() if pads and pattern.complex.num_detectors else []:
-        # A reader would take the outcome of a vertex for one that can fail, so the parities read a pad in its place.
-        measurements.append(f"MPAD {' '.join(str(int(vertex in inverted)) for vertex in constants)}")
-        measured = gf2.unit_rows(np.where(np.isin(order, constants), -1, np.arange(len(order))), len(order))
-        records = gf2.join(gf2.product(records, measured), gf2.take_columns(pattern.complex.listed_webs, constants))
     ending = reads + measurements + parity_lines(pattern.complex, records, tags, () if noise is None else noise.heralds)
     confirmed(stim.Circuit("\n".join(gates + ending)))
     return places + gates + noisy + ending

@@ -171,8 +171,8 @@ class Spacetime:
         wiring, origins = self.wiring, self.origins
         layers = wiring.layers[origins] + np.arange(len(origins)) - self._firsts[origins]
         spans = np.ones_like(layers) if self.layered else self.last_layers[origins] - layers + 1
-        if constants := wiring.program.constants + wiring.program.heralds:
-            spans[np.isin(origins, constants)] = 0  # A herald is 0 unless its channel acts.
+        if wiring.program.constants:
+            spans[np.isin(origins, wiring.program.constants)] = 0
         return Nodes.of(wiring.kinds[origins], wiring.numbers[origins], layers, spans)
 
     @cached_property

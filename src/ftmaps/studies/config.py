@@ -3,12 +3,12 @@
 import os
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_serializer, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from ftmaps.circuits.noise_models import NOISE_MODELS
 from ftmaps.decoding.decoders import check_decoder_name
@@ -60,12 +60,6 @@ class SourceConfig(_Table):
     given: Any = None  # From Python: a source, several by size, or a function of size and rate.
     sizes: list[_Positive] = []
     rounds: Any = None
-
-    @model_serializer(mode="wrap")
-    def _dump(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
-        """Pydantic would take a code apart, as it does any dataclass."""
-        fields = dump(self.model_copy(update={"given": None}) if self.given is not None else self)
-        return fields if self.given is None else fields | {"given": self.given}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -168,6 +162,14 @@ class StudyConfig(_Table):
         if self.is_photonic and not (self.fusion_failure or self.noise_model == "fusion-failure"):
             raise ValueError("loss and shor_encoded need a fusion_failure, which sets the photons in a fusion")
         return self
+
+    def model_dump(self, **options: Any) -> dict[str, Any]:
+        """The arguments that build this config again. A source that was given as an object stays that object."""
+        fields = super().model_dump(**options)
+        for table, source in zip(fields.get("source", ()), self.source, strict=False):
+            if "given" in table and options.get("mode") != "json":
+                table["given"] = source.given  # Pydantic takes a code apart, as it does any dataclass.
+        return fields
 
     @property
     def is_photonic(self) -> bool:

@@ -1,0 +1,148 @@
+"""The columns of the table of referees. Each takes an `Experiment`, and holds one command or decoder to the truth."""
+
+import re
+import warnings
+from contextlib import contextmanager
+from functools import partial
+
+from oracles import assert_same_model, integer_rank, parities, stim_dem, without
+from referees import enumeration
+from scipy.stats import binomtest
+
+import ftmaps
+from ftmaps.decoding.decoders import compile_decoder
+
+_ADMITS = re.compile("is not safe|ignores the heralds|no decoder comes near|is not fully checked")
+
+
+@contextmanager
+def notes():
+    said = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield said
+    said += [str(each.message) for each in caught]
+
+
+def bounds(source, **options):
+    found = ftmaps.distance(source, **options)
+    assert found.lower == found.upper
+    return found.upper
+
+
+def dem(case):
+    for model in ftmaps.dem(case.circuit), ftmaps.dem(case.circuit, reduce=True):
+        assert_same_model(model, stim_dem(case.circuit), 1e-6)
+        assert sorted(map(int, re.findall(r"detector\[herald\].* D(\d+)", str(model)))) == case.heralds
+
+
+def distance(case):
+    found = ftmaps.distance(case.circuit)
+    assert found.lower == found.upper == enumeration.distance(case.circuit, case.heralds)
+    assert (found.erasures is not None) == bool(case.heralds)
+
+
+def cluster_state(case):
+    with notes() as said:
+        compiled = ftmaps.compile_circuit(case.circuit)
+    assert any("sweep bits" in each for each in said) == ("sweep bits" in case.features)
+    assert ftmaps.verify(compiled.maps)
+    assert_same_model(stim_dem(compiled.to_circuit()), stim_dem(case.circuit), 1e-6)
+    assert bounds(compiled) == bounds(compiled.to_circuit()) == enumeration.distance(case.circuit, case.heralds)
+    flipped = stim_dem(ftmaps.add_noise(case.circuit, 0.01))
+    assert_same_model(stim_dem(compiled.to_circuit(noise=0.01)), flipped, 1e-6)
+
+
+def fusion_network(case):
+    network = ftmaps.fuse(case.circuit)
+    assert network.verified
+    assert_same_model(stim_dem(network.circuit), stim_dem(case.circuit), 1e-6)
+    assert bounds(network.circuit) == enumeration.distance(case.circuit, case.heralds)
+
+
+def noise(case):
+    """A model replaces the noise and nothing else, and `dem` gives the model of what `noise` writes."""
+    for model in "flips", "depolarizing", "si1000":
+        try:
+            noisy = ftmaps.add_noise(case.circuit, 0.01, noise_model=model)
+        except ftmaps.FtmapsError as error:
+            assert "has no rule for MPP on 4" in str(error)
+            continue
+        assert noisy.flow_generators() == case.circuit.without_noise().flow_generators()
+        assert_same_model(ftmaps.dem(case.circuit, noise=0.01, noise_model=model), stim_dem(noisy), 1e-6)
+        assert str(noisy).count("MPAD(") == ("noisy MPAD" in case.features)
+
+
+def annotate(case):
+    """With its observables declared, a circuit gets back detectors of the same span, its heralds among them."""
+    annotated = ftmaps.annotate(without(case.circuit, "DETECTOR"), all_declared=True)
+    stim_dem(annotated)
+    ours, theirs = parities(annotated)[0], parities(case.circuit)[0]
+    assert integer_rank(ours + theirs) == integer_rank(ours) == len(ours)
+    assert (ftmaps.distance(annotated).erasures is not None) == bool(case.heralds)
+
+
+def equiv(case):
+    for faults in "nodes", "noise":
+        verdict = ftmaps.equiv(case.circuit, case.circuit.flattened(), faults=faults)
+        assert verdict and any("Sweep bits" in each for each in verdict.notes) == ("sweep bits" in case.features)
+    assert ftmaps.equiv(case.circuit, ftmaps.compile_circuit(case.circuit).to_circuit(), faults="noise")
+    assert ftmaps.equiv(case.circuit, ftmaps.compile_circuit(case.circuit).to_circuit())
+
+
+def repair(case):
+    repaired = ftmaps.repair(case.circuit, time_limit=20)
+    assert repaired.circuit.without_noise().flow_generators() == case.circuit.without_noise().flow_generators()
+    assert (repaired.after.lower or 0) >= (repaired.before.lower or 0)
+
+
+def study_task(case, decoder):
+    """The task that a study samples, and what was said while it was built."""
+    config = {"source": {"function": lambda d, p: case.circuit, "sizes": [3]}, "noise": [0.01], "variants": ["circuit"]}
+    with notes() as said:
+        (task,) = ftmaps.study_tasks(config | {"decoders": [decoder], "postselect": case.postselect})
+    return task, said
+
+
+def decoder_ratio(case, decoder):
+    """A decoder's exact failure probability over that of maximum likelihood, and whether ftmaps warned of it."""
+    task, said = study_task(case, decoder)
+    shots = enumeration.Shots(case.circuit, case.postselect)
+    failure, least = shots.failure(compile_decoder(task.decoder, task.detector_error_model)), shots.least_failure
+    assert failure >= least * (1 - 1e-9)
+    return failure / least if least else 1 if not failure else float("inf"), any(map(_ADMITS.search, said))
+
+
+def decoding(case, decoder):
+    try:
+        ratio, warned = decoder_ratio(case, decoder)
+    except ftmaps.FtmapsError as error:
+        assert "matching" in decoder and "split into edges" in str(error)
+    else:
+        assert ratio <= 2 or warned
+
+
+def crosscheck(case):
+    """The sampled rate is the exact one. A false alarm has the probability 1e-7, and the shots are seeded."""
+    found = ftmaps.crosscheck(
+        case.circuit, shots=20_000, decoders=["auto"], postselect=case.postselect, exact_shots=0, seed=1
+    )
+    ((name, result),) = found.decoders.items()
+    shots, task = enumeration.Shots(case.circuit, case.postselect), study_task(case, name)[0]
+    exact = shots.failure(compile_decoder(name, task.detector_error_model))
+    assert binomtest(result.failures, found.shots - found.discards, exact).pvalue > 5e-8
+    assert binomtest(found.discards, found.shots, max(1 - shots.kept, 0)).pvalue > 5e-8
+
+
+COMMANDS = [dem, distance, cluster_state, fusion_network, noise, annotate, equiv, repair, crosscheck]
+DECODERS = [
+    "auto",
+    "pymatching",
+    "pymatching-correlated",
+    "erasure-matching",
+    "minimum-weight",
+    "bposd",
+    "bplsd",
+    "tesseract",
+]
+COLUMNS = {each.__name__: each for each in COMMANDS} | {name: partial(decoding, decoder=name) for name in DECODERS}
