@@ -18,8 +18,8 @@ from pathlib import Path
 import numpy as np
 import stim
 
-from ftmaps.algebra import elimination, gf2
-from ftmaps.bounds.sectors import sectors
+from ftmaps.complexes import elimination, gf2
+from ftmaps.distances.sectors import sectors
 from ftmaps.support.results import table
 
 FTMAPS = str(Path(sys.executable).with_name("ftmaps"))

@@ -17,8 +17,8 @@ import numpy as np
 import stim
 
 import ftmaps
-from ftmaps.algebra import gf2
-from ftmaps.bounds.sectors import sectors
+from ftmaps.complexes import gf2
+from ftmaps.distances.sectors import sectors
 from ftmaps.support.results import table
 
 NOISE = 0.002

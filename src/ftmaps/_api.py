@@ -1,29 +1,34 @@
 """The public names. Everything else is private, and may change."""
 
-from ftmaps.audits.audit import Audit, audit
-from ftmaps.circuits.flips import complex_to_circuit
+from ftmaps.circuits.noising import add_noise
 from ftmaps.circuits.text import read_circuit, write_circuit
+from ftmaps.circuits.writing import complex_to_circuit
 from ftmaps.codes.catalogue import bivariate_bicycle, catalogue, hypergraph_product, named_code
 from ftmaps.codes.code import Code
 from ftmaps.codes.files import read_code, read_matrix
 from ftmaps.codes.memory import memory_circuit
-from ftmaps.complexes.complex import ChainComplex
+from ftmaps.commands.audit import Audit, audit
+from ftmaps.commands.crosscheck import Crosscheck, crosscheck
+from ftmaps.commands.dem import dem
+from ftmaps.commands.distance import distance
+from ftmaps.commands.equiv import equiv
+from ftmaps.commands.fuse import FusionNetwork, fuse
+from ftmaps.commands.info import info
+from ftmaps.commands.load import load
+from ftmaps.commands.repair import Repair, repair
+from ftmaps.complexes.complex import ChainComplex, Node
 from ftmaps.complexes.maps import ChainMap, Equivalence
-from ftmaps.complexes.nodes import Node
 from ftmaps.complexes.noise import Noise
 from ftmaps.complexes.reduction import apply_rules, inverse_rule_a, inverse_rule_b, reduce_complex, rule_a, rule_b
 from ftmaps.complexes.verification import Verification, is_chain_map, verify
-from ftmaps.crosschecks.crosscheck import Crosscheck, crosscheck
 from ftmaps.decoding.decoders import sinter_decoders
 from ftmaps.decoding.dems import complex_from_dem, complex_to_dem
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder, decode_through
 from ftmaps.decoding.preservation import DecodingComparison, compare_decoding
 from ftmaps.detectors.annotation import annotate, find_detectors
 from ftmaps.detectors.derivation import Derivation
-from ftmaps.distances.distance import Distance, distance
-from ftmaps.drawing.pictures import draw
-from ftmaps.equivalence.verdict import Verdict, equiv
-from ftmaps.fusion.fusing import FusionNetwork, fuse
+from ftmaps.distances.witnesses import Distance
+from ftmaps.equivalence.verdict import Verdict
 from ftmaps.gates.extraction import Extraction, extract
 from ftmaps.mbqc.compiler import Compilation, compile_circuit
 from ftmaps.mbqc.crystals import crystal
@@ -32,15 +37,13 @@ from ftmaps.mbqc.foliation import Foliation, foliate
 from ftmaps.mbqc.graphs import augmented_complex, compressed_graph, pattern_to_networkx
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.realization import pattern_maps, pattern_to_circuit
-from ftmaps.repairs.repair import Repair, repair
-from ftmaps.reports.summary import Summary
-from ftmaps.reports.thresholds import RatePoint, Threshold, fit_threshold
-from ftmaps.sources.loading import load
-from ftmaps.sources.queries import add_noise, dem, info
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.studies.comparison import Comparison, compare
 from ftmaps.studies.config import StudyConfig
+from ftmaps.studies.drawing.pictures import draw
 from ftmaps.studies.reporting import report
+from ftmaps.studies.reports.summary import Summary
+from ftmaps.studies.reports.thresholds import RatePoint, Threshold, fit_threshold
 from ftmaps.studies.study import init, run
 from ftmaps.studies.tasks import export_study, study_tasks
 from ftmaps.support.errors import FtmapsError, FtmapsWarning

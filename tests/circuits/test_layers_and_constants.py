@@ -66,7 +66,7 @@ def test_a_qubit_in_no_check_gets_noise(model):
 
 
 def test_a_written_circuit_with_a_random_detector_is_caught():
-    from ftmaps.circuits.determinism import confirmed
+    from ftmaps.circuits.text import confirmed
 
     with pytest.raises(AssertionError, match="D1 is random"):
         confirmed(stim.Circuit("H 1\nM 0 1\nDETECTOR rec[-2]\nDETECTOR rec[-1]"))

@@ -7,7 +7,7 @@ from oracles import dense, rank
 
 import ftmaps
 from ftmaps import Code, FtmapsError
-from ftmaps.algebra.paulis import product_texts
+from ftmaps.complexes.paulis import product_texts
 
 
 def test_hx_and_hz_are_the_matrices_given():

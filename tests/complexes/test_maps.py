@@ -7,8 +7,8 @@ from scipy.sparse.csgraph import connected_components
 
 import ftmaps
 from ftmaps import ChainComplex, ChainMap, Equivalence, FtmapsError, Noise, verify
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import kernel
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import kernel
 
 
 def random_complex(seed):

@@ -2,7 +2,7 @@ import pytest
 from random_circuits import random_circuit
 
 import ftmaps
-from ftmaps.algebra import gf2
+from ftmaps.complexes import gf2
 
 
 @pytest.mark.parametrize("seed", range(15))

@@ -10,7 +10,7 @@ from experiments_by_construction import floquet_stability, growth, rewritten, st
 from oracles import generated, integer_rank, mechanisms, parities, stim_dem, with_noise, without
 
 import ftmaps
-from ftmaps.algebra.paulis import product_texts
+from ftmaps.complexes.paulis import product_texts
 from ftmaps.support.results import plain
 
 both_ways = pytest.mark.parametrize("gates", [False, True], ids=["products", "gates"])

@@ -11,11 +11,11 @@ import pytest
 import stim
 
 import ftmaps
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import independent_rows
-from ftmaps.bounds.bounds import distance_bounds
-from ftmaps.bounds.listing import lightest_errors
-from ftmaps.bounds.redundancy import missing_checks
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import independent_rows
+from ftmaps.distances.bounds import distance_bounds
+from ftmaps.distances.listing import lightest_errors
+from ftmaps.distances.redundancy import missing_checks
 
 BICYCLES = runpy.run_path(str(Path(__file__).parents[2] / "experiments" / "distances.py"))
 

@@ -7,7 +7,7 @@ from oracles import without
 
 import ftmaps
 from ftmaps import Spacetime
-from ftmaps.sources.models import as_model
+from ftmaps.commands.sources import as_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::ftmaps.FtmapsWarning")
 

@@ -5,7 +5,7 @@ from oracles import generated, without
 from random_circuits import random_circuit, random_experiment
 
 import ftmaps
-from ftmaps.algebra import gf2
+from ftmaps.complexes import gf2
 from ftmaps.equivalence.clusters import cluster_complex
 from ftmaps.mbqc.files import parse_pattern, pattern_text
 from ftmaps.mbqc.header import Header

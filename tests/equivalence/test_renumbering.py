@@ -156,7 +156,8 @@ def test_the_verdict_says_whether_signs_were_compared(tmp_path, capfd):
 
 
 def test_a_search_is_stopped_at_its_deadline():
-    graph = graphs.Graph([None] * 1000)
+    graph = graphs.Graph([None] * 20_000)
+    graph.edges = [[vertex, vertex + 1] for vertex in range(19_999)]
     with pytest.raises(TimeoutError):
         next(graphs.isomorphisms(graph, graph, time.monotonic() + 0.01))
 

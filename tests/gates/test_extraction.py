@@ -13,8 +13,8 @@ from hooked_circuits import (
 from oracles import stim_dem
 
 import ftmaps
-from ftmaps.algebra.paulis import to_paulis
 from ftmaps.circuits.text import circuit_text
+from ftmaps.complexes.paulis import to_paulis
 
 
 def shuffled(code, seed, letters=False):

@@ -7,7 +7,7 @@ import pytest
 from oracles import stim_dem
 
 import ftmaps
-from ftmaps.algebra import gf2
+from ftmaps.complexes import gf2
 
 O, X, Y, Z = [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]  # noqa: E741
 # Triangular prisms: each cube is cut along a diagonal of its base.

@@ -10,7 +10,7 @@ from random_circuits import random_circuit
 
 import ftmaps
 from ftmaps import Code
-from ftmaps.algebra.paulis import product_texts, to_paulis
+from ftmaps.complexes.paulis import product_texts, to_paulis
 
 SIZES = {"honeycomb": 1, "bivariate-bicycle": 72}
 CATALOGUE = [f"{name}:{SIZES.get(name, 3)}" if size else name for name, size in ftmaps.catalogue().items()]

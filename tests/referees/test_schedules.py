@@ -9,8 +9,8 @@ import stim
 from referees.features import ROUNDS
 
 import ftmaps
-from ftmaps.algebra.paulis import to_paulis
 from ftmaps.codes.code import Code
+from ftmaps.complexes.paulis import to_paulis
 
 NAMES = ["bacon-shor:2", "bacon-shor:3", "bacon-shor:4", "ladder:2", "four-qubit-ladder", "honeycomb:1", "random"]
 

@@ -6,11 +6,11 @@ import sys
 
 import pytest
 
-from ftmaps.support import clock
+from ftmaps.support import process as clock
 
 PROVE = """
 import ftmaps
-from ftmaps.bounds import compiled
+from ftmaps.distances import compiled
 compiled._steps_left = 0
 assert ftmaps.distance(ftmaps.named_code("steane"), time_limit=0.5).summary == "exactly 3"
 """

@@ -7,9 +7,9 @@ from itertools import product
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.circuits.gadgets import pauli_nodes
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.noise import INDEPENDENT, Noise
 
 Rates = tuple[float, ...]
@@ -28,6 +28,10 @@ _CASES = {
     "HERALDED_ERASE": _HERALDED,
     "HERALDED_PAULI_CHANNEL_1": _HERALDED,
 }
+
+ONE_QUBIT_NOISE = (*(name for name, cases in _CASES.items() if len(cases[0]) == 1), "I_ERROR")
+TWO_QUBIT_NOISE = (*(name for name, cases in _CASES.items() if cases is _TWO_QUBIT), "II_ERROR")
+CORRELATED = ("E", "ELSE_CORRELATED_ERROR")
 
 
 @lru_cache(maxsize=4096)

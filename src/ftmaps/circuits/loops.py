@@ -26,13 +26,16 @@ def has_long_loop(circuit: stim.Circuit, outside: int = 1) -> bool:
 
 
 class Shortening(NamedTuple):
+    """Keep at least `least` iterations, and leave out a multiple of `modulus`, if that divides them by `gain`."""
+
     least: int
     modulus: int
+    gain: int = 2
 
     def kept(self, times: int) -> int:
         """How many of a loop's iterations are run."""
         kept = self.least + (times - self.least) % self.modulus
-        return kept if 2 * kept <= times else times
+        return kept if self.gain * kept <= times else times
 
     def of(self, parsed: Parsed) -> Parsed:
         """Its program lists the `loops` that were shortened. Its circuit and statements are still the user's."""

@@ -9,11 +9,10 @@ import stim
 
 from ftmaps.circuits.noise_models import HERALD, IDEAL, GateRules, NoiseSpec
 from ftmaps.circuits.program import Program, parse
-from ftmaps.circuits.renumbering import Renumbering
+from ftmaps.circuits.rewriting import Renumbering, Use, acts, disjoint_batches, head_of, is_work, line_of, uses_of
 from ftmaps.circuits.statements import Repeat, Statement, each_statement, split_statements
 from ftmaps.circuits.steps import ANNOTATIONS, box_tag, gate_data
-from ftmaps.circuits.text import circuit_from_text, tag_text
-from ftmaps.circuits.uses import Use, acts, disjoint_batches, is_work, line_of, uses_of
+from ftmaps.circuits.text import circuit_from_lines, tag_text
 from ftmaps.support.errors import FtmapsError, warn
 
 _FLIPS = {"X": "Z_ERROR", "Y": "X_ERROR", "Z": "X_ERROR"}  # What spoils each basis.
@@ -36,7 +35,7 @@ def noisy_circuit(circuit: stim.Circuit, spec: NoiseSpec, also: Iterable[int] = 
         )
     elif spec.rules and circuit.num_ticks == 0 and qubits:
         warn(f"the circuit has no TICK, so {spec.name} takes it as one layer, in which no qubit is idle")
-    return circuit_from_text("\n".join(lines) + "\n")
+    return circuit_from_lines(lines)
 
 
 def _noisy_qubits(statements: Iterable[Statement]) -> set[int]:
@@ -270,3 +269,64 @@ def device_qubits(circuit: stim.Circuit) -> int:
                 is_spare = each.name == "MPP" and len(qubits) == 3 and qubits[2] in ideal_resets
                 used.update(qubits[:2] if is_spare else qubits)
     return len(used)
+
+
+def with_split_layers(circuit: stim.Circuit) -> stim.Circuit:
+    """Operations keep their order, so a layer ends just before the first one that needs a busy qubit."""
+    busy: set[int] = set()
+
+    def split(statement: Statement) -> list[str]:
+        if statement.name == "TICK":
+            busy.clear()
+        parts: list[list[str]] = [[]]
+        for use in uses_of(statement) if acts(statement) and statement.tag != IDEAL else ():
+            if is_work(use):
+                if not busy.isdisjoint(use[1]):
+                    busy.clear()
+                    parts.append([])
+                busy.update(use[1])
+            parts[-1].append(use[0])
+        if len(parts) == 1:
+            return [statement.text.strip()]
+        return [line for part in parts for line in ("TICK", *line_of(head_of(statement), part))][1:]
+
+    def block(items: list[Statement | Repeat]) -> list[str]:
+        return [line for item in items for line in (loop(item) if isinstance(item, Repeat) else split(item))]
+
+    def loop(item: Repeat) -> list[str]:
+        return Renumbering().repeated(item, lambda: block(item.body), lambda: frozenset(busy))
+
+    return circuit_from_lines(block(parse(circuit, folded=True).statements))
+
+
+def add_noise(
+    circuit: stim.Circuit,
+    noise: float | None = None,
+    *,
+    noise_model: str | None = None,
+    bias: float | None = None,
+    erasure: float | None = None,
+    split_layers: bool = False,
+) -> stim.Circuit:
+    """The circuit with a noise model at the rate `noise` in place of its own noise. `REPEAT` blocks stay folded.
+
+    The models on wires are "flips" (the default), "depolarizing" and "erasure". Those on gates are "uniform", "sd6",
+    "si1000" and "em3". A `bias` makes depolarizing noise have p_Z = bias (p_X + p_Y). `erasure` adds heralded erasure
+    at that rate, to the circuit's own noise if there is no `noise`. Operations tagged `[ideal]` get none.
+    `split_layers` first puts in a `TICK` wherever a qubit is used twice in a layer. It needs no rate.
+
+    >>> import ftmaps, stim
+    >>> print(ftmaps.add_noise(stim.Circuit("R 0\\nTICK\\nM 0"), 0.001, noise_model="si1000"))
+    R 0
+    X_ERROR(0.002) 0
+    TICK
+    M(0.005) 0
+    DEPOLARIZE1(0.001) 0
+    """
+    if split_layers:
+        circuit = with_split_layers(circuit)
+    if noise is None and erasure is None:
+        if split_layers and noise_model is None and bias is None:
+            return circuit
+        raise FtmapsError("give a noise rate, an erasure rate or both")
+    return noisy_circuit(circuit, NoiseSpec(noise, noise_model, bias, erasure))

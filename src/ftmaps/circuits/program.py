@@ -16,7 +16,7 @@ from ftmaps.circuits.steps import Call, Decoder, Step
 from ftmaps.circuits.text import circuit_text
 from ftmaps.complexes.complex import Coordinates
 from ftmaps.support.errors import FtmapsError
-from ftmaps.support.memory import collector_paused
+from ftmaps.support.process import collector_paused
 
 UNSETTLED = "unsettled"  # The tag of a detector whose derivation was a guess.
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.limits import check_limit
-from ftmaps.support.memory import collector_paused
+from ftmaps.support.process import collector_paused
 
 Parsed = TypeVar("Parsed")
 

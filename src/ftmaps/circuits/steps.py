@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import stim
 
 from ftmaps.circuits import gadgets
+from ftmaps.circuits.channels import CORRELATED
 from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.statements import Repeat, Statement
 from ftmaps.support.errors import FtmapsError, warn
@@ -102,7 +103,7 @@ class Decoder:
         elif data.is_reset:
             gadget = gadgets.reset(name[1:] or "Z")
             yield Step("calls", line, [(gadget, (qubit,)) for qubit in self._plain(statement)])
-        elif self.with_noise and name in ("E", "ELSE_CORRELATED_ERROR"):
+        elif self.with_noise and name in CORRELATED:
             yield Step("correlated", line, (name != "E", _numbers(statement.arguments)[0], self._paulis(statement)))
         elif self.with_noise and name not in ("I_ERROR", "II_ERROR"):
             yield Step("channel", line, (name, _numbers(statement.arguments), self._plain(statement)))

@@ -4,10 +4,13 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import stim
 
 from ftmaps.circuits.statements import parse_checked
 from ftmaps.support.files import PathLike, naming, read_text, write_whole
+
+_SHOTS = 64  # A random parity passes with probability 2^-64.
 
 
 class _TextCircuit(stim.Circuit):
@@ -24,6 +27,11 @@ def circuit_from_text(text: str) -> stim.Circuit:
     circuit = _TextCircuit(text)
     circuit.source = text
     return circuit
+
+
+def circuit_from_lines(lines: Iterable[str]) -> stim.Circuit:
+    """For lines that are known to be valid."""
+    return circuit_from_text("\n".join(lines) + "\n")
 
 
 def parse_circuit(text: str) -> stim.Circuit:
@@ -89,3 +97,13 @@ def _exact_lines(circuit: stim.Circuit) -> Iterable[str]:
         else:
             arguments = numbers_text(item.gate_args_copy())
             yield re.sub(r"^(\w+(?:\[[^\]]*\])?)\([^)]*\)", rf"\1{arguments}", str(item))
+
+
+def confirmed(circuit: stim.Circuit) -> stim.Circuit:
+    """The same circuit, which must start in |0...0>. The test takes time linear in its size."""
+    events = circuit.without_noise().compile_detector_sampler(seed=0).sample(_SHOTS, append_observables=True)
+    if (random := np.flatnonzero(events.any(axis=0))).size:
+        count = circuit.num_detectors
+        name = f"D{random[0]}" if random[0] < count else f"L{random[0] - count}"
+        raise AssertionError(f"ftmaps wrote a circuit in which {name} is random. Please report this.")
+    return circuit

@@ -7,13 +7,13 @@ from itertools import chain
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.algebra.sweeps import sweep_back
 from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.program import Op, Program
-from ftmaps.complexes.nodes import RECORD, X, Z
-from ftmaps.support.memory import collector_paused
+from ftmaps.complexes import gf2
+from ftmaps.complexes.complex import RECORD, X, Z
+from ftmaps.complexes.elimination import sweep_back
+from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.support.process import collector_paused
 
 
 class Wiring:

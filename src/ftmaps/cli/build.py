@@ -49,7 +49,7 @@ def extract_command(out: str, as_json: bool, **options: Any) -> None:
 )
 def repair_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     """Reorder a circuit's gates so that fewer hooks lower its distance."""
-    from ftmaps.repairs.repair import repair
+    from ftmaps.commands.repair import repair
 
     _emit_built(repair(shared.load_circuit(file), **options), out, as_json)
 
@@ -66,6 +66,6 @@ def repair_command(file: str, out: str, as_json: bool, **options: Any) -> None:
 )
 def fuse_command(out: str, as_json: bool, **options: Any) -> None:
     """Write a cluster state, a circuit or a code as a fusion network."""
-    from ftmaps.fusion.fusing import fuse
+    from ftmaps.commands.fuse import fuse
 
     _emit_built(fuse(load_source(options), **options), out, as_json)

@@ -22,7 +22,7 @@ _SCHEDULE_SECONDS = 10.0
 )
 def info_command(as_json: bool, **options: Any) -> None:
     """Print the sizes of a complex, before and after reduction."""
-    from ftmaps.sources.queries import info
+    from ftmaps.commands.info import info
 
     sizes = info(load_source(options, derive=False), **options)
     emit_result(
@@ -46,8 +46,8 @@ def info_command(as_json: bool, **options: Any) -> None:
 )
 def dem_command(out: str, as_json: bool, **options: Any) -> None:
     """Write the detector error model, computed from the complex."""
-    from ftmaps.sources.models import noise_settings
-    from ftmaps.sources.queries import exported_model
+    from ftmaps.commands.dem import exported_model
+    from ftmaps.commands.sources import noise_settings
 
     source = load_source(options)
     settings = noise_settings(*map(options.pop, ("noise", "noise_model", "bias", "erasure")))
@@ -82,7 +82,7 @@ def annotate_command(file: str, out: str, as_json: bool, check: bool, inputs: tu
 
     options["input_stabilizers"] = shared.pauli_list(inputs)
     if check:
-        from ftmaps.audits.audit import audit
+        from ftmaps.commands.audit import audit
 
         if options["replace"] or options["add_observables"] or options["all_declared"] or out != "-":
             raise FtmapsError(
@@ -120,9 +120,8 @@ def annotate_command(file: str, out: str, as_json: bool, check: bool, inputs: tu
 )
 def noise_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     """Write a circuit with a noise model in place of its own noise."""
-    from ftmaps.circuits.noising import device_qubits
+    from ftmaps.circuits.noising import add_noise, device_qubits
     from ftmaps.circuits.text import circuit_text
-    from ftmaps.sources.queries import add_noise
 
     circuit = add_noise(shared.load_circuit(file), **options)
     facts = {
@@ -155,7 +154,7 @@ def _emit_cluster(result: Any, out: str, as_json: bool, model: str, scheduled: b
     if scheduled or model == "vertex":
         message += "; the noise is the cluster's own, and outside the equivalence"
     if scheduled:
-        from ftmaps.distances.distance import distance
+        from ftmaps.commands.distance import distance
 
         facts["distance"] = distance(circuit, time_limit=_SCHEDULE_SECONDS)
         message += f"; on {facts['qubits']} qubits, the schedule's distance is {facts['distance'].summary}"
@@ -229,7 +228,7 @@ def foliate_command(out: str, as_json: bool, noise_model: str, **options: Any) -
 )
 def draw_command(out: str, **options: Any) -> None:
     """Draw a complex, a cluster state, a circuit or a fusion network."""
-    from ftmaps.drawing.pictures import draw
+    from ftmaps.studies.drawing.pictures import draw
 
     draw(load_source(options), out, **options)
 

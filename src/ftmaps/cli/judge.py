@@ -36,8 +36,8 @@ def equiv_command(
     first: str, second: str, inputs: tuple[str, ...], outputs: tuple[str, ...], as_json: bool, **options: Any
 ) -> bool:
     """Say whether two circuits, or two codes, are equally fault tolerant."""
-    from ftmaps.equivalence.verdict import equiv
-    from ftmaps.sources.loading import load
+    from ftmaps.commands.equiv import equiv
+    from ftmaps.commands.load import load
     from ftmaps.support.results import plain
 
     if len(outputs) > 2:
@@ -71,7 +71,7 @@ def equiv_command(
 )
 def distance_command(as_json: bool, **options: Any) -> None:
     """Bound the distance, with a witness."""
-    from ftmaps.distances.distance import distance
+    from ftmaps.commands.distance import distance
 
     emit_result(distance(load_source(options), **options), as_json)
 
@@ -142,7 +142,7 @@ def crosscheck_command(
     **options: Any,
 ) -> bool:
     """Run several decoders on the same shots."""
-    from ftmaps.crosschecks.crosscheck import crosscheck
+    from ftmaps.commands.crosscheck import crosscheck
 
     with shared.output_kept_clean():
         custom = _custom_decoders(custom_decoders) if custom_decoders else None

@@ -153,8 +153,8 @@ def load_source(options: dict[str, Any], *, derive: bool = True) -> Any:
 
     from ftmaps.codes.code import Code
     from ftmaps.codes.files import read_matrix
+    from ftmaps.commands.load import load
     from ftmaps.detectors.annotation import with_detectors
-    from ftmaps.sources.loading import load
     from ftmaps.spacetime.spacetime import Spacetime
 
     file, hx, hz, layout, gauge, entry = map(options.pop, ("file", "hx", "hz", "layout", "gauge", "entry"))
@@ -180,7 +180,7 @@ def load_source(options: dict[str, Any], *, derive: bool = True) -> Any:
 def load_circuit(file: str) -> Any:
     import stim
 
-    from ftmaps.sources.loading import load
+    from ftmaps.commands.load import load
 
     if not isinstance(found := load(file), stim.Circuit):
         raise FtmapsError(f"{file}: this command takes a Stim circuit, not a {type(found).__name__}")

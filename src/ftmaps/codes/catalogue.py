@@ -1,6 +1,8 @@
 """Well-known codes, by name and size."""
 
-from collections.abc import Callable, Iterable
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -8,13 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ftmaps.algebra import gf2
 from ftmaps.codes.code import Code
-from ftmaps.codes.polynomials import Monomials, as_monomials
+from ftmaps.complexes import gf2
 from ftmaps.support.errors import FtmapsError, unknown_name
 from ftmaps.support.limits import check_limit
 
 Site = tuple[int, int]
+Monomials = Sequence[tuple[int, int]]
+
+_FACTOR = r"([xy])(?:\^?(\d{1,9})|\^(-\d{1,9})|\^[({](-?\d{1,9})[)}])?"
+_TERM = re.compile(rf"(?:1|{_FACTOR})(?:\*?{_FACTOR})*")
 
 
 def hypergraph_product(first: Any, second: Any) -> Code:
@@ -224,3 +229,23 @@ def named_code(name: str) -> Code:
         raise FtmapsError(f"write {key}:SIZE, where SIZE ({family.size}) is at least {family.smallest}")
     check_limit("max_dimension", int(size) ** family.dimension, "the number of qubits, roughly,")
     return family.build(int(size))
+
+
+def as_monomials(polynomial: Monomials | str) -> Monomials:
+    """The exponents (i, j) of each term x^i y^j, from text such as `1 + x^3*y + y^-2`."""
+    if not isinstance(polynomial, str):
+        return polynomial
+    text = unicodedata.normalize("NFKC", polynomial.replace("⁻", "^-")).replace("**", "^").lower()
+    monomials = []
+    for term in text.split("+"):
+        # Spaces inside a number would join two numbers.
+        joined = re.sub(r"(?<!\d)\s+|\s+(?!\d)", "", term)
+        if not _TERM.fullmatch(joined):
+            raise FtmapsError(
+                f"in the polynomial {polynomial[:60]!r}, {term.strip()[:30]!r} is not a term such as 1, x or x^3*y^2"
+            )
+        exponents = {"x": 0, "y": 0}
+        for variable, *power in re.findall(_FACTOR, joined):
+            exponents[variable] += int("".join(power) or 1)
+        monomials.append((exponents["x"], exponents["y"]))
+    return monomials

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal
 
-from ftmaps.algebra.paulis import is_pauli_text
+from ftmaps.complexes.paulis import is_pauli_text
 
 Kind = Literal["bits", "paulis"]
 

@@ -8,10 +8,12 @@ from typing import Any, Literal, cast
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import kernel, rank
-from ftmaps.algebra.gf2 import Matrix
-from ftmaps.algebra.paulis import (
+from ftmaps.codes.schedules import gauge_rounds, lightened, steady_stabilizers
+from ftmaps.complexes import gf2
+from ftmaps.complexes.complex import ChainComplex, Coordinates, Nodes, X, Z
+from ftmaps.complexes.elimination import kernel, rank
+from ftmaps.complexes.gf2 import Matrix
+from ftmaps.complexes.paulis import (
     PauliLike,
     check_commuting,
     commutators,
@@ -21,9 +23,6 @@ from ftmaps.algebra.paulis import (
     swap_parts,
     to_paulis,
 )
-from ftmaps.codes.schedules import gauge_rounds, lightened, steady_stabilizers
-from ftmaps.complexes.complex import ChainComplex, Coordinates
-from ftmaps.complexes.nodes import Nodes, X, Z
 from ftmaps.support.errors import FtmapsError, listing, warn
 
 _GAUGE_ADVICE = ". If these are the gauge operators of a subsystem code, pass --gauge."

@@ -5,14 +5,14 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import rank
-from ftmaps.algebra.gf2 import Matrix
-from ftmaps.algebra.paulis import as_pauli, commutators, from_paulis, split
 from ftmaps.codes import matrix_files
 from ftmaps.codes.code import Code
 from ftmaps.codes.matrix_files import Labelled
 from ftmaps.codes.tables import Block, Entry, read_blocks, read_entries
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import rank
+from ftmaps.complexes.gf2 import Matrix
+from ftmaps.complexes.paulis import as_pauli, commutators, from_paulis, split
 from ftmaps.support.errors import FtmapsError, unknown_name, warn
 from ftmaps.support.files import PathLike, decode, naming, read_bytes
 from ftmaps.support.limits import check_limit

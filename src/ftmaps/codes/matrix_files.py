@@ -14,8 +14,8 @@ from typing import IO, Any
 import numpy as np
 from scipy import sparse
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.support.errors import FtmapsError, unknown_name, warn
 from ftmaps.support.limits import check_limit
 

@@ -1,5 +1,6 @@
 """The memory experiment of a code, as a circuit of Pauli-product measurements."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -8,21 +9,20 @@ from weakref import WeakKeyDictionary, WeakSet
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import kernel
-from ftmaps.algebra.gf2 import Matrix
-from ftmaps.algebra.paulis import factors, product_texts, split, swap_parts, to_paulis
-from ftmaps.circuits.determinism import confirmed
-from ftmaps.circuits.flips import instruction
 from ftmaps.circuits.noise_models import HERALD, IDEAL, NoiseSpec
 from ftmaps.circuits.noising import noisy_circuit
 from ftmaps.circuits.program import parse
-from ftmaps.circuits.text import circuit_from_text, lookbacks, numbers_text, tag_text
+from ftmaps.circuits.rewriting import line_of
+from ftmaps.circuits.text import circuit_from_lines, circuit_from_text, confirmed, lookbacks, numbers_text, tag_text
 from ftmaps.codes.code import Code
-from ftmaps.codes.promises import check_measures_code
+from ftmaps.codes.schedules import steady_stabilizers, unmeasured
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import express, kernel
+from ftmaps.complexes.gf2 import Matrix
+from ftmaps.complexes.paulis import commutators, factors, product_texts, split, swap_parts, to_paulis
 from ftmaps.detectors.annotation import annotate
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.errors import FtmapsError, unknown_name
+from ftmaps.support.errors import FtmapsError, listing, unknown_name, warn
 from ftmaps.support.limits import check_limit
 
 # A sweep over noise rates derives the detectors once for each code and number of rounds.
@@ -57,7 +57,7 @@ class Memory:
         heads = self.noise.wire_channels()
         if self.erases:
             heads.append(f"HERALDED_ERASE({self.noise.erasure_rate!r})")
-        between = [line for head in heads for line in instruction(head, qubits)]
+        between = [line for head in heads for line in line_of(head, qubits)]
         period = []
         for checks in self.code.rounds:
             period += [f"MPP[box]{rate} {' '.join(product_texts(checks))}", "TICK", *between] if checks.shape[0] else []
@@ -74,7 +74,7 @@ class Memory:
     @cached_property
     def spacetime(self) -> Spacetime:
         """The open circuit, which starts in the code space."""
-        circuit = circuit_from_text("\n".join(self._lines) + "\n")
+        circuit = circuit_from_lines(self._lines)
         stabilizers = to_paulis(self.code.stabilizers)
         spacetime = Spacetime(parse(circuit).including(range(self.code.n)), open=True, input_stabilizers=stabilizers)
         known = _WEBS.setdefault(self.code, {})
@@ -90,13 +90,13 @@ class Memory:
     def in_basis(self, basis: str) -> stim.Circuit:
         """The same between plain resets and measurements. Those are as noisy as the rounds."""
         qubits, rate = range(self.code.n), f"({self.noise.flip_rate!r})" if self.noise.flip_rate else ""
-        lines = [*self._position_lines, *instruction(f"R{basis}", qubits), "TICK", *self._lines]
-        lines += instruction(f"M{basis}{rate}", qubits)
+        lines = [*self._position_lines, *line_of(f"R{basis}", qubits), "TICK", *self._lines]
+        lines += line_of(f"M{basis}{rate}", qubits)
         logicals = enumerate(gf2.to_rows(basis_logicals(self.code, basis)))
         lines += [f"OBSERVABLE_INCLUDE({index}) {lookbacks(row, self.code.n)}" for index, row in logicals]
         if self.code.kind == "stabilizer":
             return self._under_gate_model(circuit_from_text("\n".join([*lines, *self._chained_lines(basis), ""])))
-        return self._under_gate_model(annotate(circuit_from_text("\n".join(lines) + "\n"), all_declared=True))
+        return self._under_gate_model(annotate(circuit_from_lines(lines), all_declared=True))
 
     def _chained_lines(self, basis: str) -> list[str]:
         count, heralds = self.code.stabilizers.shape[0], self.code.n if self.erases else 0
@@ -148,7 +148,7 @@ class Memory:
         lines = [*self._position_lines, *texts[0], "TICK", *self._lines, *texts[1]]
         rows = zip(heads, gf2.to_rows(parities), strict=True)
         lines += [f"{head} {lookbacks(row, parities.shape[1])}" for head, row in rows if row]
-        circuit = circuit_from_text("\n".join(lines) + "\n")
+        circuit = circuit_from_lines(lines)
         return self._under_gate_model(circuit)
 
 
@@ -209,3 +209,21 @@ def memory_circuit(
     """
     memory = Memory(code, rounds, NoiseSpec(noise, noise_model, bias, erasure))
     return confirmed(memory.closed_circuit(tagged=True) if basis is None else memory.in_basis(basis))
+
+
+def check_measures_code(period: Iterable[str], code: Code) -> None:
+    """`period` has the lines of one pass of the schedule, without ideal ends.
+
+    It must learn every stabilizer. A dynamical code may take several passes, as the honeycomb code does.
+    """
+    promised, periods = code.stabilizers, 1 if code.kind != "dynamical" else None
+    if code.kind == "dynamical":
+        promised = steady_stabilizers(code.rounds)
+        lasting = code.stabilizers[gf2.weights(commutators(code.stabilizers, gf2.stack(*code.rounds))) == 0]
+        if never := [row for row, terms in enumerate(express(lasting, promised)) if terms is None]:
+            warn(f"the schedule never measures the input stabilizers {listing(product_texts(lasting[never]), 3)}")
+    if missing := unmeasured(promised, circuit_from_text("\n".join([*period, ""])), periods):
+        raise FtmapsError(
+            f"the rounds do not measure the stabilizers {listing(product_texts(promised[missing]), 3)}, "
+            "so the circuit would not protect the code"
+        )

@@ -7,14 +7,14 @@ import numpy as np
 import stim
 from scipy.sparse.csgraph import breadth_first_order
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import express
-from ftmaps.algebra.gf2 import Matrix
-from ftmaps.algebra.paulis import commutators, product_texts, split
 from ftmaps.circuits.program import parse, unroll
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import express
+from ftmaps.complexes.gf2 import Matrix
+from ftmaps.complexes.paulis import commutators, product_texts, split
+from ftmaps.spacetime.light_bases import WebPool
+from ftmaps.spacetime.sweep import sweep_forward
 from ftmaps.support.errors import warn
-from ftmaps.webs.basis import WebPool
-from ftmaps.webs.checks import sweep_forward
 
 
 def gauge_rounds(checks: Matrix, stabilizers: Matrix) -> tuple[Matrix, ...]:

@@ -1,1 +1,1 @@
-"""Chain complexes, their noise, and fault-tolerant maps between them."""
+"""GF(2), Paulis and graphs; chain complexes, their noise, and fault-tolerant maps between them."""

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.complexes.complex import ChainComplex
-from ftmaps.complexes.nodes import KINDS
+from ftmaps.complexes import gf2
+from ftmaps.complexes.complex import KINDS, ChainComplex
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.support.errors import FtmapsError, check_probability, unknown_name
 
 INDEPENDENT = -1

@@ -1,18 +1,51 @@
 """Rules A and B, their inverses, and reduction to a fixed point."""
 
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import merge_columns
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.complexes.complex import ChainComplex, checked_indices
+from ftmaps.complexes import gf2
+from ftmaps.complexes.complex import ERROR, ChainComplex, Nodes, checked_indices
+from ftmaps.complexes.elimination import merge_columns
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.maps import Equivalence
-from ftmaps.complexes.nodes import ERROR, Nodes
-from ftmaps.complexes.rules import RuleReduction
 from ftmaps.support.errors import FtmapsError
+
+
+class RuleStep(NamedTuple):
+    """Rule "A" merges the two `nodes` that a `gauge` has left, and keeps the first. Rule "B" deletes the one."""
+
+    rule: str
+    gauge: int
+    nodes: tuple[int, ...]
+
+
+class RuleReduction(Equivalence):
+    @cached_property
+    def steps(self) -> list[RuleStep]:
+        """In an order in which they apply. Gauges and nodes have their numbers in the source."""
+        rows, users = [set(row) for row in gf2.to_rows(self.source.gauges)], defaultdict(set)
+        for gauge, row in enumerate(rows):
+            for node in row:
+                users[node].add(gauge)
+        waiting, steps = deque(range(len(rows))), []
+        while waiting:
+            if len(row := rows[gauge := waiting.popleft()]) not in (1, 2):
+                continue
+            # The node that fewer gauges use goes, which keeps the work near linear.
+            *kept, gone = sorted(row, key=lambda node: (-len(users[node]), node))
+            steps.append(RuleStep("A" if kept else "B", gauge, (*kept, gone)))
+            touched = users.pop(gone)
+            for other in sorted(touched):
+                rows[other] ^= {*kept, gone}
+                waiting.append(other)
+            for node in kept:
+                users[node] ^= touched
+        return steps
 
 
 def rule_a(complex_: ChainComplex, gauge: int) -> Equivalence:

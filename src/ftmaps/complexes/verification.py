@@ -4,10 +4,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import express, independent_rows, rank
-from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.elimination import express, independent_rows, rank
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.maps import ChainMap, Equivalence
 from ftmaps.support.errors import FtmapsError
 

@@ -11,11 +11,15 @@ from functools import cached_property
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
+from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.gf2 import Array
 from ftmaps.complexes.noise import Noise
-from ftmaps.decoding.decoders import MATCHERS, check_decoder_name, compile_decoder
+from ftmaps.decoding.decoders import (
+    MATCHERS,
+    check_decoder_name,
+    compile_decoder,
+)
 from ftmaps.decoding.dems import Export
 from ftmaps.decoding.erasure import ErasureMatcher
 from ftmaps.decoding.likelihood import Outcomes
@@ -226,3 +230,20 @@ def _check(name: str, models: Sequence[Decodable]) -> None:
         warn(f"{name} ignores the heralds of erasures, and so fails far more often than it must. Try erasure-matching.")
     elif reason := next(filter(None, (each.shortfall(name) for each in models)), None):
         warn(f"{name} is not safe here: {reason}. Its failure rate may be far above the code's.")
+
+
+def suitable_decoders(decodable: Decodable) -> list[str]:
+    names, model = [], decodable.model
+    for name in *MATCHERS, *(["erasure-matching"] if len(model.heralds) else []), "bposd", "bplsd", "tesseract":
+        if not (reason := decodable.obstacle(name)):
+            names.append(name)
+        elif "matching" in name:
+            warn(f"left out: {name}, for {reason}")
+    places = model.dem.get_detector_coordinates().values()
+    if not model.natural and importlib.util.find_spec("chromobius") and all(len(place) > 3 for place in places):
+        try:
+            compile_decoder("chromobius", model.dem)
+            names.append("chromobius")
+        except FtmapsError as error:
+            warn(f"left out: {error}")
+    return names if len(names) > 1 else [*names, "minimum-weight"]

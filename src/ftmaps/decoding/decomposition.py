@@ -8,9 +8,10 @@ from itertools import combinations
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.decoding.mechanisms import Mechanisms
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.complexes.graphs import edge_ends
+from ftmaps.complexes.mechanisms import Mechanisms
 
 _VECTORIZED_WEIGHT = 4
 _HEAVIEST = 16
@@ -64,10 +65,10 @@ def decompose(mechanisms: Mechanisms) -> Decomposition | int:
     return Decomposition(matrix, invented, np.flatnonzero(table.bridges & (chosen[:, 1] >= 0)))
 
 
-def edge_ends(detectors: Matrix, edges: Array) -> tuple[Array, Array]:
+def outer_detectors(detectors: Matrix, edges: Array) -> tuple[Array, Array]:
     """The first and last detector of each edge. They are the same for an edge to the boundary."""
-    starts, ends = detectors.indptr[edges], detectors.indptr[edges + 1]
-    return detectors.indices[starts].astype(np.int64), detectors.indices[ends - 1].astype(np.int64)
+    first, second = edge_ends(detectors[edges])
+    return first, np.where(second == detectors.shape[1], first, second)
 
 
 def _splits(items: tuple[int, ...]) -> Iterator[list[tuple[int, int]]]:
@@ -87,7 +88,7 @@ class _EdgeTable:
         self.weights = gf2.weights(self.detectors)
         edges = np.flatnonzero((self.weights == 1) | (self.weights == 2))
         edges = edges[np.argsort(-self.probabilities[edges], kind="stable")]
-        keys, firsts = np.unique(self._key(*edge_ends(self.detectors, edges)), return_index=True)
+        keys, firsts = np.unique(self._key(*outer_detectors(self.detectors, edges)), return_index=True)
         self.keys, self.edges = np.append(keys, np.iinfo(np.int64).max), np.append(edges[firsts], -1)
         self.flips = np.vstack([gf2.fingerprints(mechanisms.observables), np.zeros(2, np.uint64)])
         self.to_boundary = self._between(*[np.arange(self.detectors.shape[1])] * 2)
@@ -113,7 +114,7 @@ class _EdgeTable:
         return np.asarray(total[:, 0] | total[:, 1] == 0)
 
     def halves(self, edges: Array) -> Array:
-        return np.stack([self.to_boundary[end] for end in edge_ends(self.detectors, edges)], axis=1)
+        return np.stack([self.to_boundary[end] for end in outer_detectors(self.detectors, edges)], axis=1)
 
     def cheapest_splits(self, members: Array, weight: int, costs: Array, right: bool = True) -> tuple[Array, Array]:
         """Edges with each member's detectors, and its observables if `right` or else others; and their cost."""

@@ -8,20 +8,20 @@ from functools import cached_property
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.circuits.statements import check_size, parse_checked, split_statements, unrolled_size
-from ftmaps.circuits.tags import Tags, detector_tags
 from ftmaps.circuits.text import numbers_text, tag_text
+from ftmaps.circuits.writing import Tags, detector_tags
+from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.complexes.mechanisms import Mechanisms, find_mechanisms
 from ftmaps.complexes.noise import Noise, odd_probabilities
-from ftmaps.decoding.decomposition import Decomposition, decompose, edge_ends
-from ftmaps.decoding.layout import Layout
-from ftmaps.decoding.mechanisms import Mechanisms, find_mechanisms
-from ftmaps.spacetime.periods import Zone, case_repeats
+from ftmaps.decoding.decomposition import Decomposition, decompose, outer_detectors
+from ftmaps.decoding.repeat_blocks import Layout
+from ftmaps.spacetime.periodic_errors import Zone, case_repeats
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.limits import check_limit
-from ftmaps.support.memory import collector_paused
+from ftmaps.support.process import collector_paused
 
 ERROR_LINE = re.compile(r"(?m)^error(\[[^\]]*\])?\(([^)]*)\)(.*)")
 
@@ -173,7 +173,7 @@ def _error_texts(mechanisms: Mechanisms, split: Decomposition | None, tags: Tags
 
 def _matching_hazards(mechanisms: Mechanisms, split: Decomposition, layout: Layout) -> list[str]:
     weights, firsts = gf2.weights(mechanisms.detectors), _first_detectors(mechanisms.detectors)
-    first, second = edge_ends(mechanisms.detectors, np.flatnonzero((weights == 1) | (weights == 2)))
+    first, second = outer_detectors(mechanisms.detectors, np.flatnonzero((weights == 1) | (weights == 2)))
     distinct = np.unique(first * mechanisms.detectors.shape[1] + second, return_index=True)[1]
     invented = np.array([detectors[0] for detectors, _ in split.invented], int)
     hazards = {
@@ -224,3 +224,37 @@ def complex_from_dem(dem: stim.DetectorErrorModel) -> tuple[ChainComplex, Noise]
     complex_ = ChainComplex(None, webs[:count], webs[count:], detector_coordinates=coordinates)
     noise = Noise.independent(gf2.identity(len(errors)), [float(rate) for rate, _ in errors])
     return complex_, replace(noise, heralds=tuple(sorted(set(map(int, _HERALD_LINE.findall(flat))))))
+
+
+def export_authored(dem: stim.DetectorErrorModel, complex_: ChainComplex, noise: Noise, for_matching: bool) -> Export:
+    """The complex and the noise are those of the model."""
+    text = str(dem.flattened())
+    if "[" not in text and not (for_matching and "^" in text):
+        return export(complex_, noise, for_matching)
+    errors = ERROR_LINE.findall(text)
+    # The author's pieces are edges like any others, and only what they leave whole is split here.
+    pieces = [targets.split("^") if for_matching else [targets.replace("^", "")] for _, _, targets in errors]
+    others = [line for line in text.splitlines() if not line.startswith("error")]
+    others += [f"detector D{dem.num_detectors - 1}"] if dem.num_detectors > text.count("detector") else []
+    apart = [f"error({rate}){piece}" for (_, rate, _), own in zip(errors, pieces, strict=True) for piece in own]
+    result = export(*complex_from_dem(stim.DetectorErrorModel("\n".join(apart + others))), for_matching)
+    ours = {_flipped(targets): targets.strip() for _, _, targets in ERROR_LINE.findall(result.text)}
+    lines = []
+    for (tag, rate, targets), own in zip(errors, pieces, strict=True):
+        if result.matchable or not for_matching:
+            parts = [
+                piece.strip() if for_matching and piece.count("D") < 3 else ours.get(_flipped(piece), "")
+                for piece in own
+            ]
+            targets = " ^ ".join(filter(None, parts))
+        lines.append(f"error{tag}({rate}) {targets.strip()}".rstrip())
+    mechanisms = find_mechanisms(complex_, noise)
+    written = "\n".join([*lines, *others, ""])
+    return replace(result, text=written, mechanisms=mechanisms, heralds=np.array(noise.heralds, int))
+
+
+def _flipped(targets: str) -> frozenset[str]:
+    flipped: set[str] = set()
+    for word in targets.replace("^", " ").split():
+        flipped ^= {word}
+    return frozenset(flipped)

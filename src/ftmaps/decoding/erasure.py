@@ -8,16 +8,17 @@ import numpy as np
 import sinter
 import stim
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import Span
-from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import Span
+from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.complexes.graphs import adjacency, components
+from ftmaps.complexes.mechanisms import Mechanisms, find_mechanisms
 from ftmaps.complexes.noise import odd_probabilities
-from ftmaps.decoding.decomposition import decompose, edge_ends
+from ftmaps.decoding.decomposition import decompose, outer_detectors
 from ftmaps.decoding.dems import complex_from_dem
 from ftmaps.decoding.heralds import heralds_by_shape
-from ftmaps.decoding.mechanisms import Mechanisms, find_mechanisms
-from ftmaps.decoding.peeling import Peeler
 from ftmaps.support.errors import FtmapsError, import_extra, warn
 
 _RAREST = 1e-13  # An edge that only an erasure can flip weighs as much as this, until it is erased.
@@ -63,7 +64,7 @@ class ErasureMatcher(sinter.CompiledDecoder):
         self.assumed = gf2.product(gf2.mod2(given > 0.5 + 1e-9), pieces)
         given.data = np.log(np.maximum(abs(1 - 2 * given.data), _RAREST))
         self.evidence = given @ pieces
-        self.ends = edge_ends(self.edges[:, : self.num_detectors], np.arange(self.edges.shape[0]))
+        self.ends = outer_detectors(self.edges[:, : self.num_detectors], np.arange(self.edges.shape[0]))
         # Where only erasures flip anything, any correction within them is as good as the lightest.
         is_pure = not self.rates.any() and bool((given.data <= np.log(_NEARLY_EVEN)).all())
         self.peeler = Peeler(*self.ends, self.edges[:, self.num_detectors :]) if is_pure else None
@@ -191,3 +192,38 @@ def _as_edges(parts: Matrix, rates: Array, num_detectors: int) -> tuple[Matrix, 
     used = np.unique(split.pieces.indices)
     edges = gf2.stack(distinct, gf2.from_rows(invented, parts.shape[1]))[used]
     return gf2.product(gf2.unit_rows(classes, len(firsts)), gf2.take_columns(split.pieces, used)), edges
+
+
+class Peeler:
+    """Edge i joins the detectors `first[i]` and `last[i]`, or the boundary if they are one, and flips `flips[i]`."""
+
+    def __init__(self, first: Array, last: Array, flips: Matrix) -> None:
+        used, ends = np.unique(np.append(first, last), return_inverse=True)
+        self.used, self.size, self.num_observables = used, len(used) + 1, flips.shape[1]
+        self.first, self.last = ends[: len(first)] + 1, np.where(first == last, 0, ends[len(first) :] + 1)
+        self.flips = np.packbits(flips.toarray(), axis=1)
+
+    def predictions(self, erased: Matrix, events: Array) -> Array:
+        """The forests of all shots are one graph. Each node learns what the path to its root flips."""
+        shots, edges = np.repeat(np.arange(len(events)), np.diff(erased.indptr)), erased.indices
+        tails, heads, top = (
+            shots * self.size + self.first[edges],
+            shots * self.size + self.last[edges],
+            len(events) * self.size,
+        )
+        parts = components(tails, heads, top)
+        roots = np.unique(parts, return_index=True)[1]  # The boundary, where a part has it.
+        whole = adjacency(np.append(tails, np.full(len(roots), top)), np.append(heads, roots), top + 1)
+        parents = breadth_first_order(whole, top, directed=False)[1]
+        parents[top] = top
+        labels = np.zeros((top + 1, self.flips.shape[1]), np.uint8)
+        for children, others in (tails, heads), (heads, tails):
+            in_tree = parents[children] == others
+            labels[children[in_tree]] = self.flips[edges[in_tree]]
+        climbing = np.flatnonzero(parents != top)
+        while len(climbing):
+            labels[climbing] ^= labels[parents[climbing]]
+            parents[climbing] = parents[parents[climbing]]
+            climbing = climbing[parents[climbing] != top]
+        lit = labels[:top].reshape(len(events), self.size, labels.shape[1])[:, 1:] * events[:, self.used, None]
+        return np.unpackbits(np.bitwise_xor.reduce(lit, axis=1), axis=1, count=self.num_observables)

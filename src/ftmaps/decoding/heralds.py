@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import Span
-from ftmaps.algebra.gf2 import Array
+from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.elimination import Span
+from ftmaps.complexes.gf2 import Array
+from ftmaps.complexes.mechanisms import Mechanisms
 from ftmaps.complexes.noise import Noise
-from ftmaps.decoding.mechanisms import Mechanisms
 from ftmaps.support.errors import listing, warn
 
 _MOST_CASES = 16  # Those of two erased qubits.
@@ -53,9 +53,7 @@ def heralds_by_shape(mechanisms: Mechanisms) -> tuple[Array, Array]:
         rows = gf2.row(users, detector)
         if len(rows) not in (1, 3) and detector not in alone:
             continue
-        span = Span()
-        for row in rows:
-            span.add(set(gf2.row(symptoms, row).tolist()) - {detector})
+        span = Span(set(gf2.row(symptoms, row).tolist()) - {detector} for row in rows)
         is_even = np.ptp(mechanisms.probabilities[rows]) <= 1e-6 * mechanisms.probabilities[rows].max()
         if len(rows) <= 4 and len(span) <= min(2, max(len(rows) - 1, 1)) or len(rows) == 2 ** len(span) and is_even:
             found.append((not (is_even and len(rows) > 3), -len(rows), detector))

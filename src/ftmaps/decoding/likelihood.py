@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import express, independent_rows
-from ftmaps.algebra.gf2 import Array
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import express, independent_rows
+from ftmaps.complexes.gf2 import Array
+from ftmaps.complexes.mechanisms import Mechanisms
 from ftmaps.complexes.noise import INDEPENDENT, Noise, odd_probabilities
-from ftmaps.decoding.mechanisms import Mechanisms
 
 _MOST_RANK = 22  # The table then takes 32 MB.
 _MOST_WORK = 2**27  # Entries of the table times cases: about half a second.

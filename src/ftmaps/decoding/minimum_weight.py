@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import express, independent_rows
-from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.elimination import express, independent_rows
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.verification import verify
-from ftmaps.support.clock import now, seconds_left
 from ftmaps.support.errors import FtmapsError
+from ftmaps.support.process import now, seconds_left
 
 _TABLE_RANK = 16
 _TABLE_WORK = 2**26

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex, checked_indices
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.noise import Noise
 from ftmaps.decoding.dems import Export, export
 from ftmaps.support.errors import FtmapsError, unknown_name

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.maps import ChainMap, Equivalence
 from ftmaps.complexes.noise import Noise, check_noise_fits
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
-from ftmaps.support.clock import now
+from ftmaps.support.process import now
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import stim
 
-from ftmaps.algebra.paulis import PauliLike
-from ftmaps.circuits.determinism import confirmed
 from ftmaps.circuits.loops import Shortening, has_long_loop, shortenings
 from ftmaps.circuits.program import UNSETTLED, Parsed, Program, parse
 from ftmaps.circuits.statements import check_size, unrolled_size
-from ftmaps.circuits.text import circuit_from_text, circuit_text, lookbacks, numbers_text
+from ftmaps.circuits.text import circuit_from_lines, circuit_text, confirmed, lookbacks, numbers_text
+from ftmaps.complexes.paulis import PauliLike
 from ftmaps.detectors.derivation import Derivation, derive
-from ftmaps.detectors.stretching import Parity, Prover, Stretch
 from ftmaps.detectors.writing import placed, stretched_lines
+from ftmaps.spacetime.periodic_detectors import Parity, Prover, Stretch
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.errors import FtmapsError, listing, warn
+from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.limits import check_limit
-from ftmaps.support.memory import collector_paused
+from ftmaps.support.process import collector_paused
+from ftmaps.support.results import parities_text
 
 _LONGEST_LOOKBACK = 2**24 - 1  # Stim's.
 
@@ -185,7 +185,7 @@ def _written(found: _Found, replace: bool, add_observables: bool) -> stim.Circui
     lines = stretched_lines(found.parsed.statements, program, detectors, replace, kept, stretch.windows)
     for index, records in enumerate(logicals, len(program.observables)):
         lines.append(f"OBSERVABLE_INCLUDE({index}) {lookbacks(records, count)}")
-    return circuit_from_text("\n".join(lines) + "\n")
+    return circuit_from_lines(lines)
 
 
 def with_folded_detectors(circuit: stim.Circuit) -> stim.Circuit:
@@ -224,7 +224,7 @@ def with_detectors(spacetime: Spacetime) -> Spacetime:
     lines += [f"DETECTOR{numbers_text(each.coordinates)} {lookbacks(each.records, count)}" for each in detectors]
     lines += [f"OBSERVABLE_INCLUDE({index}) {lookbacks(records, count)}" for index, records in enumerate(logicals)]
     observables = program.observables + [spacetime.wiring.records[records].tolist() for records in logicals]
-    completed = spacetime.declaring(circuit_from_text("\n".join(lines) + "\n"), detectors, observables)
+    completed = spacetime.declaring(circuit_from_lines(lines), detectors, observables)
     completed.unsettled = found.unsettled
     return completed
 
@@ -235,17 +235,6 @@ def _doubtful(found: Derivation) -> set[int]:
         min(range(len(found.detectors)), key=lambda index: len(records.symmetric_difference(found.detectors[index])))
         for records in map(set, found.unsettled if found.detectors else ())
     }
-
-
-def doubt_text(unsettled: list[list[int]]) -> str:
-    return (
-        "This rests on a guess: the circuit does not settle which parities are observables. "
-        f"In doubt are those of the records {parities_text(unsettled)}."
-    )
-
-
-def parities_text(parities: list[list[int]]) -> str:
-    return listing([f"{{{listing(records, 6)}}}" for records in parities], 5)
 
 
 def _warn_of_doubts(found: Derivation | Added, add_observables: bool) -> None:

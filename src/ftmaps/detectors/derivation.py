@@ -6,20 +6,20 @@ from functools import reduce
 from itertools import chain
 from operator import xor
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import Span, are_new
-from ftmaps.algebra.gf2 import Matrix
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import Span, are_new
+from ftmaps.complexes.gf2 import Matrix
 from ftmaps.detectors.extents import Clock, Extents
 from ftmaps.detectors.logicals import Separation, separate
 from ftmaps.detectors.reach import MAYBE
+from ftmaps.spacetime.decodable_bases import best_basis
 from ftmaps.spacetime.ends import as_slots
+from ftmaps.spacetime.light_bases import Guard, Key, WebPool
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.memory import collector_paused
+from ftmaps.spacetime.sweep import sweep_forward
+from ftmaps.spacetime.sweep_orders import Order, is_timeless, orders, temporal_orders
+from ftmaps.support.process import collector_paused
 from ftmaps.support.progress import stage
-from ftmaps.webs.basis import Guard, Key, WebPool
-from ftmaps.webs.checks import sweep_forward
-from ftmaps.webs.locality import best_basis
-from ftmaps.webs.orders import Order, is_timeless, orders, temporal_orders
 
 
 @dataclass(frozen=True)
@@ -141,9 +141,7 @@ def _without_logicals(pool: WebPool, detectors: list[int], logicals: set[int], c
     """Each check, less the logical rows in it."""
     if not logicals:
         return list(checks)
-    span = Span()
-    for row in detectors:
-        span.add(pool.keys[row])
+    span = Span(pool.keys[row] for row in detectors)
     for row in sorted(logicals):
         span.add(pool.keys[row], [row])
     terms = span.reader(logicals)

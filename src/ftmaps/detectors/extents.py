@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.circuits.wiring import Wiring
-from ftmaps.complexes.nodes import RECORD, X
-from ftmaps.webs.stages import STAGES, lifetimes, node_times, staged
+from ftmaps.complexes import gf2
+from ftmaps.complexes.complex import RECORD, X
+from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.spacetime.stages import STAGES, lifetimes, node_times, staged
 
 _NEARLY_ALL = 0.8  # Leaves room for a perfect round at each end.
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import Span
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import Span
 from ftmaps.detectors.extents import Extents
 from ftmaps.detectors.reach import MAYBE, Judged, Reach, ranked_basis
-from ftmaps.webs.basis import Key
+from ftmaps.spacetime.light_bases import Key
 
 
 @dataclass
@@ -37,9 +37,7 @@ def separate(
         return Separation()
     basis = ranked_basis(extents, keys)
     # From here on a parity is known by its rank, so that the greatest term of a sum is its most extended.
-    span = Span()
-    for key in given:
-        span.add(key)
+    span = Span(given)
     free = [rank for rank, each in enumerate(basis) if span.add(keys[each.row], [rank]) is None]
     result = Separation(found_wide=any(each.reach and not (each.long or extents.anchored[each.row]) for each in basis))
     pivots: dict[int, set[int]] = {}

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import are_new
-from ftmaps.algebra.gf2 import Array
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import are_new
+from ftmaps.complexes.gf2 import Array
 from ftmaps.detectors.extents import Extents
-from ftmaps.webs.basis import Key
-from ftmaps.webs.stages import STAGES, logical_readouts
+from ftmaps.spacetime.light_bases import Key
+from ftmaps.spacetime.stages import STAGES, logical_readouts
 
 CLEARLY = 2.0  # The merge of two patches of distance 3 is twice as wide as the checks around it.
 MAYBE = 1.45  # A hexagon is 1.4 times as wide as a square, and the smallest 3-torus's plane 1.5 times a cube.

@@ -1,1 +1,1 @@
-"""Bounds on the distance, with witnesses."""
+"""Proved bounds on the distance, with witnesses."""

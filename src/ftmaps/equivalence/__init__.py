@@ -1,1 +1,1 @@
-"""The verdict on two sources."""
+"""Pair the faults of two models, and give the verdict."""

@@ -9,11 +9,10 @@ import re
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.circuits.text import circuit_text
-from ftmaps.complexes.complex import ChainComplex
-from ftmaps.complexes.nodes import RECORD, Nodes, X, Z
+from ftmaps.complexes import gf2
+from ftmaps.complexes.complex import RECORD, ChainComplex, Nodes, X, Z
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.support.limits import check_limit
 
 _GATES = re.compile(r"^RX ([\d ]+)\nTICK\nCZ\[box\] ([\d ]+)\nTICK$", re.MULTILINE)

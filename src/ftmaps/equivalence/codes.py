@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import express, rank
-from ftmaps.algebra.gf2 import Array, Matrix
 from ftmaps.codes.code import Code
+from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.elimination import rank, same_span
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.equivalence.faults import Mismatch, Pairing, both_faults
 from ftmaps.equivalence.graphs import TOO_MANY, Graph, TooManySymmetries, halfway, in_turn, isomorphisms
 from ftmaps.equivalence.layouts import qubits_text
 from ftmaps.equivalence.lightest import lightest_vectors
 from ftmaps.equivalence.pairing import OUT_OF_TIME
-from ftmaps.sources.model import Model
+from ftmaps.spacetime.model import Model
 from ftmaps.support.errors import listing
 
 ANY_RENUMBERING = "the qubits are renumbered in any way, with or without Hadamards"
@@ -36,7 +36,10 @@ def pair_codes(first: Code, second: Code, deadline: float) -> Pairing | Mismatch
     reason, proofs = "no renumbering was found that takes the checks of one to those of the other", list[bool]()
     try:
         for columns in in_turn(_searches(*groups, deadline, proofs)):
-            if all(_same_span(own, gf2.take_columns(other, columns)) for own, other in zip(*groups, strict=True)):
+            if all(
+                same_span(gf2.to_rows(own), gf2.to_rows(gf2.take_columns(other, columns)))
+                for own, other in zip(*groups, strict=True)
+            ):
                 return _pairing(models, columns)
     except TimeoutError:
         reason, proofs = OUT_OF_TIME, [False]
@@ -52,10 +55,6 @@ def pair_codes(first: Code, second: Code, deadline: float) -> Pairing | Mismatch
 
 def _groups(code: Code) -> list[Matrix]:
     return [code.stabilizers, *code.rounds] if code.kind == "dynamical" else [code.gauges]
-
-
-def _same_span(first: Matrix, second: Matrix) -> bool:
-    return None not in express(first, second) and None not in express(second, first)
 
 
 def _searches(

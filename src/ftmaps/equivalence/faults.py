@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex
-from ftmaps.complexes.signatures import UNMATCHED, match_signatures
-from ftmaps.distances.distance import Distance
-from ftmaps.sources.model import Fault, Model
+from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.complexes.maps import UNMATCHED, match_signatures
+from ftmaps.distances.witnesses import Distance
+from ftmaps.spacetime.model import Fault, Model
 from ftmaps.support.errors import FtmapsError
 
 SIDES = ("first", "second")

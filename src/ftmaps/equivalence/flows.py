@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import Span, kernel, rank
-from ftmaps.algebra.gf2 import Matrix
-from ftmaps.algebra.paulis import from_paulis, product_texts, swap_parts
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import Span, kernel, rank
+from ftmaps.complexes.gf2 import Matrix
+from ftmaps.complexes.paulis import from_paulis, product_texts, swap_parts
 from ftmaps.mbqc.sums import Sums
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError
@@ -127,7 +127,5 @@ def on_inputs(stabilizers: Sequence[stim.PauliString], inputs: list[int]) -> Mat
 
 
 def _up_to_stabilizers(paulis: Matrix, inputs: list[int], stabilizers: Sequence[stim.PauliString]) -> Matrix:
-    group = Span()
-    for row in gf2.to_rows(on_inputs(stabilizers, inputs)):
-        group.add(row)
+    group = Span(gf2.to_rows(on_inputs(stabilizers, inputs)))
     return gf2.from_rows([group.reduce_fully(row)[0] for row in gf2.to_rows(paulis)], paulis.shape[1])

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
-from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.program import Program
+from ftmaps.complexes.gf2 import Array
 from ftmaps.equivalence.graphs import Graph, isomorphisms
 from ftmaps.support.errors import listing
 

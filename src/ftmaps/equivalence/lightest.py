@@ -5,10 +5,10 @@ from itertools import groupby
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import independent_rows
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.support.clock import now
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import BitSpan, independent_rows
+from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.support.process import now
 
 _MOST_ENUMERATED_RANK = 16
 _MOST_BITS = 2**28  # One pass over a larger matrix takes seconds.
@@ -70,20 +70,13 @@ def _closed(kept: list[int], rank: int, deadline: float) -> list[int]:
 
 
 def _irreducible(vectors: Iterable[int], rank: int) -> list[int]:
-    pivots: dict[int, int] = {}
-
-    def reduced(vector: int) -> int:
-        while pivot := pivots.get(vector.bit_length()):
-            vector ^= pivot
-        return vector
-
-    kept: list[int] = []
+    span, kept = BitSpan(), list[int]()
     for _, alike in groupby(sorted(vectors, key=int.bit_count), int.bit_count):
-        if len(pivots) == rank:
+        if len(span.by_lead) == rank:
             break
-        kept += (new := sorted(filter(reduced, alike)))
-        for rest in filter(None, map(reduced, new)):
-            pivots[rest.bit_length()] = rest
+        kept += (new := sorted(filter(span.reduce, alike)))
+        for vector in new:
+            span.add(vector)
     return kept
 
 

@@ -4,15 +4,14 @@ import math
 
 import stim
 
-from ftmaps.algebra.elimination import express
-from ftmaps.algebra.paulis import from_paulis, product_texts, sparse_text
 from ftmaps.circuits.program import parse, unroll
-from ftmaps.circuits.text import circuit_from_text
+from ftmaps.circuits.text import circuit_from_lines
+from ftmaps.complexes.elimination import express
+from ftmaps.complexes.paulis import from_paulis, product_texts, sparse_text
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern, readout_parts, readout_sums
 from ftmaps.mbqc.sums import Sums
 from ftmaps.mbqc.writing import Ports, cluster_lines
-from ftmaps.sources.models import Source
 from ftmaps.spacetime.ends import default_ports
 
 
@@ -26,7 +25,7 @@ def group_difference(first: list[stim.PauliString], second: list[stim.PauliStrin
 
 
 def as_circuits(
-    first: Source, second: Source
+    first: stim.Circuit | Pattern, second: stim.Circuit | Pattern
 ) -> tuple[list[stim.Circuit], list[Header | None], list[list[stim.PauliString]], bool]:
     """A pattern's ports take the other side's qubits, in order.
 
@@ -48,7 +47,7 @@ def as_circuits(
         sums = readout_sums(source)
         records = sums.only(readout_parts(source, sums)[0]) if sums else Sums([], [])
         headers.append(Header.of(source, records, (inputs, outputs) if inputs or outputs else None))
-        circuits.append(circuit_from_text("\n".join(lines) + "\n"))
+        circuits.append(circuit_from_lines(lines))
         framed |= sums is None
         paulis = source.input_stabilizers
         texts = product_texts(from_paulis(paulis, len(inputs)), inputs)

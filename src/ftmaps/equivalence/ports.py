@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import stim
 
-from ftmaps.algebra.gf2 import Matrix
 from ftmaps.circuits.program import Program, parse, unroll
 from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.gf2 import Matrix
 from ftmaps.equivalence.faults import SIDES, Mismatch, Pairing, both_faults
 from ftmaps.equivalence.flows import Side, carry_webs, pair_webs
 from ftmaps.equivalence.graphs import TOO_MANY, TooManySymmetries, halfway
@@ -19,10 +19,8 @@ from ftmaps.equivalence.signs import opposite_signs
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.sums import Sums
-from ftmaps.sources.kinds import CircuitModel
-from ftmaps.sources.model import Model
-from ftmaps.sources.models import Source
 from ftmaps.spacetime.ends import default_ports
+from ftmaps.spacetime.model import CircuitModel, Model
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, listing
 from ftmaps.support.progress import stage
@@ -31,26 +29,21 @@ Outputs = tuple[Sequence[int], Sequence[int]]
 
 
 def pair_by_flows(
-    first: Source,
-    second: Source,
+    first: stim.Circuit | Pattern,
+    second: stim.Circuit | Pattern,
     stabilizers: list[stim.PauliString],
     outputs: Outputs | None,
     ignore_signs: bool,
     by_noise: bool,
     deadline: Callable[[], float],
 ) -> Pairing | Mismatch:
-    if not all(isinstance(source, stim.Circuit | Pattern) for source in (first, second)):
-        raise FtmapsError(
-            "without declared detectors on both sides, each must be a stim.Circuit or a Pattern. "
-            "The ends of open circuits are set by input_stabilizers and outputs."
-        )
     circuits, headers, carried, framed = as_circuits(first, second)
     start = ""
     if not stabilizers and any(carried):
         if len(carried) == 2 and (difference := group_difference(*carried)):
             return Mismatch("inputs are paired in order", difference)
         stabilizers, start = carried[0], "the input has the pattern's input stabilizers; "
-    pairer = _Pairer(circuits, headers, stabilizers, outputs, start, framed, ignore_signs, by_noise)
+    pairer = _FlowPairer(circuits, headers, stabilizers, outputs, start, framed, ignore_signs, by_noise)
     result = pairer.by_number()
     if isinstance(result, Pairing) and not result.unmatched:
         return result
@@ -81,7 +74,7 @@ def _doubted(pairing: Pairing, deadline: float) -> Pairing | Mismatch:
     return pairing
 
 
-class _Pairer:
+class _FlowPairer:
     def __init__(
         self,
         circuits: list[stim.Circuit],

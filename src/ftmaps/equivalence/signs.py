@@ -13,13 +13,13 @@ import numpy as np
 import stim
 from scipy import sparse
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import express
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.algebra.paulis import split, to_paulis
 from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.wiring import Wiring
-from ftmaps.complexes.nodes import X, Z
+from ftmaps.complexes import gf2
+from ftmaps.complexes.complex import X, Z
+from ftmaps.complexes.elimination import express
+from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.complexes.paulis import split, to_paulis
 from ftmaps.equivalence.flows import Side, on_inputs
 
 

@@ -1,35 +1,24 @@
 """Whether two circuits are equally fault tolerant, and if not, which faults are to blame."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-import stim
-
-from ftmaps.algebra.elimination import express
-from ftmaps.algebra.gf2 import Array
-from ftmaps.algebra.paulis import PauliLike, as_pauli
-from ftmaps.codes.code import Code
 from ftmaps.complexes.complex import ChainComplex
+from ftmaps.complexes.elimination import express
+from ftmaps.complexes.gf2 import Array
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.verification import verify
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
-from ftmaps.detectors.annotation import doubt_text
-from ftmaps.distances.distance import Distance, model_distance
-from ftmaps.equivalence.codes import ANY_RENUMBERING, pair_codes
+from ftmaps.distances.witnesses import Distance, model_distance
+from ftmaps.equivalence.codes import ANY_RENUMBERING
 from ftmaps.equivalence.faults import SIDES, Faults, Mismatch, Pairing
-from ftmaps.equivalence.pairing import is_annotated, pair_by_detectors
-from ftmaps.equivalence.ports import pair_by_flows
-from ftmaps.mbqc.compiler import Compilation
-from ftmaps.mbqc.foliation import Foliation
-from ftmaps.sources.model import Fault, Model
-from ftmaps.sources.models import Source
-from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.clock import now
-from ftmaps.support.errors import FtmapsError, unknown_name
+from ftmaps.spacetime.model import Fault, Model
+from ftmaps.support.errors import FtmapsError
+from ftmaps.support.process import now
+from ftmaps.support.results import doubt_text
 
 _EXPLAINED = 20
-_SEARCH_SHARE = 0.75  # Of the time limit. The rest is kept for distances and explanations.
 _GUESS = (
     "The pairing is a guess: it matches most faults, but nothing else confirms it. "
     "If it is wrong, so are the verdict and the faults named."
@@ -124,73 +113,6 @@ class Verdict:
         return "\n".join([*lines, f"Faults are {counted}. {scope}", *self.notes, *doubt])
 
 
-def equiv(
-    first: Source,
-    second: Source,
-    *,
-    faults: Literal["nodes", "noise"] = "nodes",
-    input_stabilizers: Iterable[PauliLike] = (),
-    outputs: tuple[Sequence[int], Sequence[int]] | None = None,
-    ignore_signs: bool = False,
-    time_limit: float = 20.0,
-) -> Verdict:
-    """Two sides are equivalent when every single fault of one acts as a single fault of the other.
-
-    If both declare detectors or observables, those are paired; a circuit with observables alone has its detectors
-    derived. Otherwise, or if `input_stabilizers` or each side's `outputs` are given, the two are open circuits, paired
-    by their ports and records. Two codes are paired by their qubits. Where pairing by number fails, another is searched
-    for. `time_limit` bounds that search and the explanations; "equivalent" is always proved.
-
-    `faults` are the error `nodes`, or the cases of each side's `noise`. `ignore_signs` allows Pauli gates.
-
-    >>> import ftmaps, stim
-    >>> ftmaps.equiv(stim.Circuit("SWAP 0 1"), stim.Circuit("CX 0 1 1 0 0 1")).equivalent
-    False
-    """
-    if faults not in ("nodes", "noise"):
-        raise unknown_name("fault model", faults, ("nodes", "noise"))
-    if not time_limit >= 0:
-        raise FtmapsError(f"the time limit cannot be {time_limit}")
-    stabilizers = [as_pauli(pauli) for pauli in input_stabilizers]
-    first, second = (
-        each.to_circuit() if isinstance(each, Foliation | Compilation) else each for each in (first, second)
-    )
-    clock, by_noise, as_open = _Clock(time_limit), faults == "noise", bool(stabilizers) or outputs is not None
-    if isinstance(first, Code) and isinstance(second, Code):
-        if by_noise or as_open:
-            raise FtmapsError("two codes have no noise, input stabilizers or outputs to compare")
-        result = pair_codes(first, second, clock.search_deadline())
-    elif isinstance(first, Code) or isinstance(second, Code):
-        raise FtmapsError("a code can be compared only with another code, until it is a circuit. Foliate it first.")
-    elif is_annotated(first) and is_annotated(second) and not as_open:
-        result = pair_by_detectors(first, second, by_noise, clock.search_deadline)
-    else:
-        result = pair_by_flows(first, second, stabilizers, outputs, ignore_signs, by_noise, clock.search_deadline)
-    sweeps = (each.circuit if isinstance(each, Spacetime) else each for each in (first, second))
-    if any(isinstance(each, stim.Circuit) and each.num_sweep_bits for each in sweeps):
-        result.matching += ", and every sweep bit is 0"
-        result.notes.append("Sweep bits were taken as 0. The two may differ where one is 1.")
-    if isinstance(result, Mismatch):
-        return _unpaired(result, faults, clock.remaining())
-    return _paired(result, faults, clock.remaining())
-
-
-class _Clock:
-    """It starts with the search: reading the two sides and pairing them by number have no limit."""
-
-    def __init__(self, limit: float) -> None:
-        self.limit = limit
-        self.start: float | None = None
-
-    def search_deadline(self) -> float:
-        self.start = now() if self.start is None else self.start
-        return self.start + _SEARCH_SHARE * self.limit
-
-    def remaining(self) -> float:
-        spent = 0.0 if self.start is None else now() - self.start
-        return self.limit - min(spent, _SEARCH_SHARE * self.limit)
-
-
 def _verdict(result: Pairing | Mismatch, same_channel: bool | None, faults: str, models: Iterable[Model]) -> Verdict:
     unsettled = dict.fromkeys(tuple(records) for model in models for records in model.unsettled)
     return Verdict(
@@ -205,7 +127,7 @@ def _verdict(result: Pairing | Mismatch, same_channel: bool | None, faults: str,
     )
 
 
-def _unpaired(result: Mismatch, faults: Literal["nodes", "noise"], seconds: float) -> Verdict:
+def verdict_on_mismatch(result: Mismatch, faults: Literal["nodes", "noise"], seconds: float) -> Verdict:
     verdict = replace(_verdict(result, result.same_channel, faults, result.models), difference=result.difference)
     if not result.models:
         return verdict
@@ -215,7 +137,7 @@ def _unpaired(result: Mismatch, faults: Literal["nodes", "noise"], seconds: floa
     return replace(verdict, distances=(own, other) if own.upper or other.upper else None)
 
 
-def _paired(pairing: Pairing, faults: str, seconds: float) -> Verdict:
+def verdict_on_pairing(pairing: Pairing, faults: str, seconds: float) -> Verdict:
     sides, lone = pairing.sides, pairing.lone
     verdict = _verdict(pairing, True, faults, [side.model for side in sides])
     if not pairing.unmatched:

@@ -1,1 +1,1 @@
-"""Orders of gates that keep the distance, and memory experiments in gates."""
+"""The search for an order of gates that keeps the distance: for a code's checks, and to repair a circuit."""

@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.algebra.paulis import factors
-from ftmaps.bounds.redundancy import missing_checks
 from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.codes.code import Code
 from ftmaps.codes.memory import Memory
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.complexes.paulis import factors
+from ftmaps.distances.redundancy import missing_checks
 from ftmaps.gates.faults import node_symptoms
 from ftmaps.gates.hooks import NO_FLAG, Runs
-from ftmaps.gates.layering import Layering, Pair, greedy_layers
-from ftmaps.gates.symmetry import symmetric_classes
+from ftmaps.gates.layering import Layering, Pair, greedy_layers, symmetric_classes
 
 _PERIODS = 3  # Of a dynamical code's schedule, in the small model.
 _COMPLETED_SIZES = range(30, 1000)  # Smaller codes need no symmetry, and larger take too long to complete.

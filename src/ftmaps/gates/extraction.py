@@ -8,23 +8,23 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Matrix
-from ftmaps.bounds.result import Bounds
 from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.circuits.noising import noisy_circuit
 from ftmaps.codes.code import Code
 from ftmaps.codes.memory import Memory, basis_logicals
-from ftmaps.complexes.nodes import X, Z
+from ftmaps.complexes import gf2
+from ftmaps.complexes.complex import X, Z
+from ftmaps.complexes.gf2 import Matrix
+from ftmaps.distances.bounds import Bounds
 from ftmaps.gates.checks import CheckGates
 from ftmaps.gates.faults import gate_distance, node_symptoms, symptom_distance
-from ftmaps.gates.runs import circuit_runs
+from ftmaps.gates.hooks import circuit_runs
 from ftmaps.gates.search import Plan, Search
 from ftmaps.gates.writing import written
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.clock import now
 from ftmaps.support.errors import FtmapsError, warn, with_notes
 from ftmaps.support.limits import check_limit
+from ftmaps.support.process import now
 
 _SEARCH_SHARE = 0.6  # Of the time limit. The rest is for the proofs.
 _STUDY_SECONDS = 120.0

@@ -4,12 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.bounds.bounds import distance_bounds
-from ftmaps.bounds.result import Bounds
 from ftmaps.circuits.noise_models import IDEAL
 from ftmaps.circuits.program import Op, Program
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.distances.bounds import Bounds, distance_bounds
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import warn
 from ftmaps.support.progress import stage

@@ -3,6 +3,7 @@
 import signal
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 
@@ -10,10 +11,18 @@ import numpy as np
 from pysat.card import CardEnc, EncType
 from pysat.solvers import Solver
 
-from ftmaps.algebra.gf2 import Array
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array
+from ftmaps.complexes.graphs import components
+from ftmaps.complexes.isomorphism import ColouredGraph
 
 Pair = tuple[int, int]  # The first gate runs before the second.
 _TRUE = 1
+_MOST_GATES = 50_000  # To find the symmetries of more would take longer than it saves.
+_SYMMETRY_STEPS = 2**28  # A few seconds. It is no time, so that every machine finds the same.
+_MOST_PARTS = 8  # Each that is like another would add generators as long as the whole.
+_GROUPS, _ELEMENTS, _KEPT = 6, 40, 2
+_LEAST_GAIN = 3  # A mirror or a half turn saves too little to try.
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,3 +157,36 @@ def _restore_ctrl_c() -> None:
     signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT) or signal.default_int_handler)
     if hasattr(signal, "pthread_sigmask"):
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+
+
+def symmetric_classes(groups: list[list[int]], colours: list[int]) -> list[Array]:
+    """The orbits of a few large groups, the largest first, which keep each gate's colour.
+
+    The gates of one of the `groups` share a qubit, so no orbit has two of them.
+    """
+    count, rng = len(colours), np.random.default_rng(0)
+    if not 0 < count <= _MOST_GATES:
+        return []
+    entries = gf2.from_rows(groups, count).tocoo()
+    if components(entries.row + count, entries.col, count + len(groups)).max() >= _MOST_PARTS:
+        return []
+    generators = []
+    with suppress(TimeoutError):
+        for symmetry in ColouredGraph.of_matrix(
+            entries.tocsr(), np.array(colours), np.inf, _SYMMETRY_STEPS
+        ).symmetries():
+            generators.append(symmetry[:count])
+    found: dict[bytes, Array] = {}
+    for _ in range(_GROUPS if generators else 0):
+        classes, element = np.arange(count), np.arange(count)
+        for _ in range(_ELEMENTS):
+            for index in rng.integers(len(generators), size=rng.integers(3, 9)):
+                element = generators[index][element]
+            # A square is likelier to be a translation.
+            permutation = element[element] if rng.random() < 0.5 else element
+            joined = components(classes, classes[permutation], classes.max() + 1)[classes]
+            if len(np.unique(entries.row.astype(np.int64) * count + joined[entries.col])) == entries.nnz:
+                classes = joined
+        if (classes.max() + 1) * _LEAST_GAIN <= count:
+            found[classes.tobytes()] = classes
+    return sorted(found.values(), key=lambda classes: classes.max())[:_KEPT]

@@ -11,15 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
-from ftmaps.bounds.bounds import distance_bounds
-from ftmaps.bounds.listing import lightest_errors
-from ftmaps.gates.constraints import Aim, Constraints, LightError, needed_hooks
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array
+from ftmaps.distances.bounds import distance_bounds
+from ftmaps.distances.listing import lightest_errors
 from ftmaps.gates.hooks import NO_FLAG, Faults, Hook, Runs, Sector, split_sectors
 from ftmaps.gates.layering import Layering, LayerSolver
-from ftmaps.gates.suspects import is_graph, suspects
-from ftmaps.support.clock import check_time, now
+from ftmaps.gates.light_errors import Aim, Constraints, LightError, is_graph, needed_hooks, suspects
+from ftmaps.support.process import check_time, now
 from ftmaps.support.progress import advance, stage
 
 _PROPOSALS, _CONFLICTS = 24, 10_000  # For one attempt in the first pass. Each further pass doubles them.

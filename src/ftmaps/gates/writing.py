@@ -2,21 +2,63 @@
 
 from collections import defaultdict
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.paulis import support
-from ftmaps.circuits.determinism import confirmed
-from ftmaps.circuits.flips import instruction
+from ftmaps.circuits.noise_models import IDEAL, NoiseSpec
 from ftmaps.circuits.program import parse, unroll
-from ftmaps.circuits.text import circuit_from_text, lookbacks, numbers_text
-from ftmaps.codes.promises import check_measures_code
+from ftmaps.circuits.rewriting import line_of
+from ftmaps.circuits.statements import each_statement
+from ftmaps.circuits.text import circuit_from_lines, confirmed, lookbacks, numbers_text
+from ftmaps.codes.code import Code
+from ftmaps.codes.memory import Memory, basis_detectors, basis_logicals, check_measures_code
+from ftmaps.complexes import gf2
+from ftmaps.complexes.paulis import factors, product_texts, support, swap_parts
 from ftmaps.detectors.writing import annotated_lines, placed
 from ftmaps.gates.checks import CheckGates
-from ftmaps.gates.frames import memory_frame
 from ftmaps.gates.search import Plan
+
+
+class Frame(NamedTuple):
+    """Records are numbered as if the rounds had no flags."""
+
+    head: list[str]
+    tail: list[str]
+    detectors: list[list[int]]
+    observables: list[list[int]]
+
+
+def memory_frame(code: Code, rounds: int, basis: str | None) -> Frame:
+    """The ends are ideal, or with a `basis`, plain resets and measurements."""
+    if code.kind != "stabilizer":
+        return _derived(Memory(code, rounds, NoiseSpec(0.0)), basis)
+    count, qubits = code.stabilizers.shape[0], range(code.n)
+    if basis is None:
+        logicals = enumerate(factors(swap_parts(code.complex.observables)))
+        look = [f"MPP[{IDEAL}] {' '.join(product_texts(code.stabilizers))}"] if count else []
+        look += [f"OBSERVABLE_INCLUDE[{IDEAL}]({index}) {' '.join(row)}" for index, row in logicals]
+        return Frame(look, look, [[record, record + count] for record in range(count * (rounds + 1))], [])
+    observables = [[count * rounds + qubit for qubit in row] for row in gf2.to_rows(basis_logicals(code, basis))]
+    detectors = basis_detectors(code, rounds, basis)
+    return Frame(line_of(f"R{basis}", qubits), line_of(f"M{basis}", qubits), detectors, observables)
+
+
+def _derived(memory: Memory, basis: str | None) -> Frame:
+    parsed = parse(memory.closed_circuit(tagged=True) if basis is None else memory.in_basis(basis))
+    program, ends = unroll(parsed), [list[str](), list[str]()]
+    boxes = [each.line for each in each_statement(parsed.statements) if each.tag == "box"]
+    for each in each_statement(parsed.statements):
+        if (
+            each.name not in ("", "QUBIT_COORDS", "TICK", "DETECTOR")
+            and each.tag != "box"
+            and "rec" not in each.targets
+        ):
+            ends[each.line > boxes[0]].append(each.text)
+    records = {node: record for record, node in enumerate(program.record_nodes)}
+    observables = [[records[node] for node in nodes if node in records] for nodes in program.observables]
+    return Frame(ends[0], ends[1], [each.records for each in program.detectors], observables)
 
 
 def written(checks: CheckGates, plan: Plan, rounds: int, basis: str | None) -> tuple[stim.Circuit, int]:
@@ -32,15 +74,15 @@ def written(checks: CheckGates, plan: Plan, rounds: int, basis: str | None) -> t
     for stage, measured in enumerate(helpers):
         layers = _stage_layers(checks, plan, stage, flags)
         body += [line for layer in layers for line in (*layer, "TICK")]
-        body += instruction("I", waiting)
+        body += line_of("I", waiting)
         if len(helpers) == 1:
-            body += [*instruction("MRX", measured), "TICK"]
+            body += [*line_of("MRX", measured), "TICK"]
         else:
-            body += [*instruction("MX", measured), *instruction("RX", helpers[(stage + 1) % len(helpers)]), "TICK"]
+            body += [*line_of("MX", measured), *line_of("RX", helpers[(stage + 1) % len(helpers)]), "TICK"]
         depth += len(layers)
-    check_measures_code([*instruction("RX", helpers[0]), *body], code)
-    lines = [*_position_lines(checks, flags), *frame.head, *instruction("RX", helpers[0]), "TICK"]
-    parsed = parse(circuit_from_text("\n".join([*lines, f"REPEAT {rounds} {{", *body, "}", *frame.tail]) + "\n"))
+    check_measures_code([*line_of("RX", helpers[0]), *body], code)
+    lines = [*_position_lines(checks, flags), *frame.head, *line_of("RX", helpers[0]), "TICK"]
+    parsed = parse(circuit_from_lines([*lines, f"REPEAT {rounds} {{", *body, "}", *frame.tail]))
     program = unroll(parsed)
     measured_qubits = [op.qubits[0] if op.qubits else -1 for op in program.measurements]
     is_flag = np.array(measured_qubits) >= code.n + checks.num_checks
@@ -52,7 +94,7 @@ def written(checks: CheckGates, plan: Plan, rounds: int, basis: str | None) -> t
         for index, each in enumerate(frame.observables)
         if each
     ]
-    return confirmed(circuit_from_text("\n".join(lines) + "\n")), depth
+    return confirmed(circuit_from_lines(lines)), depth
 
 
 def _stage_layers(checks: CheckGates, plan: Plan, stage: int, flags: dict[int, int]) -> list[list[str]]:
@@ -71,7 +113,7 @@ def _stage_layers(checks: CheckGates, plan: Plan, stage: int, flags: dict[int, i
         free[control] = free[target] = layer + 1
         pairs[layer][letter] += control, target
     return [
-        [line for letter, targets in sorted(pairs[layer].items()) for line in instruction(f"C{letter}", targets)]
+        [line for letter, targets in sorted(pairs[layer].items()) for line in line_of(f"C{letter}", targets)]
         for layer in sorted(pairs)
     ]
 

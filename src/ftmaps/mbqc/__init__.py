@@ -1,1 +1,1 @@
-"""Measurement patterns, cluster states, foliation and the compiler."""
+"""Cluster states: patterns, compilation, foliation, crystals and fusion networks."""

@@ -6,27 +6,26 @@ from functools import cached_property
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
-from ftmaps.algebra.paulis import PauliLike, to_paulis
 from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.circuits.noising import has_noiseless_operations, noisy_circuit
 from ftmaps.circuits.program import Program
-from ftmaps.circuits.tags import Tags
 from ftmaps.circuits.text import circuit_from_text
+from ftmaps.circuits.writing import Tags
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array
 from ftmaps.complexes.maps import ChainMap, Equivalence
 from ftmaps.complexes.noise import Noise
+from ftmaps.complexes.paulis import PauliLike, to_paulis
 from ftmaps.gates.faults import faulty_nodes
 from ftmaps.mbqc.gluing import NOTHING, Cluster, virtual
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.readout import Outcomes
-from ftmaps.mbqc.realization import scheduled_circuit
-from ftmaps.mbqc.vertex_noise import on_vertices
+from ftmaps.mbqc.realization import on_vertices, scheduled_circuit
 from ftmaps.mbqc.writing import CLUSTER_MODELS, Ports, check_noise_model, cluster_lines
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, warn
-from ftmaps.support.memory import collector_paused
+from ftmaps.support.process import collector_paused
 
 
 class Compilation:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import kernel
-from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import kernel
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.unit_cells import CRYSTALS, Boundaries, UnitCell, parse_unit_cell, unit_cell
 from ftmaps.support.errors import FtmapsError, unknown_name, warn

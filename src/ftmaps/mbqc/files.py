@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from ftmaps.algebra import gf2
+from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import checked_indices
 from ftmaps.mbqc.pattern import Parity, Pattern, Readout, readout_parts, readout_sums
 from ftmaps.mbqc.sums import Sums, Term
@@ -95,7 +95,7 @@ def parse_pattern(text: str) -> Pattern:
         raise FtmapsError(f"not valid JSON: {error}") from error
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise FtmapsError(f'a pattern file has "format": "{FORMAT}"')
-    _check_shape(version := fields.get("version"), int, "version")
+    _check_shape(version := fields.get("version", ""), int, "version")
     if not 1 <= version <= VERSION:
         raise FtmapsError(f"the pattern has format version {version!r}; this release reads 1 to {VERSION}")
     shapes = _SHAPES | {"readout": _READOUTS[min(version, 2)]} | ({"constants": [int]} if version > 2 else {})

@@ -11,18 +11,17 @@ from functools import cached_property
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.algebra.paulis import PauliLike, check_commuting, from_paulis, split, to_paulis
 from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.codes.code import Code
 from ftmaps.codes.memory import Memory
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
+from ftmaps.complexes.paulis import PauliLike, check_commuting, from_paulis, split, to_paulis
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.readout import Outcomes
-from ftmaps.mbqc.realization import pattern_to_circuit, scheduled_circuit
-from ftmaps.mbqc.vertex_noise import on_vertices
+from ftmaps.mbqc.realization import on_vertices, pattern_to_circuit, scheduled_circuit
 from ftmaps.mbqc.writing import CLUSTER_MODELS, check_noise_model
 from ftmaps.support.errors import FtmapsError
 

@@ -6,7 +6,7 @@ from itertools import chain, islice, repeat
 
 import numpy as np
 
-from ftmaps.algebra.gf2 import Array
+from ftmaps.complexes.gf2 import Array
 from ftmaps.mbqc.pieces import Spot, placements
 from ftmaps.spacetime.spacetime import Spacetime
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ftmaps.algebra import gf2
+from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.mbqc.pattern import Pattern
 

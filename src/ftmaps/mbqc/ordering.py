@@ -4,12 +4,11 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array
 from ftmaps.gates.hooks import NO_FLAG, Runs
-from ftmaps.gates.layering import Layering, greedy_layers
+from ftmaps.gates.layering import Layering, greedy_layers, symmetric_classes
 from ftmaps.gates.search import Plan, Search
-from ftmaps.gates.symmetry import symmetric_classes
 from ftmaps.mbqc.pattern import Pattern
 
 Read = tuple[int, int, list[int]]  # A vertex, the edge beside which Z on it is read, and the observables that do.

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.algebra.paulis import PauliLike, as_pauli, check_commuting, from_paulis, split, to_paulis
-from ftmaps.circuits.flips import instruction
 from ftmaps.circuits.program import parse
-from ftmaps.complexes.complex import ChainComplex, Coordinates, checked_indices
-from ftmaps.complexes.nodes import INPUT, OUTPUT, VERTEX, Nodes
+from ftmaps.circuits.rewriting import line_of
+from ftmaps.complexes import gf2
+from ftmaps.complexes.complex import INPUT, OUTPUT, VERTEX, ChainComplex, Coordinates, Nodes, checked_indices
+from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.complexes.paulis import PauliLike, as_pauli, check_commuting, from_paulis, split, to_paulis
 from ftmaps.mbqc.sums import Sums, Term
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError
@@ -182,14 +181,12 @@ class Pattern:
         targets[list(pads)] = [int(vertex in inverted) for vertex in pads]
         is_pad = np.isin(in_x, list(pads))
         runs = np.split(np.arange(len(in_x)), np.flatnonzero(np.diff(is_pad)) + 1)
-        lines = [
-            line for run in runs for line in instruction("MPAD" if is_pad[run].any() else "MX", targets[in_x[run]])
-        ]
-        return lines + instruction("MY", targets[in_y]), np.concatenate([in_x, in_y])
+        lines = [line for run in runs for line in line_of("MPAD" if is_pad[run].any() else "MX", targets[in_x[run]])]
+        return lines + line_of("MY", targets[in_y]), np.concatenate([in_x, in_y])
 
     def entangling_lines(self, qubits: Array) -> list[str]:
         fresh = np.delete(qubits, list(self.inputs))
-        return [*instruction("RX", fresh), "TICK", *instruction("CZ[box]", qubits[self.edges.ravel()]), "TICK"]
+        return [*line_of("RX", fresh), "TICK", *line_of("CZ[box]", qubits[self.edges.ravel()]), "TICK"]
 
     @cached_property
     def realization(self) -> tuple[Spacetime, Array]:

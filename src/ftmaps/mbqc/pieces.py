@@ -7,9 +7,9 @@ from functools import lru_cache
 
 from scipy.sparse.csgraph import connected_components
 
-from ftmaps.algebra import gf2
 from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.program import Op, Program
+from ftmaps.complexes import gf2
 from ftmaps.mbqc import choi
 from ftmaps.mbqc.choi import Graph, LocalCall
 from ftmaps.spacetime.spacetime import Spacetime

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.mbqc.pattern import Pattern
 from ftmaps.mbqc.sums import Sums, Term
 from ftmaps.spacetime.spacetime import Spacetime
-from ftmaps.support.memory import collector_paused
+from ftmaps.support.process import collector_paused
 
 _LONGEST_FRAME = 12  # A longer one is worth a term of its own.
 _SAMPLES = 64

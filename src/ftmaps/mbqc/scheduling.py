@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
-from ftmaps.circuits.flips import instruction, parity_lines
 from ftmaps.circuits.noise_models import IDEAL
-from ftmaps.circuits.tags import Tags
+from ftmaps.circuits.rewriting import line_of
+from ftmaps.circuits.writing import Tags, parity_lines
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array
 from ftmaps.mbqc.ordering import Read, edge_layers, vertex_stages
 from ftmaps.mbqc.pattern import Pattern
 
@@ -50,13 +50,13 @@ def scheduled_lines(
         reading[layers[edge]] += readout.probe_lines(vertex, _SPARED)
     lines = []
     if ideal.any():
-        lines += [*instruction(f"RX{_SPARED}", qubits[ideal]), "TICK"]
-        lines += instruction(f"CZ{_SPARED}", qubits[pattern.edges[inner].ravel()])
+        lines += [*line_of(f"RX{_SPARED}", qubits[ideal]), "TICK"]
+        lines += line_of(f"CZ{_SPARED}", qubits[pattern.edges[inner].ravel()])
     for layer in range(depth):
         pairs = edges[gates[layer]]
         is_spared = ideal[pairs].any(axis=1)
-        lines += instruction("RX", qubits[born[layer]]) + instruction("CZ", qubits[pairs[~is_spared].ravel()])
-        lines += instruction(f"CZ{_SPARED}", qubits[pairs[is_spared].ravel()]) + reading[layer]
+        lines += line_of("RX", qubits[born[layer]]) + line_of("CZ", qubits[pairs[~is_spared].ravel()])
+        lines += line_of(f"CZ{_SPARED}", qubits[pairs[is_spared].ravel()]) + reading[layer]
         lines += readout.lines(dying[layer], "")
         lines += ["TICK"] if layer + 1 < depth else readout.lines(np.flatnonzero(ideal).tolist(), _SPARED)
     return lines + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, readout.order), tags)
@@ -110,6 +110,6 @@ class _Readout:
                 targets["MY" if vertex in self.in_y else "MX"].append(vertex)
         for name, measured in targets.items():
             words = [f"{'!' if vertex in self.inverted else ''}{self.qubits[vertex]}" for vertex in measured]
-            lines += instruction(name + tag, np.array(words))
+            lines += line_of(name + tag, np.array(words))
             self.order += measured
         return lines

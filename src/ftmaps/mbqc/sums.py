@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.algebra.sweeps import sweep_back
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import Span, sweep_back
+from ftmaps.complexes.gf2 import Array, Matrix
 
 
 class Term(NamedTuple):
@@ -75,7 +75,7 @@ class Sums(NamedTuple):
         places = {index: place for place, index in enumerate(self.results)}
         # Each term is an equation. With its unknowns numbered as they appear, the system is triangular or nearly so.
         columns: dict[int, int] = {}
-        pivots: dict[int, tuple[set[int], set[int]]] = {}
+        span = Span()
         for index, (earlier, outcomes, _) in enumerate(self.terms):
             row, used = set[int](), set[int]()
             for outcome in outcomes:
@@ -85,12 +85,9 @@ class Sums(NamedTuple):
                     used ^= {places[term]}
                 else:
                     row ^= {columns.setdefault(~term, len(columns))}
-            while row and (pivot := pivots.get(max(row))):
-                row, used = row ^ pivot[0], used ^ pivot[1]
-            if row:
-                pivots[max(row)] = row, used
+            span.add(row, used)
         order = [columns.setdefault(outcome, len(columns)) for outcome in range(parities.shape[1])]
-        rows = [pivots.get(column, (set(), set())) for column in range(len(columns))]
+        rows = [span.by_lead.get(column, (set(), set())) for column in range(len(columns))]
         met = _reached(
             [row - {column} for column, (row, _) in enumerate(rows)],
             gf2.product(parities, gf2.unit_rows(order, len(columns))),

@@ -6,19 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
-from ftmaps.circuits.determinism import confirmed
-from ftmaps.circuits.flips import instruction, noise_lines, parity_lines
 from ftmaps.circuits.noise_models import NOISE_MODELS
-from ftmaps.circuits.tags import Tags
-from ftmaps.circuits.text import lookbacks
+from ftmaps.circuits.rewriting import line_of
+from ftmaps.circuits.text import confirmed, lookbacks
+from ftmaps.circuits.writing import Tags, noise_lines, parity_lines
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array
 from ftmaps.complexes.maps import ChainMap
 from ftmaps.complexes.noise import Noise
 from ftmaps.mbqc.pattern import Pattern, readout_parts, readout_sums
 from ftmaps.mbqc.scheduling import probes
 from ftmaps.support.errors import FtmapsError, unknown_name
-from ftmaps.support.memory import collector_paused
+from ftmaps.support.process import collector_paused
 
 CLUSTER_MODELS = ("carried", "vertex", "circuit")
 
@@ -129,4 +128,4 @@ def _correction_lines(pattern: Pattern, qubits: Array, order: Array, destination
                 places[displaced], holder[qubit] = qubit, displaced
             else:
                 del holder[qubit]
-    return lines + instruction("SWAP", swaps)
+    return lines + line_of("SWAP", swaps)

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import kernel
-from ftmaps.algebra.gf2 import Matrix
-from ftmaps.algebra.paulis import from_paulis, swap_parts
 from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.program import Program
 from ftmaps.circuits.wiring import Wiring
-from ftmaps.support.memory import collector_paused
-from ftmaps.webs.basis import Key
-from ftmaps.webs.checks import sweep_forward
-from ftmaps.webs.locality import best_basis
-from ftmaps.webs.orders import is_timeless, orders
-from ftmaps.webs.stages import lifetimes
+from ftmaps.complexes import gf2
+from ftmaps.complexes.elimination import kernel
+from ftmaps.complexes.gf2 import Matrix
+from ftmaps.complexes.paulis import from_paulis, swap_parts
+from ftmaps.spacetime.decodable_bases import best_basis
+from ftmaps.spacetime.light_bases import Key
+from ftmaps.spacetime.stages import lifetimes
+from ftmaps.spacetime.sweep import sweep_forward
+from ftmaps.spacetime.sweep_orders import is_timeless, orders
+from ftmaps.support.process import collector_paused
 
 
 @dataclass(frozen=True, eq=False)

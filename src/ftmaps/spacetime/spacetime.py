@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.elimination import Span
-from ftmaps.algebra.gf2 import Array, Matrix
-from ftmaps.algebra.paulis import PauliLike, as_pauli, check_commuting, from_paulis
-from ftmaps.algebra.sweeps import sweep_back
 from ftmaps.circuits.program import UNSETTLED, Detector, Parsed, parse, unroll
-from ftmaps.circuits.tags import Tags
 from ftmaps.circuits.wiring import Wiring
-from ftmaps.complexes.complex import ChainComplex
-from ftmaps.complexes.nodes import RECORD, Nodes
+from ftmaps.circuits.writing import Tags
+from ftmaps.complexes import gf2
+from ftmaps.complexes.complex import RECORD, ChainComplex, Nodes
+from ftmaps.complexes.elimination import Span, sweep_back
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.noise import Noise
+from ftmaps.complexes.paulis import PauliLike, as_pauli, check_commuting, from_paulis
 from ftmaps.spacetime.ends import Ends, open_webs
 from ftmaps.spacetime.tracing import Tracer
 from ftmaps.support.errors import FtmapsError

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
-from ftmaps.algebra.sweeps import sweep_back
 from ftmaps.circuits.wiring import Wiring
-from ftmaps.complexes.nodes import RECORD
+from ftmaps.complexes import gf2
+from ftmaps.complexes.complex import RECORD
+from ftmaps.complexes.elimination import sweep_back
+from ftmaps.complexes.gf2 import Array
 from ftmaps.support.errors import FtmapsError
 
 

@@ -1,1 +1,1 @@
-"""Configs, variants and sampling."""
+"""Configs, sampling, fits, and every picture and page."""

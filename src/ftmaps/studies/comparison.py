@@ -10,21 +10,26 @@ import sinter
 
 from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.codes.code import Code
+from ftmaps.commands.sources import Source
 from ftmaps.decoding.postselection import Postselect
 from ftmaps.decoding.preservation import DecodingComparison
-from ftmaps.detectors.annotation import doubt_text
-from ftmaps.reports.rows import add_to, observable_failures
-from ftmaps.reports.sameness import ModelComparison, model_findings
-from ftmaps.reports.verdicts import RateVerdict, decoding_text, rate_verdicts, ratio_cells
-from ftmaps.sources.models import Source
 from ftmaps.studies.collection import collect
 from ftmaps.studies.config import DecodingConfig
 from ftmaps.studies.preparation import choose_decoders, prepare
+from ftmaps.studies.reports.rows import add_to, observable_failures
+from ftmaps.studies.reports.verdicts import (
+    ModelComparison,
+    RateVerdict,
+    decoding_text,
+    model_findings,
+    rate_verdicts,
+    ratio_cells,
+)
 from ftmaps.studies.variants import CARRIED, Experiment, check_variant_names
 from ftmaps.studies.workers import Budget
 from ftmaps.support.errors import FtmapsError, listing, warn, with_notes
 from ftmaps.support.progress import shown
-from ftmaps.support.results import interval_text, table
+from ftmaps.support.results import doubt_text, interval_text, table
 from ftmaps.support.statistics import rate_interval
 
 _DEFAULT_ROUNDS = 3

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from ftmaps.circuits.noise_models import NOISE_MODELS
 from ftmaps.decoding.decoders import check_decoder_name
 from ftmaps.decoding.postselection import RULES
-from ftmaps.reports.summary import Unit
+from ftmaps.studies.reports.summary import Unit
 from ftmaps.studies.variants import check_variant_names
 from ftmaps.support.errors import FtmapsError, unknown_name
 from ftmaps.support.files import PathLike, naming, read_text

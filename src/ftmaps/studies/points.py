@@ -18,14 +18,14 @@ from ftmaps.circuits.text import read_circuit
 from ftmaps.codes.catalogue import catalogue, family_name, named_code
 from ftmaps.codes.code import Code
 from ftmaps.codes.files import read_code, read_matrix
-from ftmaps.distances.distance import distance
-from ftmaps.fusion.photons import erasure_rate
+from ftmaps.commands.distance import distance
+from ftmaps.commands.sources import Source
 from ftmaps.mbqc.compiler import Compilation
 from ftmaps.mbqc.crystals import crystal
 from ftmaps.mbqc.files import read_pattern
 from ftmaps.mbqc.foliation import Foliation
+from ftmaps.mbqc.fusion_noise import erasure_rate
 from ftmaps.mbqc.unit_cells import CRYSTALS
-from ftmaps.sources.models import Source
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.studies.config import PHOTONIC_MODELS, SourceConfig, StudyConfig
 from ftmaps.studies.variants import Experiment

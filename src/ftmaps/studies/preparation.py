@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 import stim
 
-from ftmaps.algebra import gf2
-from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.noising import device_qubits
 from ftmaps.circuits.text import circuit_from_text, circuit_text
+from ftmaps.commands.forms import postselected
+from ftmaps.complexes import gf2
+from ftmaps.complexes.gf2 import Array
 from ftmaps.complexes.noise import INDEPENDENT
 from ftmaps.decoding.choice import Decodable, choose_decoder
 from ftmaps.decoding.decoders import compile_decoder
+from ftmaps.decoding.dems import export
 from ftmaps.decoding.postselection import Postselect
 from ftmaps.decoding.preservation import compare_decoding
-from ftmaps.distances.distance import model_distance
-from ftmaps.reports.sameness import analysed, compare_models
-from ftmaps.sources.model import Model
+from ftmaps.distances.witnesses import model_distance
+from ftmaps.spacetime.model import MappedNoise, Model
 from ftmaps.studies.config import DecodingConfig
 from ftmaps.studies.identity import StudyTask
+from ftmaps.studies.reports.verdicts import analysed, compare_models
 from ftmaps.studies.variants import CARRIED, VARIANTS, Experiment
 from ftmaps.support.errors import FtmapsError, warn
 
@@ -64,7 +66,9 @@ def prepare(
             warn("there is no observable, so no shot can fail")
         elif not len(model.noise):
             warn("there is no noise, so no shot can fail. --noise P adds some.")
-        decodable = Decodable(model.bare.exported(), model.noise, _mask(experiment, name, model, postselect))
+        decodable = Decodable(
+            export(model.complex, model.noise), model.noise, _mask(experiment, name, model, postselect)
+        )
         for note in decodable.model.notes if _has_unheralded_exclusions(model) else ():
             warn(note)
         labels = {"variant": name, **metadata, "observables": model.complex.num_observables}
@@ -84,9 +88,9 @@ def _has_unheralded_exclusions(model: Model) -> bool:
 def _mask(experiment: Experiment, name: str, model: Model, postselect: Postselect | None) -> Array | None:
     """The same detectors as in the source. Heralds that a variant adds are discarded only under `all`."""
     if postselect is None or postselect == "all":
-        return model.postselected(postselect)
+        return postselected(model, postselect)
     base = experiment.base(name)
-    chosen = base.postselected(postselect, None if VARIANTS[name].own_noise else experiment.noise)
+    chosen = postselected(base, postselect, None if VARIANTS[name].own_noise else experiment.noise)
     if chosen is None or name in CARRIED:
         return chosen
     own = np.setdiff1d(np.arange(model.complex.num_detectors), model.heralds)
@@ -118,8 +122,8 @@ def _examine(
             seconds = _NEW_FAULTS_SECONDS if VARIANTS[name].new_faults else _DISTANCE_SECONDS
             sizes["distance"] = model_distance(model, None, seconds).summary
         decoding = None
-        if model.step and checks.shots:
-            decoding = compare_decoding(*model.step, shots=checks.shots, time_limit=checks.seconds)
+        if isinstance(model.given_noise, MappedNoise) and checks.shots:
+            decoding = compare_decoding(*model.given_noise, shots=checks.shots, time_limit=checks.seconds)
         each.findings = {
             "mwd": decoding,
             "sizes": sizes,

@@ -15,10 +15,10 @@ import numpy as np
 import sinter
 import stim
 
-from ftmaps.algebra.gf2 import Array
 from ftmaps.circuits.text import circuit_text
+from ftmaps.complexes.gf2 import Array
 from ftmaps.decoding.decoders import compile_decoder
-from ftmaps.reports.rows import MISTAKES
+from ftmaps.studies.reports.rows import MISTAKES
 from ftmaps.studies.workers import Budget
 from ftmaps.support.errors import FtmapsError, import_extra
 

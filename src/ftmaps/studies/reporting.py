@@ -10,11 +10,11 @@ from typing import Any
 import sinter
 
 from ftmaps.decoding.preservation import DecodingComparison
-from ftmaps.reports.measurements import Reading, Unit
-from ftmaps.reports.page import write_outputs
-from ftmaps.reports.rows import read_rows
-from ftmaps.reports.sameness import ModelComparison
-from ftmaps.reports.summary import VERSION, Summary, summarize, with_details
+from ftmaps.studies.reports.measurements import Reading, Unit
+from ftmaps.studies.reports.page import write_outputs
+from ftmaps.studies.reports.rows import read_rows
+from ftmaps.studies.reports.summary import VERSION, Summary, summarize, with_details
+from ftmaps.studies.reports.verdicts import ModelComparison
 from ftmaps.studies.variants import CARRIED
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.files import PathLike, make_folder, naming, read_text

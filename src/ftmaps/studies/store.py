@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sinter
 
-from ftmaps.reports.rows import Row, add_to, read_rows
+from ftmaps.studies.reports.rows import Row, add_to, read_rows
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.files import write_whole
 

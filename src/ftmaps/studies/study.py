@@ -9,13 +9,13 @@ from tempfile import TemporaryDirectory
 import sinter
 
 from ftmaps.decoding.decoders import DECODER_NAMES
-from ftmaps.reports.summary import Summary, summarize
 from ftmaps.studies.collection import collect
 from ftmaps.studies.config import ConfigLike, read_config
 from ftmaps.studies.identity import continue_stored
 from ftmaps.studies.points import list_points
 from ftmaps.studies.preparation import Prepared
 from ftmaps.studies.reporting import Details, finish
+from ftmaps.studies.reports.summary import Summary, summarize
 from ftmaps.studies.store import Store, locked, stored_stats
 from ftmaps.studies.tasks import plan
 from ftmaps.studies.variants import CARRIED

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import sinter
 
 from ftmaps.circuits.text import write_circuit
-from ftmaps.reports.rows import read_rows
 from ftmaps.studies.config import ConfigLike, StudyConfig, read_config
 from ftmaps.studies.identity import StudyTask, continue_stored
 from ftmaps.studies.points import list_points
 from ftmaps.studies.preparation import Prepared, choose_decoders, prepare
+from ftmaps.studies.reports.rows import read_rows
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.files import PathLike, make_folder, naming, write_whole
 from ftmaps.support.progress import advance, stage

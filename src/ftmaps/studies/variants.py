@@ -3,17 +3,15 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
-from operator import attrgetter
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from ftmaps.circuits.noise_models import NoiseSpec
-from ftmaps.fusion.fusing import fused_model
-from ftmaps.mbqc.vertex_noise import on_vertices
-from ftmaps.repairs.repair import repaired_model
-from ftmaps.sources.kinds import PatternModel
-from ftmaps.sources.model import Model, NoSuchForm
-from ftmaps.sources.models import Source, as_model
+from ftmaps.commands import forms
+from ftmaps.commands.repair import repaired_model
+from ftmaps.commands.sources import Source, as_model
+from ftmaps.mbqc.realization import on_vertices
+from ftmaps.spacetime.model import CircuitModel, Model, NoSuchForm
 from ftmaps.support.errors import FtmapsError, unknown_name
 
 
@@ -31,37 +29,37 @@ class Variant(NamedTuple):
 def _on_nodes(model: Model, spec: NoiseSpec) -> Model:
     if spec.rules:
         raise FtmapsError(f"{spec.name} acts on gates, and this variant has none")
-    return model.under(spec)
+    return forms.with_noise_model(model, spec)
 
 
 def _on_vertices(model: Model, spec: NoiseSpec) -> Model:
     """Unlike a model on the pattern's nodes, this leaves out X on its ports."""
     if spec.rules or spec.rate is None:
         return _on_nodes(model, spec)
-    return PatternModel(*on_vertices(model.pattern, spec))
+    return forms.PatternModel(*on_vertices(forms.cluster(model).pattern, spec))
 
 
 def _on_gates(model: Model, spec: NoiseSpec) -> Model:
     if spec.rate is None:
         raise FtmapsError("a source's noise is not carried to new gates, so give a rate: --noise")
-    return model.in_gates(spec.on_gates())
+    return forms.in_gates(model, spec.on_gates())
 
 
 VARIANTS = {
-    "circuit": Variant(attrgetter("as_written")),
-    "spacetime": Variant(attrgetter("bare")),
-    "reduced": Variant(attrgetter("reduced")),
-    "cluster": Variant(attrgetter("cluster")),
-    "foliated": Variant(attrgetter("foliated")),
-    "reduced-uniform": Variant(attrgetter("reduced"), _on_nodes),
-    "cluster-vertex": Variant(attrgetter("cluster"), _on_vertices),
-    "foliated-vertex": Variant(attrgetter("foliated"), _on_vertices),
-    "cluster-circuit": Variant(attrgetter("open_cluster"), _on_gates, new_faults=True),
-    "foliated-circuit": Variant(attrgetter("foliated"), _on_gates, new_faults=True),
-    "gates": Variant(attrgetter("as_memory"), _on_gates, new_faults=True),
+    "circuit": Variant(forms.as_written),
+    "spacetime": Variant(forms.bare),
+    "reduced": Variant(forms.reduced),
+    "cluster": Variant(forms.cluster),
+    "foliated": Variant(forms.foliated),
+    "reduced-uniform": Variant(forms.reduced, _on_nodes),
+    "cluster-vertex": Variant(forms.cluster, _on_vertices),
+    "foliated-vertex": Variant(forms.foliated, _on_vertices),
+    "cluster-circuit": Variant(forms.open_cluster, _on_gates, new_faults=True),
+    "foliated-circuit": Variant(forms.foliated, _on_gates, new_faults=True),
+    "gates": Variant(forms.as_memory, _on_gates, new_faults=True),
     "repaired": Variant(repaired_model, new_faults=True),
-    "stars": Variant(lambda model: fused_model(model, "star"), _on_nodes),
-    "rings": Variant(lambda model: fused_model(model, "ring"), _on_nodes, new_faults=True),
+    "stars": Variant(partial(forms.fused, resource="star"), _on_nodes),
+    "rings": Variant(partial(forms.fused, resource="ring"), _on_nodes, new_faults=True),
 }
 CARRIED = tuple(name for name, variant in VARIANTS.items() if not (variant.own_noise or variant.new_faults))
 
@@ -101,11 +99,14 @@ class Experiment:
             with suppress(NoSuchForm):
                 VARIANTS[name].form(self.model)
                 names.append(name)
-        return [name for name in names if name != "circuit" or self.model.has_own_circuit]
+        return [name for name in names if name != "circuit" or isinstance(self.model, CircuitModel)]
 
     def base(self, name: str) -> Model:
         """The model that a variant starts from."""
-        if name in ("circuit", "repaired") and isinstance(self.noise, float | int) and self.model.can_write_flips:
+        model = self.model
+        has_flips = isinstance(model, CircuitModel) and model.spacetime.ends.starts_in_zeros and not model.is_as_written
+        if name in ("circuit", "repaired") and isinstance(self.noise, float | int) and has_flips:
+            # These variants need the flips in the circuit's text.
             return replace(self, noise=NoiseSpec(self.noise)).model
         return self._plain if VARIANTS[name].own_noise else self.model
 

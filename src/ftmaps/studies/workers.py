@@ -14,8 +14,8 @@ from typing import Any
 import sinter
 
 from ftmaps.decoding.decoders import DECODER_NAMES, NamedDecoder
-from ftmaps.support.cores import usable_cores
 from ftmaps.support.errors import FtmapsError
+from ftmaps.support.process import usable_cores
 
 _FLUSH_SECONDS = 2
 _FIRST_PASS, _GROWTH = 2048, 4

@@ -1,1 +1,1 @@
-"""Errors, limits and file handling that every layer shares."""
+"""Errors, limits, files, progress and statistics, which every package shares."""

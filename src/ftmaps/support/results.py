@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ftmaps.support.errors import listing
+
 
 def plain(value: Any) -> Any:
     """Only what JSON can hold. Dataclass fields that are kept out of `repr` are kept out here too."""
@@ -33,3 +35,14 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 def interval_text(low: float, high: float) -> str:
     return f"[{low:.3g}, {high:.3g}]"
+
+
+def doubt_text(unsettled: list[list[int]]) -> str:
+    return (
+        "This rests on a guess: the circuit does not settle which parities are observables. "
+        f"In doubt are those of the records {parities_text(unsettled)}."
+    )
+
+
+def parities_text(parities: list[list[int]]) -> str:
+    return listing([f"{{{listing(records, 6)}}}" for records in parities], 5)

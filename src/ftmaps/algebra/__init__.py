@@ -1,1 +1,0 @@
-"""Sparse linear algebra over GF(2), and Pauli operators as binary vectors."""

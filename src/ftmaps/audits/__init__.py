@@ -1,1 +1,0 @@
-"""What is wrong with a circuit's own detectors and observables."""

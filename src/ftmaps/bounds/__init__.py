@@ -1,1 +1,0 @@
-"""Searches for the lightest logical errors of a matrix of faults, and the bounds that they prove."""

@@ -1,0 +1,1 @@
+"""Sources and their forms, and one module for each command that takes any source. No algorithm lives here."""

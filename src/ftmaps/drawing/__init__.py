@@ -1,1 +1,0 @@
-"""Pictures of complexes, cluster states and circuits."""

@@ -1,1 +1,0 @@
-"""Cluster states as networks of small states and fusions."""

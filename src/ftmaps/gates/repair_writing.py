@@ -1,0 +1,139 @@
+"""Write a circuit again with its gates in their new layers, and check that each section does what it did."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import zip_longest
+from statistics import median
+
+import stim
+
+from ftmaps.circuits.rewriting import Renumbering, acts, line_of, uses_of
+from ftmaps.circuits.statements import Statement
+from ftmaps.circuits.steps import gate_data
+from ftmaps.gates.repair_problem import STRIDE, Problem
+from ftmaps.gates.repair_sections import Block, Gate, Item, Layer, Piece, Section
+from ftmaps.gates.search import Plan
+
+
+class Rewriter:
+    """Flags take the qubits from `first_flag` on, and fail at the `flag_rate`, which is that of a typical gate.
+
+    `new_layers` is the most that one section gained.
+    """
+
+    def __init__(self, problem: Problem, plan: Plan, first_flag: int) -> None:
+        self.problem, self.plan, self.first_flag = problem, plan, first_flag
+        self.records = Renumbering()
+        self.flag_qubits: dict[int, int] = {}
+        self.new_layers = 0
+        typical = median(map(_failure_rate, problem.gates)) if plan.flags else 0
+        self.flag_rate = float(f"{min(typical, 0.5):.6g}")
+        self._checked: set[int] = set()
+
+    def lines(self, items: list[Item]) -> list[str]:
+        lines = []
+        for item in items:
+            if isinstance(item, Block):
+                lines += self._block(item)
+            else:
+                lines += self._section(item) if isinstance(item, Section) else self._kept([item])
+        return lines
+
+    def _block(self, block: Block) -> list[str]:
+        return self.records.repeated(block.repeat, lambda: self.lines(block.items))
+
+    def _kept(self, statements: Iterable[Statement]) -> list[str]:
+        lines = []
+        for each in statements:
+            lines.append(self.records.rewritten(each.text.strip()))
+            if each.name and gate_data(each.name).produces_measurements:
+                self.records.keep(len(uses_of(each)))
+        return lines
+
+    def _section(self, section: Section) -> list[str]:
+        first, gates = self.problem.firsts[section], section.gates
+        places = self.plan.layers[first : first + len(gates)].tolist()
+        flagged = [
+            each for each in sorted(self.plan.flags) if first <= self.problem.runs[each].gates[0] < first + len(gates)
+        ]
+        if not flagged and places == [STRIDE * gate.layer for gate in gates]:
+            return self._kept(section.statements)
+        moved: dict[float, list[Gate]] = defaultdict(list)
+        for gate, place in zip(gates, places, strict=True):
+            moved[place].append(gate)
+        flags = range(self.first_flag, self.first_flag + len(flagged))
+        for number, flag in zip(flagged, flags, strict=True):
+            self.flag_qubits[number], run = flag, self.problem.runs[number]
+            own = self.plan.layers[run.gates].tolist()
+            for place in min(own) + 0.25, max(own) - 0.25:
+                moved[place].append(_flag_gate(flag, run.qubit, run.letter, self.flag_rate))
+        old: dict[float, Layer] = {STRIDE * number: layer for number, layer in enumerate(section.layers)}
+        order, idle, rate = sorted({*old, *moved}), _idle_noise(old, moved), self.flag_rate if flagged else 0
+        self.new_layers = max(self.new_layers, len(order) - len(old))
+        has_ticks = any(layer.tick for layer in section.layers)
+        lines = line_of("RX", flags) + line_of(f"Z_ERROR({rate})", flags if rate else ())
+        for place, following in zip_longest(order, order[1:]):
+            layer, here = old.get(place, Layer()), moved[place]
+            lines += self._kept(layer.before) + _joined(piece for gate in here for piece in gate.noise_before)
+            lines += _joined(gate.piece for gate in here) + _joined(
+                piece for gate in here for piece in gate.noise_after
+            )
+            lines += _joined(idle[place]) + self._kept(layer.after)
+            if following is None:
+                lines += line_of(f"MX({rate})" if rate else "MX", flags)
+                lines += [f"DETECTOR rec[{index}]" for index in range(-len(flags), 0)]
+                self.records.insert(len(flags))
+                lines += filter(None, [section.layers[-1].tick])
+            elif layer.tick or has_ticks and not (place in old and following in old):
+                lines.append(layer.tick or "TICK")
+        if first not in self._checked:
+            self._checked.add(first)
+            _check_channel(section, lines, flags)
+        return lines
+
+
+def _joined(pieces: Iterable[Piece]) -> list[str]:
+    targets, chains = defaultdict(list), []
+    for piece in pieces:
+        if piece.targets:
+            targets[piece.head].append(piece.targets)
+        else:
+            chains += piece.head.split("\n")
+    return [line for head, each in targets.items() for line in line_of(head, each)] + chains
+
+
+def _flag_gate(flag: int, qubit: int, letter: str, rate: float) -> Gate:
+    targets = f"{flag} {qubit}"
+    noise = [Piece(f"DEPOLARIZE2({rate})", targets)] if rate else []
+    return Gate(Piece(f"C{letter}", targets), [flag, qubit], "Z" + letter, 0, 0, [], noise)
+
+
+def _failure_rate(gate: Gate) -> float:
+    """The sum of its Pauli channels' probabilities."""
+    noise = stim.Circuit("\n".join(" ".join(piece) for piece in gate.noise_before + gate.noise_after))
+    return float(sum(len(each.target_groups()) * sum(each.gate_args_copy()) for each in noise if each.name[0] != "I"))
+
+
+def _idle_noise(old: dict[float, Layer], moved: dict[float, list[Gate]]) -> dict[float, list[Piece]]:
+    """Where a gate takes the layer in which a qubit was idle, the noise goes to a layer that a gate left."""
+    idle: dict[float, list[Piece]] = defaultdict(list)
+    taken = {place: {qubit for gate in moved[place] for qubit in gate.qubits} for place in old}
+    left = defaultdict(list)
+    for place, layer in old.items():
+        for qubit in {qubit for gate in layer.gates for qubit in gate.qubits} - taken[place]:
+            left[qubit].append(place)
+    for place, layer in old.items():
+        for qubit, pieces in layer.idle.items():
+            idle[left[qubit].pop(0) if qubit in taken[place] else place] += pieces
+    return idle
+
+
+def _check_channel(section: Section, lines: list[str], flags: range) -> None:
+    """By Stim's flows, with their signs. The flags must come out as if nothing had touched them."""
+    before = [each.text for each in section.statements if acts(each)] + line_of("RX", flags) + line_of("MX", flags)
+    after = stim.Circuit(
+        "\n".join(line for line in lines if not re.match(r"(?i)DETECTOR|OBSERVABLE|MPAD|HERALDED", line))
+    )
+    if stim.Circuit("\n".join(before)).without_noise().flow_generators() != after.without_noise().flow_generators():
+        raise AssertionError(f"the repair changed the channel of the gates from line {section.statements[0].line} on")

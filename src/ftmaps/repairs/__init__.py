@@ -1,1 +1,0 @@
-"""The repair of hooks in a user's circuit."""

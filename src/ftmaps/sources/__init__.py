@@ -1,1 +1,0 @@
-"""What the commands take, each as a complex with noise."""

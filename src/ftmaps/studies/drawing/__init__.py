@@ -1,0 +1,1 @@
+"""Pictures of complexes, circuits, cluster states and fusion networks."""

@@ -1,0 +1,345 @@
+"""What a study found, worked out from Sinter's statistics."""
+
+import importlib.metadata
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import sinter
+
+from ftmaps.decoding.preservation import DecodingComparison
+from ftmaps.studies.reports.curves import RatePoint, is_saturated, per_piece
+from ftmaps.studies.reports.grouping import Grouping
+from ftmaps.studies.reports.measurements import UNIT_TEXT, Measurement, Reading, measure
+from ftmaps.studies.reports.measurements import Unit as Unit
+from ftmaps.studies.reports.rows import add_to, observable_failures
+from ftmaps.studies.reports.thresholds import Threshold, fit_threshold, fit_whole_shots, grows_with_size
+from ftmaps.studies.reports.verdicts import (
+    ModelComparison,
+    RateVerdict,
+    decoding_text,
+    model_findings,
+    rate_verdicts,
+    ratio_cells,
+)
+from ftmaps.support.errors import listing
+from ftmaps.support.results import interval_text, table
+from ftmaps.support.statistics import rate_interval
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class PointResult:
+    """`curve` names the family of sizes that this belongs to, and `group` what its variants share.
+
+    `shots` were kept, and `discards` more, the `discarded_share` of all, were not. The `rate` is that of the kept
+    shots, and NaN if there are none. A `saturated` point is too near the rate of guessing to be fitted.
+    `same_model`, `model` and `observable_failures` are as in `compare`, and None where they are not known.
+    """
+
+    curve: str
+    group: str
+    variant: str
+    decoder: str
+    strong_id: str
+    d: float
+    p: float
+    shots: int
+    failures: int
+    rate: float
+    low: float
+    high: float
+    baseline: str | None = None
+    against_baseline: RateVerdict | None = None
+    mwd: DecodingComparison | None = None
+    sizes: dict[str, Any] | None = None
+    discards: int = 0
+    discarded_share: float = 0.0
+    saturated: bool = False
+    unsettled: list[list[int]] = field(default_factory=list)
+    same_model: bool | None = None
+    model: ModelComparison | None = None
+    observable_failures: list[int] | None = None
+    erasure: float | None = None
+    counts: RatePoint | None = field(default=None, repr=False, compare=False)
+
+    def rate_text(self) -> str:
+        if not self.shots:
+            return "no shot kept"
+        if not self.failures:
+            return f"below {self.high:.2g}"
+        return f"{self.rate:.3g} {interval_text(self.low, self.high)}{' saturated' if self.saturated else ''}"
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The content of `summary.json`. True unless a variant with carried noise has another model or rate, or a
+    minimum weight changed. Rates are those of one `unit`, and ratios are those of whole shots.
+
+    `thresholds` has a fit for each curve, and `points` a result for each size and noise rate. `grouping` says how
+    the rows were sorted into curves, and `notes` what else the reading rests on. `unsettled` is as in `Distance`.
+    `caveats` are the warnings that building the study drew: what was derived, approximated or not fully checked.
+    `same_model` says for each curve whether it has its baseline's error model at every point. The shots of such
+    variants are fitted together in `pooled_thresholds`, under a name such as "circuit+cluster".
+    """
+
+    title: str
+    unit: Unit
+    consistent: bool
+    thresholds: dict[str, Threshold]
+    points: list[PointResult]
+    config: str | None = None
+    packages: dict[str, str] = field(default_factory=dict)
+    version: int = VERSION
+    grouping: Grouping | None = None
+    notes: list[str] = field(default_factory=list)
+    unsettled: list[list[int]] = field(default_factory=list)
+    pooled_thresholds: dict[str, Threshold] = field(default_factory=dict)
+    same_model: dict[str, bool] = field(default_factory=dict)
+    carried: tuple[str, ...] = field(default=(), repr=False)
+    caveats: list[str] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return self.consistent
+
+    def point_table(self) -> tuple[list[str], list[list[object]]]:
+        """The header and the rows of the table of all points. Discards have a column if there are any."""
+        discards = any(each.discards for each in self.points)
+        several = any(len(each.observable_failures or ()) > 1 for each in self.points)
+        header = [
+            "variant",
+            "d",
+            "p",
+            *(["kept shots", "discards"] if discards else ["shots"]),
+            "failures",
+            f"rate {UNIT_TEXT[self.unit]}, 95%",
+            "ratio",
+            "rates",
+            "minimum weights",
+            *(["failures of each observable"] if several else []),
+        ]
+        return header, [
+            [
+                each.curve,
+                f"{each.d:g}",
+                f"{each.p:g}",
+                each.shots,
+                *([f"{each.discards} ({_percent(each.discarded_share)})"] if discards else []),
+                each.failures,
+                each.rate_text(),
+                *ratio_cells(each.against_baseline),
+                decoding_text(each.mwd),
+                *([listing(each.observable_failures or [], 24)] if several else []),
+            ]
+            for each in self.points
+        ]
+
+    def findings(self) -> list[str]:
+        """What the comparisons found, and how the statistics were read, in sentences."""
+        lines = []
+        if doubted := sorted({f"{each.d:g}" for each in self.points if each.unsettled}):
+            lines.append(
+                f"The results at d = {', '.join(doubted)} rest on a guess: their circuits do not settle which "
+                "parities are observables. Declare the detectors to be sure."
+            )
+        for group in dict.fromkeys(each.group for each in self.points if each.baseline):
+            lines += self._comparisons(group)
+        lines += self._round_caveat()
+        if most := max((each.discarded_share for each in self.points), default=0):
+            lines.append(
+                f"Up to {_percent(most)} of a point's shots were discarded. Rates are those of the kept shots."
+            )
+        return [*lines, *self.notes, *([str(self.grouping)] if self.grouping and not self.same_model else [])]
+
+    def _round_caveat(self) -> list[str]:
+        curves: dict[str, list[RatePoint]] = defaultdict(list)
+        for each in self.points:
+            curves[each.curve] += [each.counts] if each.counts else []
+        if not (growing := [own for own in curves.values() if grows_with_size(own)]):
+            return []
+        whole = fit_whole_shots(growing[0]).p if len(curves) == 1 else None
+        return [
+            "Where the rounds grow with d, rates a round cross well above the threshold at small sizes. "
+            "For a threshold, use the unit shot or d-rounds. Λ is given only below the threshold for a shot"
+            + ("." if whole is None else f", which is {whole:.2%}.")
+        ]
+
+    def _comparisons(self, group: str) -> list[str]:
+        points = [each for each in self.points if each.group == group and each.baseline]
+        if not points:
+            return []
+        baseline = str(points[0].baseline)
+        models: dict[str, list[ModelComparison]] = defaultdict(list)
+        for each in points:
+            models[each.variant] += [each.model] if each.model else []
+        known = {name: (own, {name, baseline} <= {*self.carried}) for name, own in models.items() if own}
+        lines = model_findings(baseline, known)
+        for names in (
+            [name for name in models if name in self.carried],
+            *([name] for name in models if name not in self.carried),
+        ):
+            verdicts = [
+                each.against_baseline.verdict for each in points if each.variant in names and each.against_baseline
+            ]
+            words = [word for word in ("agree", "different", "inconclusive") if word in verdicts or word == "different"]
+            if verdicts:
+                counts = ", ".join(f"{verdicts.count(word)} {word}" for word in words)
+                lines.append(f"Sampled rates, {', '.join(names)} against {baseline}: {counts}.")
+        if checks := [each.mwd for each in points if each.mwd]:
+            mismatches, syndromes = sum(c.weight_mismatches for c in checks), sum(c.syndromes for c in checks)
+            lines.append(f"Minimum weights: {mismatches} mismatches in {syndromes} syndromes.")
+        return [f"{group}: {line}" if group else line for line in lines]
+
+    def fits(self) -> list[str]:
+        """One line for each error model. A variant's own fit is left out where it is pooled with others."""
+        pooled = {curve for name in self.pooled_thresholds for curve in pooled_curves(name)}
+        shown = self.pooled_thresholds | {curve: fit for curve, fit in self.thresholds.items() if curve not in pooled}
+        return [f"Fit, {curve}: {'' if fit.p is None else 'threshold '}{fit}" for curve, fit in shown.items()]
+
+    def costs(self) -> tuple[list[str], list[list[object]]]:
+        """The header and rows of what each variant kept and cost, at each size."""
+        rows: dict[tuple[str, float], list[object]] = {}
+        for each in self.points:
+            if each.sizes and ("distance" in each.sizes or (each.curve, each.d) not in rows):
+                same = self.same_model.get(each.curve)
+                model = "" if same is None else "baseline" if not each.baseline else "the same" if same else "another"
+                sizes = [each.sizes.get(key, "") for key in ("distance", "qubits", "layers", "detectors")]
+                rows[each.curve, each.d] = [each.curve, f"{each.d:g}", model, *sizes]
+        return ["variant", "d", "model", "distance", "qubits", "layers", "detectors"], list(rows.values())
+
+    def table(self) -> str:
+        """Every point, and then what each variant kept and cost."""
+        header, rows = self.costs()
+        return "\n\n".join([table(*self.point_table()), *([table(header, rows)] if rows else [])])
+
+    def __str__(self) -> str:
+        decoders = ", ".join(dict.fromkeys(each.decoder for each in self.points))
+        footer = f"Rates and fits are for {UNIT_TEXT[self.unit]}. Decoded by {decoders}."
+        largest, (_, costs) = max(each.d for each in self.points), self.costs()
+        distances = {row[3]: None for row in costs if row[1] == f"{largest:g}"}
+        named = "; ".join(f"{row[0]} {row[3]}" for row in costs if row[1] == f"{largest:g}")
+        lines = [f"Distances at d = {largest:g}: {named}."] if len(distances) > 1 else []
+        return "\n".join([*self.findings(), *lines, *self.fits(), footer])
+
+
+def pooled_curves(name: str) -> list[str]:
+    variants, slash, group = name.partition("/")
+    return [variant + slash + group for variant in variants.split("+")]
+
+
+def with_details(summary: Summary, details: Mapping[str, Mapping[str, Any]]) -> Summary:
+    """Add what was found without sampling, by task id, and what follows from it."""
+    points = [replace(each, **details.get(each.strong_id, {})) for each in summary.points]
+    same_model: dict[str, bool] = {}
+    for each in points:
+        if each.same_model is not None:
+            same_model[each.curve] = same_model.get(each.curve, True) and each.same_model
+    failed = any(
+        each.mwd
+        and each.mwd.weight_mismatches
+        or each.same_model is False
+        and {each.variant, each.baseline} <= {*summary.carried}
+        for each in points
+    )
+    pooled = {}
+    for group in dict.fromkeys(each.group for each in points):
+        alike = [each for each in points if each.group == group and same_model.get(each.curve)]
+        if len(variants := dict.fromkeys(each.variant for each in alike)) > 1:
+            totals: dict[tuple[float, float], RatePoint] = {}
+            for counts in filter(None, (each.counts for each in alike)):
+                old = totals.get((counts.d, counts.p), counts._replace(failures=0, shots=0))
+                totals[counts.d, counts.p] = old._replace(
+                    failures=old.failures + counts.failures, shots=old.shots + counts.shots
+                )
+            pooled["+".join(variants) + alike[0].curve.removeprefix(alike[0].variant)] = fit_threshold(
+                list(totals.values())
+            )
+    return replace(
+        summary,
+        points=points,
+        consistent=summary.consistent and not failed,
+        unsettled=[list(records) for records in dict.fromkeys(tuple(row) for each in points for row in each.unsettled)],
+        same_model=same_model,
+        pooled_thresholds=pooled,
+    )
+
+
+def _percent(share: float) -> str:
+    """Four digits, so that a few kept shots in a thousand do not read as none."""
+    return f"{100 * share:.4g}%"
+
+
+def _result(point: Measurement, stats: sinter.TaskStats) -> PointResult:
+    d, p, failures, shots, pieces, observables = point.counts
+    rates = [math.nan, 0.0, 1.0]
+    if shots:
+        rates = per_piece([failures / shots, *rate_interval(failures, shots)], pieces, observables).tolist()
+    rate, low, high = rates
+    erasure = stats.json_metadata.get("erasure") if isinstance(stats.json_metadata, dict) else None
+    return PointResult(
+        curve=point.curve,
+        group=point.group,
+        variant=point.variant,
+        decoder=point.decoder,
+        strong_id=point.strong_id,
+        d=d,
+        p=p,
+        shots=shots,
+        failures=failures,
+        rate=rate,
+        low=low,
+        high=high,
+        discards=point.discards,
+        discarded_share=point.discards / (shots + point.discards),
+        saturated=is_saturated(point.counts),
+        observable_failures=observable_failures(stats) if stats.errors == failures else None,
+        erasure=erasure if isinstance(erasure, int | float) else None,
+        counts=point.counts,
+    )
+
+
+def summarize(
+    stats: Iterable[sinter.TaskStats], unit: Unit, title: str, carried: Collection[str], reading: Reading | None = None
+) -> Summary:
+    """The first variant of each group is its baseline. Those that are `carried` must have its rate."""
+    rows, totals = list(stats), dict[str, sinter.TaskStats]()
+    measured = measure(rows, unit, reading)
+    for row in rows:
+        with suppress(ValueError):  # Rows of other people's runs may share an id and differ in their labels.
+            add_to(totals, row)
+    results = {
+        (each.group, each.counts.d, each.counts.p, each.variant): _result(each, totals[each.strong_id])
+        for each in measured.points
+    }
+    curves = defaultdict(list)
+    for each in measured.points:
+        curves[each.curve].append(each.counts)
+
+    baselines: dict[str, str] = {}
+    for group, _, _, variant in results:
+        baselines.setdefault(group, variant)
+    counts = {key: (each.failures, each.shots) for key, each in results.items() if each.shots}
+    pairs = {key: base for key in counts if (base := (*key[:3], baselines[key[0]])) != key and base in counts}
+    consistent = True
+    for key, verdict in zip(pairs, rate_verdicts([(counts[a], counts[b]) for a, b in pairs.items()]), strict=True):
+        results[key] = replace(results[key], baseline=pairs[key][3], against_baseline=verdict)
+        consistent &= not (verdict.verdict == "different" and {key[3], pairs[key][3]} <= {*carried})
+    packages = {
+        name: importlib.metadata.version(name) for name in ("ftmaps", "stim", "sinter", "pymatching", "numpy", "scipy")
+    }
+    fits = {curve: fit_threshold(points) for curve, points in curves.items()}
+    return Summary(
+        title,
+        unit,
+        consistent,
+        fits,
+        [results[key] for key in sorted(results, key=lambda key: key[:3])],
+        packages=packages,
+        grouping=measured.grouping,
+        notes=measured.notes,
+        carried=tuple(carried),
+    )

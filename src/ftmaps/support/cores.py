@@ -1,8 +1,0 @@
-"""The processor cores that this process may use."""
-
-import os
-
-
-def usable_cores() -> int:
-    """Fewer than the machine's under `taskset` or a batch system."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,1 +1,0 @@
-"""The deterministic parities of a circuit, in a light basis."""
