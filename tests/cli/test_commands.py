@@ -182,3 +182,25 @@ def test_the_written_model_and_its_counts_are_the_functions(cli, text):
     assert stim.DetectorErrorModel(facts.pop("text")) == model
     assert isinstance(facts.pop("notes"), list)
     assert facts == {"errors": model.num_errors, "detectors": model.num_detectors, "observables": model.num_observables}
+
+
+def test_help_is_whole_and_explains_every_option(capsys):
+    from ftmaps.cli.main import cli as group
+
+    assert execute(["--help"]) == 0
+    listed = capsys.readouterr().out.partition("Commands:")[2].strip().split("\n")
+    assert len(listed) == len(group.commands) and not [line for line in listed if line.endswith("...")]
+    options = [option for command in group.commands.values() for option in command.params if option.opts[0][0] == "-"]
+    assert [option.opts for option in options if not option.help] == []
+
+
+@pytest.mark.parametrize(
+    ("line", "model"),
+    [("extract steane --rounds 1", "uniform"), ("fuse cubic:2", "flips"), ("dem steane --rounds 1", "flips")],
+)
+def test_help_states_the_noise_model_that_a_command_takes(line, model, capsys):
+    outputs = []
+    for more in "--help", "--noise 0.01", f"--noise 0.01 --noise-model {model}":
+        assert execute([*line.split(), *more.split()]) == 0
+        outputs.append(capsys.readouterr().out)
+    assert f"By default {model}" in " ".join(outputs[0].split()) and outputs[1] == outputs[2]

@@ -6,7 +6,7 @@ from scipy.stats import binomtest
 
 import ftmaps
 from ftmaps import FtmapsError, FtmapsWarning
-from ftmaps.decoding.decoders import Problem
+from ftmaps.decoding.decoders import DecodingProblem
 
 
 def assert_no_worse_than_stims(circuit, theirs):
@@ -54,7 +54,7 @@ def test_an_edge_is_split_where_it_would_make_a_matcher_misread_a_single_fault()
     faults = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [1, 1, 0, 0], [0, 1, 0, 1]]
     with pytest.warns(FtmapsWarning, match="1 two-detector errors were split"):
         dem = ftmaps.complex_to_dem(complex_, ftmaps.Noise.independent(faults, [0.01, 0.01, 0.05, 0.001, 0.01, 0.001]))
-    whole = Problem(dem).complex
+    whole = DecodingProblem(dem).complex
     assert (pymatching.Matching(dem).decode_batch(dense(whole.detectors).T) == dense(whole.observables).T).all()
 
 

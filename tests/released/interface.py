@@ -44,7 +44,7 @@ COMMANDS = [
     "distance steane --lightest 2",
     "compile memory.stim --noise 0.01 --schedule",
 ]
-STUDIES = ["erasure", "gates", "postselected", "crystal"]
+STUDIES = ["erasure", "gates", "postselected", "crystal", "symmetric"]
 
 
 def signature(function):

@@ -126,3 +126,14 @@ def test_a_stored_report_is_rebuilt_whole(promised):
 
 def test_a_stored_unit_cell_opens(promised):
     assert ftmaps.equiv(ftmaps.load("cell.json:3"), ftmaps.load("cubic:3"))
+
+
+def test_shots_on_an_earlier_order_of_gates_stay_when_more_are_asked_for(promised):
+    if not Path("results-symmetric").exists():
+        pytest.skip("this release had no gates")
+    ftmaps.run("symmetric.toml", "results-symmetric", workers=1)
+    Path("more.toml").write_text(Path("symmetric.toml").read_text().replace("200", "300"))
+    for _ in range(2):
+        summary = ftmaps.run("more.toml", "results-symmetric", workers=1)
+        assert {each.variant: each.shots for each in summary.points} == {"gates": 300, "gates (earlier order)": 200}
+    assert not Path("results-symmetric/superseded.csv").exists()

@@ -90,6 +90,7 @@ class ChannelLog:
         self.num_cases += uses * sum(map(bool, self._runs[name][-1][0]))
 
     def add_correlated(self, chained: bool, rate: float, nodes: list[int], line: int) -> None:
+        """An `E` instruction, or if `chained` an `ELSE_CORRELATED_ERROR`."""
         if not (chained and self._correlated):
             self._chain, self._unspent = self._count, 1.0
             self._count += 1

@@ -93,17 +93,21 @@ class Window:
 
     @property
     def start(self) -> Mark:
+        """The mark before its first iteration."""
         return self.loop.marks[self.first]
 
     @property
     def end(self) -> Mark:
+        """The mark after its last iteration."""
         return self.loop.marks[self.first + self.period]
 
     @property
     def copies(self) -> int:
+        """How often the whole circuit runs it."""
         return 1 + self.loop.missing // self.period
 
     def holds(self, other: "Window") -> bool:
+        """Whether the other lies inside it."""
         return self.start.number < other.start.number < self.end.number
 
 

@@ -63,10 +63,12 @@ class NoiseSpec:
 
     @property
     def name(self) -> str:
+        """The model's name, or the default one."""
         return self.model or ("flips" if self.bias is None else "depolarizing")
 
     @property
     def rules(self) -> GateRules | None:
+        """Those of a model on gates. A model on wires has none."""
         return GATE_MODELS.get(self.name)
 
     @property
@@ -76,6 +78,7 @@ class NoiseSpec:
 
     @property
     def erasure_rate(self) -> float:
+        """That of the model and of the added erasure together."""
         own = self.rate or 0.0 if self.name == "erasure" else 0.0
         return float(own + (self.erasure or 0.0) * (1 - own))
 

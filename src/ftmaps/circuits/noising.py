@@ -1,4 +1,9 @@
-"""Put a noise model into a circuit's text, layer by layer, with REPEAT blocks kept folded."""
+"""Put a noise model into a circuit's text, layer by layer.
+
+The writer follows which qubits have worked since the last TICK, and gives the others idle noise at the end of the
+layer. A loop is rewritten until one iteration leaves that state as it found it. All later iterations would come out
+the same, so they stay folded.
+"""
 
 import math
 from collections import defaultdict
@@ -25,7 +30,7 @@ def noisy_circuit(circuit: stim.Circuit, spec: NoiseSpec, also: Iterable[int] = 
     """
     parsed = parse(circuit)
     qubits = sorted(_noisy_qubits(each_statement(parsed.statements)).union(also))
-    writer = _Writer(spec, qubits, circuit.num_qubits, declares_heralds=circuit.num_detectors > 0)
+    writer = _NoiseWriter(spec, qubits, circuit.num_qubits, declares_heralds=circuit.num_detectors > 0)
     lines = writer.block(parsed.statements) + writer.end_layer(is_last=True)
     if writer.crowded:
         line, qubit = writer.crowded
@@ -55,11 +60,16 @@ def _probed(statement: Statement) -> list[int]:
     return [int(word.lstrip("!")[1:]) for word in statement.targets.split() if word.lstrip("!")[0] in "XYZxyz"]
 
 
-class _Writer:
+class _NoiseWriter:
     """A gate model's layer runs from TICK to TICK. On wires, operations that share a qubit take a layer each."""
 
     def __init__(self, spec: NoiseSpec, qubits: list[int], num_qubits: int, declares_heralds: bool) -> None:
-        self.spec, self.qubits, self.spare_qubit, self.declares_heralds = spec, qubits, num_qubits, declares_heralds
+        self.spec, self.qubits, self.first_flip_qubit, self.declares_heralds = (
+            spec,
+            qubits,
+            num_qubits,
+            declares_heralds,
+        )
         self.records = Renumbering()
         self.started: set[int] = set()
         self.crowded: tuple[int, int] | None = None  # The first line that uses a qubit again in its layer, and that.
@@ -181,16 +191,18 @@ class _Writer:
         """An extra qubit carries the flip of the result, so that it can be correlated with a Pauli."""
         each = 0.5 if rate == 1 else -math.expm1(math.log1p(-rate) / 16) / 2  # 31 such flips make 32 even cases.
         name, lines, products = gate_data(statement.name).name, [], []
-        spares = range(self.spare_qubit, self.spare_qubit + len(targets))
-        for (word, qubits), spare in zip(targets, spares, strict=True):
+        flip_qubits = range(self.first_flip_qubit, self.first_flip_qubit + len(targets))
+        for (word, qubits), flip_qubit in zip(targets, flip_qubits, strict=True):
             for letters in list(product("IXYZ", "IXYZ", "IX"))[1:] if rate else ():
-                paulis = [f"{letter}{q}" for letter, q in zip(letters, [*qubits, spare], strict=True) if letter != "I"]
+                paulis = [
+                    f"{letter}{q}" for letter, q in zip(letters, [*qubits, flip_qubit], strict=True) if letter != "I"
+                ]
                 lines += line_of(f"E({each!r})", paulis)
             if name != "MPP":
                 word = ("!" if word.count("!") == 1 else "") + "*".join(f"{name[1]}{qubit}" for qubit in qubits)
-            products.append(f"{word}*Z{spare}")
+            products.append(f"{word}*Z{flip_qubit}")
         self.records.keep(len(targets))
-        return [*line_of(f"R[{IDEAL}]", spares), *lines, *line_of(f"MPP{tag_text(statement.tag)}", products)]
+        return [*line_of(f"R[{IDEAL}]", flip_qubits), *lines, *line_of(f"MPP{tag_text(statement.tag)}", products)]
 
     def _wait_for(self, groups: list[list[int]], statement: Statement | None) -> list[str]:
         """Place operations on these qubits, and give the noise that their wires gather before them."""
@@ -266,8 +278,8 @@ def device_qubits(circuit: stim.Circuit) -> int:
                 ideal_resets.update(qubits)
             else:
                 # This is how `_pair_cases` reads the qubit that carries the flip of a result.
-                is_spare = each.name == "MPP" and len(qubits) == 3 and qubits[2] in ideal_resets
-                used.update(qubits[:2] if is_spare else qubits)
+                has_flip_qubit = each.name == "MPP" and len(qubits) == 3 and qubits[2] in ideal_resets
+                used.update(qubits[:2] if has_flip_qubit else qubits)
     return len(used)
 
 

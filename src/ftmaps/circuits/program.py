@@ -12,7 +12,7 @@ from ftmaps.circuits.channels import ChannelLog
 from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.noise_models import HERALD
 from ftmaps.circuits.statements import Repeat, Statement, check_size, each_statement, split_statements, unrolled_size
-from ftmaps.circuits.steps import Call, Decoder, Step
+from ftmaps.circuits.steps import Call, InstructionParser, Step
 from ftmaps.circuits.text import circuit_text
 from ftmaps.complexes.complex import Coordinates
 from ftmaps.support.errors import FtmapsError
@@ -93,6 +93,7 @@ class Program:
 
     @property
     def measurements(self) -> list[Op]:
+        """The operation that writes each record."""
         return [op for op in self.ops if op.gadget.measured is not None]
 
     @property
@@ -108,6 +109,7 @@ class Program:
         return tuple(index for index, detector in enumerate(self.detectors) if is_herald(detector))
 
     def by_layer(self) -> list[list[Op]]:
+        """The operations of each layer, in their order."""
         layers: list[list[Op]] = [[] for _ in range(self.depth + 1)]
         for op in self.ops:
             layers[op.layer].append(op)
@@ -123,6 +125,7 @@ class Parsed(NamedTuple):
     qubits: frozenset[int]
 
     def including(self, qubits: Iterable[int]) -> "Parsed":
+        """The same with wires for these qubits too."""
         return self._replace(qubits=self.qubits.union(qubits))
 
 
@@ -131,9 +134,9 @@ def parse(circuit: stim.Circuit, *, with_noise: bool = True, folded: bool = Fals
     """A `folded` circuit may be too large to unroll."""
     if not isinstance(circuit, stim.Circuit):
         raise FtmapsError(f"expected a stim.Circuit, not {type(circuit).__name__}")
-    decoder, statements = Decoder(with_noise), split_statements(circuit_text(circuit), with_noise=with_noise)
+    parser, statements = InstructionParser(with_noise), split_statements(circuit_text(circuit), with_noise=with_noise)
     check_size(unrolled_size(statements, (lambda _: 1) if folded else int))
-    return Parsed(circuit, statements, decoder.block(statements), frozenset(decoder.qubits))
+    return Parsed(circuit, statements, parser.block(statements), frozenset(parser.qubits))
 
 
 @collector_paused()

@@ -71,13 +71,16 @@ class Renumbering:
         self.count = 0
 
     def keep(self, count: int) -> None:
+        """The next so many records are the circuit's own."""
         self.places += range(self.count, self.count + count)
         self.count += count
 
     def insert(self, count: int) -> None:
+        """The next so many records are new."""
         self.count += count
 
     def rewritten(self, text: str) -> str:
+        """The text, with its `rec[-k]` targets moved past the new records."""
         if self.count == len(self.places):
             return text
         return LOOKBACK.sub(lambda match: f"rec[{self.places[-int(match[1])] - self.count}]", text)

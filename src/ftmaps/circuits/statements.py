@@ -26,6 +26,7 @@ class Statement(NamedTuple):
 
     @property
     def numbers(self) -> tuple[float, ...]:
+        """Its arguments."""
         parts = self.arguments.split(",") if self.arguments else []
         try:
             return tuple(map(float, parts))

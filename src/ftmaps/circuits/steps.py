@@ -43,7 +43,7 @@ def box_tag(item: Statement | Repeat) -> str:
     return item.tag
 
 
-class Decoder:
+class InstructionParser:
     """Turns statements into steps, and collects the qubits that they use."""
 
     def __init__(self, with_noise: bool) -> None:
@@ -53,6 +53,7 @@ class Decoder:
         self._decoded: dict[str, list[Step]] = {}
 
     def block(self, items: list[Statement | Repeat]) -> list[Step]:
+        """The steps of a whole circuit, or of a loop's body."""
         steps: list[Step] = []
         named = (item for item in items if isinstance(item, Repeat) or item.name)
         for tag, run in groupby(named, box_tag):

@@ -80,6 +80,7 @@ class Wiring:
         return np.concatenate([wires, wires + 1])
 
     def first_nodes(self, qubits: Sequence[int]) -> Array:
+        """The X nodes and then the Z nodes at the start of some qubits."""
         wires = 2 * np.searchsorted(self.program.qubits, qubits)
         return np.concatenate([wires, wires + 1])
 

@@ -23,16 +23,21 @@ def _emit_built(result: Any, out: str, as_json: bool) -> None:
     shared.output,
     click.option("--rounds", type=shared.COUNT, required=True, help="How often the checks are measured."),
     click.option(
-        "--basis", type=shared.choice("X", "Z"), help="Reset and read a CSS code in it; ideal ends by default."
+        "--basis",
+        type=shared.choice("X", "Z"),
+        help="Prepare and measure a CSS code in this basis. By default the first and last rounds are noiseless.",
     ),
     _flags,
-    shared.noise,
+    shared.noise("uniform, or depolarizing with --bias"),
     shared.seed,
     shared.time_limit(240.0, "the search and the proofs"),
     shared.as_json,
 )
 def extract_command(out: str, as_json: bool, **options: Any) -> None:
-    """Write a code's memory experiment in gates that keep its distance."""
+    """Write a syndrome extraction circuit for a code.
+
+    The gates are ordered to avoid hook errors, and the circuit's distance is proved.
+    """
     from ftmaps.gates.extraction import extract
 
     _emit_built(extract(load_source(options), **options), out, as_json)
@@ -48,7 +53,10 @@ def extract_command(out: str, as_json: bool, **options: Any) -> None:
     shared.as_json,
 )
 def repair_command(file: str, out: str, as_json: bool, **options: Any) -> None:
-    """Reorder a circuit's gates so that fewer hooks lower its distance."""
+    """Reorder a circuit's gates to remove hook errors.
+
+    The result does the same as the circuit, and has a higher distance if one is found.
+    """
     from ftmaps.commands.repair import repair
 
     _emit_built(repair(shared.load_circuit(file), **options), out, as_json)
@@ -58,14 +66,20 @@ def repair_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     "fuse",
     shared.source,
     shared.output,
-    click.option("--resource", type=shared.choice("star", "ring"), default="star", show_default=True),
+    click.option(
+        "--resource",
+        type=shared.choice("star", "ring"),
+        default="star",
+        show_default=True,
+        help="The small states that are fused.",
+    ),
     shared.rounds,
-    shared.noise,
+    shared.noise("flips, of each outcome. Only flips and erasure apply"),
     shared.time_limit(60.0, "the distance"),
     shared.as_json,
 )
 def fuse_command(out: str, as_json: bool, **options: Any) -> None:
-    """Write a cluster state, a circuit or a code as a fusion network."""
+    """Write a circuit, code or cluster state as a fusion network."""
     from ftmaps.commands.fuse import fuse
 
     _emit_built(fuse(load_source(options), **options), out, as_json)

@@ -8,7 +8,7 @@ from ftmaps.cli import options as shared
 from ftmaps.cli.options import command, emit, emit_file, emit_result, load_source
 from ftmaps.support.errors import FtmapsError, warn
 
-_SCHEDULE_SECONDS = 10.0
+_SCHEDULE_SECONDS = 10.0  # For the distance of a schedule, which is a remark beside the file and must not hold it up.
 
 
 @command(
@@ -17,11 +17,11 @@ _SCHEDULE_SECONDS = 10.0
     shared.rounds,
     shared.ends,
     shared.as_json,
-    click.option("--layered", is_flag=True, help="Give an idle wire nodes in every layer, as the paper does."),
+    click.option("--layered", is_flag=True, help="Count an idle qubit's faults in every layer, as the paper does."),
     click.option("--no-record-nodes", is_flag=True, help="Leave out the flips of measurement results."),
 )
 def info_command(as_json: bool, **options: Any) -> None:
-    """Print the sizes of a complex, before and after reduction."""
+    """Count the fault locations, detectors and observables."""
     from ftmaps.commands.info import info
 
     sizes = info(load_source(options, derive=False), **options)
@@ -34,18 +34,20 @@ def info_command(as_json: bool, **options: Any) -> None:
     "dem",
     shared.source,
     shared.output,
-    shared.noise,
+    shared.noise(),
     shared.rounds,
     shared.ends,
     shared.as_json,
     click.option("--allow-gauge-detectors", is_flag=True, help="Turn random detectors into errors of rate 1/2."),
-    click.option("--reduce", is_flag=True, help="Go through the reduced complex."),
+    click.option("--reduce", is_flag=True, help="First merge faults that act alike. The model is the same."),
     click.option(
-        "--decompose/--no-decompose", default=None, help="Insist on edges for matching, or leave errors whole."
+        "--decompose/--no-decompose",
+        default=None,
+        help="Insist on edges for matching, or leave errors whole. By default they are split if possible.",
     ),
 )
 def dem_command(out: str, as_json: bool, **options: Any) -> None:
-    """Write the detector error model, computed from the complex."""
+    """Write the detector error model."""
     from ftmaps.commands.dem import exported_model
     from ftmaps.commands.sources import noise_settings
 
@@ -73,7 +75,7 @@ def dem_command(out: str, as_json: bool, **options: Any) -> None:
     click.option(
         "--all-declared", is_flag=True, help="All observables are declared: every other parity is a detector."
     ),
-    click.option("--check", is_flag=True, help="Only audit the declared detectors and observables."),
+    click.option("--check", is_flag=True, help="Change nothing, and list what is wrong with the declared detectors."),
 )
 def annotate_command(file: str, out: str, as_json: bool, check: bool, inputs: tuple[str, ...], **options: Any) -> bool:
     """Add the detectors that a circuit lacks."""
@@ -114,12 +116,12 @@ def annotate_command(file: str, out: str, as_json: bool, check: bool, inputs: tu
     "noise",
     click.argument("file"),
     shared.output,
-    shared.noise,
+    shared.noise(),
     shared.as_json,
     click.option("--split-layers", is_flag=True, help="First add a TICK wherever a qubit is used twice in a layer."),
 )
 def noise_command(file: str, out: str, as_json: bool, **options: Any) -> None:
-    """Write a circuit with a noise model in place of its own noise."""
+    """Put a noise model on a circuit, in place of its own noise."""
     from ftmaps.circuits.noising import add_noise, device_qubits
     from ftmaps.circuits.text import circuit_text
 
@@ -173,7 +175,10 @@ def _emit_cluster(result: Any, out: str, as_json: bool, model: str, scheduled: b
     click.option("--schedule", is_flag=True, help="Build the state gate by gate, with the noise model on those gates."),
 )
 def compile_command(file: str, out: str, as_json: bool, **options: Any) -> None:
-    """Compile a circuit to a cluster state: a Stim circuit, or a pattern if OUT ends in .json."""
+    """Compile a circuit to a cluster state with the same faults.
+
+    The result is a Stim circuit, or a pattern if OUT ends in .json.
+    """
     from ftmaps.circuits.text import read_circuit
     from ftmaps.mbqc.compiler import compile_circuit
 
@@ -194,13 +199,20 @@ def compile_command(file: str, out: str, as_json: bool, **options: Any) -> None:
     shared.bias_and_erasure,
     shared.input_stabilizers,
     shared.as_json,
-    click.option("--rounds", type=click.IntRange(min=0), required=True, help="How often the schedule runs."),
+    click.option("--rounds", type=click.IntRange(min=0), required=True, help="How often the checks are measured."),
     click.option(
-        "--noise", type=float, default=0.0, metavar="P", help="Flips of X and Z between rounds, and of results."
+        "--noise",
+        type=float,
+        default=0.0,
+        metavar="P",
+        help="The rate of the noise model. For carried: of X and Z flips between rounds, and of results.",
     ),
 )
 def foliate_command(out: str, as_json: bool, noise_model: str, **options: Any) -> None:
-    """Foliate a code into a cluster state, with ideal ends and 2k observables."""
+    """Write a code's memory experiment as a cluster state.
+
+    Its start and end are noiseless, and it has an X and a Z observable for each logical qubit.
+    """
     from ftmaps.circuits.noise_models import GATE_MODELS, NOISE_MODELS
     from ftmaps.mbqc.foliation import foliate
 
@@ -220,6 +232,7 @@ def foliate_command(out: str, as_json: bool, noise_model: str, **options: Any) -
     click.option(
         "--kind",
         type=shared.choice("complex", "reduction", "cluster", "compressed", "co-compressed", "circuit", "network"),
+        help="What to draw. By default it suits the file.",
     ),
     click.option("--detector", type=int, help="Lay this detector over the circuit."),
     click.option("--observable", type=int, help="Lay this observable over the circuit."),
@@ -227,7 +240,7 @@ def foliate_command(out: str, as_json: bool, noise_model: str, **options: Any) -
     click.option("--window", type=shared.COUNT, help="The most errors, vertices or layers to show."),
 )
 def draw_command(out: str, **options: Any) -> None:
-    """Draw a complex, a cluster state, a circuit or a fusion network."""
+    """Draw a circuit, cluster state, fusion network or complex."""
     from ftmaps.studies.drawing.pictures import draw
 
     draw(load_source(options), out, **options)
@@ -235,7 +248,7 @@ def draw_command(out: str, **options: Any) -> None:
 
 @click.command("codes")
 def codes_command() -> None:
-    """List the catalogue of codes and crystals."""
+    """List the codes and lattices that are known by name."""
     from ftmaps.codes.catalogue import catalogue
     from ftmaps.mbqc.unit_cells import CRYSTALS
 

@@ -10,7 +10,7 @@ from ftmaps.cli import options as shared
 from ftmaps.cli.options import command, emit_result, load_source
 from ftmaps.support.errors import FtmapsError
 
-_shots = click.option("--shots", type=shared.COUNT, required=True)
+_shots = click.option("--shots", type=shared.COUNT, required=True, help="How many shots to sample.")
 
 
 @command(
@@ -24,10 +24,13 @@ _shots = click.option("--shots", type=shared.COUNT, required=True)
         type=shared.choice("nodes", "noise"),
         default="nodes",
         show_default=True,
-        help="Compare every error node, or the cases of the files' own noise.",
+        help="nodes: every possible X, Z or flipped result. noise: only the errors of the files' own noise.",
     ),
     click.option(
-        "--outputs", multiple=True, metavar="QUBITS", help="The live outputs: once for both, or once for each."
+        "--outputs",
+        multiple=True,
+        metavar="QUBITS",
+        help="The qubits that go on after the circuit: once for both, or once for each.",
     ),
     click.option("--ignore-signs", is_flag=True, help="Allow the two to differ by Pauli gates."),
     shared.time_limit(20.0, "finding a pairing and explaining a difference"),
@@ -35,7 +38,10 @@ _shots = click.option("--shots", type=shared.COUNT, required=True)
 def equiv_command(
     first: str, second: str, inputs: tuple[str, ...], outputs: tuple[str, ...], as_json: bool, **options: Any
 ) -> bool:
-    """Say whether two circuits, or two codes, are equally fault tolerant."""
+    """Say whether two circuits are equally fault tolerant.
+
+    They are if each single fault of one acts as a single fault of the other. Two codes can be compared too.
+    """
     from ftmaps.commands.equiv import equiv
     from ftmaps.commands.load import load
     from ftmaps.support.results import plain
@@ -54,7 +60,7 @@ def equiv_command(
     shared.rounds,
     shared.ends,
     shared.as_json,
-    shared.time_limit(60.0, "closing the bounds"),
+    shared.time_limit(60.0, "the search. After that you get bounds"),
     click.option("--observable", type=int, metavar="N", help="Count only the errors that flip this observable."),
     click.option(
         "--lightest",
@@ -66,11 +72,12 @@ def equiv_command(
     click.option(
         "--faults",
         type=shared.choice("noise", "nodes", "paulis"),
-        help="What counts as one fault. With paulis a Y does, which gives a code's usual distance.",
+        help="What counts as one fault. noise: an error of the file's noise, the default if it has any. "
+        "nodes: an X, a Z or a flipped result. paulis: a Y too, which gives a code's usual distance.",
     ),
 )
 def distance_command(as_json: bool, **options: Any) -> None:
-    """Bound the distance, with a witness."""
+    """Prove the distance, and show a logical error of that weight."""
     from ftmaps.commands.distance import distance
 
     emit_result(distance(load_source(options), **options), as_json)
@@ -80,27 +87,33 @@ def distance_command(as_json: bool, **options: Any) -> None:
     "compare",
     shared.source,
     _shots,
-    shared.noise,
+    shared.noise(),
     shared.postselect,
     shared.rounds,
     shared.ends,
     shared.workers,
     shared.as_json,
     click.option(
-        "--variants", multiple=True, metavar="NAMES", help="Such as circuit,cluster. The first is the baseline."
+        "--variants",
+        multiple=True,
+        metavar="NAMES",
+        help="Such as circuit,cluster. The first is the baseline. By default, all that keep the error model.",
     ),
-    click.option("--decoder", default="auto", show_default=True, metavar="NAME"),
+    click.option("--decoder", default="auto", show_default=True, metavar="NAME", help="Such as pymatching or bposd."),
     click.option(
         "--decoding-shots",
         type=click.IntRange(min=0),
         default=500,
         show_default=True,
-        help="Syndromes for the check of minimum weights.",
+        help="Syndromes that are decoded exactly before and after each map.",
     ),
-    shared.time_limit(10.0, "that check, on each map"),
+    shared.time_limit(10.0, "that decoding, for each map"),
 )
 def compare_command(variants: tuple[str, ...], as_json: bool, **options: Any) -> bool:
-    """Sample one experiment before and after the maps."""
+    """Compare logical error rates before and after a map.
+
+    A code is run for 3 rounds, unless --rounds says otherwise.
+    """
     from ftmaps.studies.comparison import compare
 
     with shared.output_kept_clean():
@@ -113,7 +126,7 @@ def compare_command(variants: tuple[str, ...], as_json: bool, **options: Any) ->
     "crosscheck",
     shared.source,
     _shots,
-    shared.noise,
+    shared.noise(),
     shared.postselect,
     shared.rounds,
     shared.as_json,
@@ -126,11 +139,17 @@ def compare_command(variants: tuple[str, ...], as_json: bool, **options: Any) ->
         show_default=True,
         help="Shots on which to find the exact minimum weight.",
     ),
-    shared.time_limit(30.0, "finding it"),
-    click.option("--seed", type=click.IntRange(0, 2**64 - 1)),
+    shared.time_limit(30.0, "finding those weights"),
+    click.option(
+        "--seed", type=click.IntRange(0, 2**64 - 1), help="For the shots. By default they differ from run to run."
+    ),
     click.option("--save-disagreements", metavar="OUT", help="Write the shots on which decoders disagree."),
     click.option(
-        "--save-format", type=shared.choice("01", "b8", "r8", "hits", "dets"), default="dets", show_default=True
+        "--save-format",
+        type=shared.choice("01", "b8", "r8", "hits", "dets"),
+        default="dets",
+        show_default=True,
+        help="Stim's format for those.",
     ),
 )
 def crosscheck_command(

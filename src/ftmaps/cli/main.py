@@ -17,13 +17,13 @@ from ftmaps.cli import build, convert, judge, study
 from ftmaps.support.errors import FtmapsError, FtmapsWarning, on_the_command_line
 from ftmaps.support.progress import clear_line
 
-_GRACE_SECONDS = 2.0
+_GRACE_SECONDS = 2.0  # After a signal. Python stops within this time, unless it is inside a solver.
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="ftmaps")
 def cli() -> None:
-    """Chain complexes and fault-tolerant maps for Stim circuits, codes and cluster states.
+    """Find detectors, prove distances, and transform Stim circuits without losing their fault tolerance.
 
     FILE is a circuit, an error model, a pattern or a code; - is standard input. A code is a file, a name
     such as rotated-surface:5, or --hx and --hz. Exit status: 0 done, 1 a negative verdict, 2 bad input.

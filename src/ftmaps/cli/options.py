@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from ftmaps.circuits.noise_models import NOISE_MODELS
 from ftmaps.support.errors import FtmapsError, collected_notes, notes_so_far
 from ftmaps.support.files import write_whole
 from ftmaps.support.limits import DEFAULT_LIMITS, limits
@@ -18,6 +19,7 @@ from ftmaps.support.progress import clear_line, shown
 
 Decorator = Callable[[Any], Any]
 COUNT = click.IntRange(min=1)
+_LIMITED = {"max_size": "targets or entries", "max_nesting": "nested REPEAT blocks", "max_dimension": "rows or columns"}
 SECONDS = click.FloatRange(min=0)
 
 
@@ -31,23 +33,34 @@ def choice(*values: str) -> Any:
 
 def time_limit(default: float, what: str) -> Decorator:
     return click.option(
-        "--time-limit", type=SECONDS, default=default, show_default=True, metavar="SECONDS", help=f"For {what}."
+        "--time-limit",
+        type=SECONDS,
+        default=default,
+        show_default=True,
+        metavar="SECONDS",
+        help=f"The most time for {what}.",
     )
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 output = click.option("-o", "--out", default="-", metavar="OUT", help="Where to write; standard output by default.")
-_MODELS = ("flips", "depolarizing", "erasure", "uniform", "sd6", "si1000", "em3")
 bias_and_erasure = several(
     click.option("--bias", type=float, metavar="ETA", help="Depolarize with p_Z = ETA (p_X + p_Y)."),
     click.option("--erasure", type=float, metavar="E", help="Add heralded erasure at this rate."),
 )
-rate = click.option("--noise", type=float, metavar="P", help="Replace the noise by a model at this rate.")
-noise = several(
-    rate,
-    click.option("--noise-model", type=choice(*_MODELS), help="By default, flips of every error node."),
-    bias_and_erasure,
+rate = click.option(
+    "--noise", type=float, metavar="P", help="Replace the noise in the file by a noise model at this rate."
 )
+
+
+def noise(default: str = "flips: independent X and Z flips on every wire, and flips of results") -> Decorator:
+    """The options that choose noise. `default` says what the command does without a model."""
+    model = click.option(
+        "--noise-model", type=choice(*NOISE_MODELS), help=f"The model for --noise. By default {default}."
+    )
+    return several(rate, model, bias_and_erasure)
+
+
 postselect = click.option(
     "--postselect",
     metavar="WHICH",
@@ -56,8 +69,16 @@ postselect = click.option(
     ),
     help="Discard a shot if one of these detectors fires: all, tagged, coordinate, or their numbers.",
 )
-seed = click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, show_default=True)
-rounds = click.option("--rounds", type=click.IntRange(min=0), help="Run a code as a memory experiment this long.")
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**63 - 1),
+    default=0,
+    show_default=True,
+    help="For the random choices of the search.",
+)
+rounds = click.option(
+    "--rounds", type=click.IntRange(min=0), help="Run a code as a memory experiment of so many rounds."
+)
 workers = click.option("--workers", type=COUNT, help="Processes for sampling; one for each core by default.")
 unknown_input = click.option("--unknown-input", is_flag=True, help="Do not assume that qubits start in |0>.")
 input_stabilizers = click.option(
@@ -69,22 +90,29 @@ input_stabilizers = click.option(
 )
 cluster_noise = click.option(
     "--noise-model",
-    type=choice("carried", "vertex", "circuit", *_MODELS),
+    type=choice("carried", "vertex", "circuit", *NOISE_MODELS),
     default="carried",
     show_default=True,
-    help="The noise carried through the map; the cluster's own, on each vertex or scheduled gate; or a named model.",
+    help="carried: the same faults at the same rates as before. vertex: a flip of each vertex. "
+    "circuit: noise on the gates that build the state. Or a named noise model.",
 )
 ends = several(
-    click.option("--open", "is_open", is_flag=True, help="Leave the inputs and outputs live."),
+    click.option(
+        "--open", "is_open", is_flag=True, help="Treat the circuit as a gate: qubits come in, and go on after it."
+    ),
     input_stabilizers,
-    click.option("--outputs", metavar="QUBITS", help="The live outputs of an open circuit, such as 0,1."),
+    click.option("--outputs", metavar="QUBITS", help="The qubits that go on after an open circuit, such as 0,1."),
     unknown_input,
 )
 source = several(
     click.argument("file", required=False),
     click.option("--hx", metavar="FILE", help="The X checks of a CSS code."),
     click.option("--hz", metavar="FILE", help="The Z checks of a CSS code."),
-    click.option("--layout", type=choice("symplectic", "self-dual"), help="What a lone matrix is: (X|Z), or Hx = Hz."),
+    click.option(
+        "--layout",
+        type=choice("symplectic", "self-dual"),
+        help="How to read a single matrix: as (X|Z), or as both Hx and Hz.",
+    ),
     click.option("--gauge", is_flag=True, help="The checks are gauge operators."),
     click.option("--entry", metavar="N,K", help="Which code of a file that holds several."),
 )
@@ -104,7 +132,7 @@ def command(name: str, *decorators: Decorator) -> Callable[[Callable[..., Any]],
                 f"--{limit.replace('_', '-')}",
                 type=COUNT,
                 metavar="N",
-                help=f"Change this limit on input from {value:,}.",
+                help=f"The most {_LIMITED[limit]} in an input; {value:,} by default.",
             )
             for limit, value in DEFAULT_LIMITS.items()
         ]

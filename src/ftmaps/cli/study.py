@@ -29,7 +29,7 @@ def _emit_summary(summary: Any, with_table: bool, as_json: bool) -> None:
 def run_command(
     config: str, out: str | None, dry_run: bool, export: bool, with_table: bool, as_json: bool, **options: Any
 ) -> bool:
-    """Run the study in a config, or continue it."""
+    """Run a threshold study from its config, or continue it."""
     from pathlib import Path
 
     from ftmaps.studies.study import run
@@ -66,7 +66,11 @@ def run_command(
     shared.as_json,
     _table,
     click.option("-o", "--out", required=True, metavar="DIR", help="The folder for the results."),
-    click.option("--unit", type=shared.choice("shot", "round", "d-rounds"), help="What a rate is for."),
+    click.option(
+        "--unit",
+        type=shared.choice("shot", "round", "d-rounds"),
+        help="Give rates for a shot, a round or d rounds. By default a shot, or the unit of a stored study.",
+    ),
     click.option(
         "--size-key", metavar="KEYS", help="The metadata key of the size, if it is not a usual one; or several."
     ),
@@ -79,7 +83,7 @@ def run_command(
 def report_command(
     csv: str, out: str, group_by: tuple[str, ...], with_table: bool, as_json: bool, **options: Any
 ) -> bool:
-    """Make plots and fits from saved statistics."""
+    """Plot and fit the statistics in one of Sinter's CSV files."""
     from ftmaps.studies.reporting import report
 
     keys = [key.strip() for each in group_by for key in each.split(",") if key.strip()] if group_by else None
@@ -90,7 +94,7 @@ def report_command(
 @click.command("init")
 @click.argument("path", default="study.toml")
 def init_command(path: str) -> None:
-    """Write a starter config."""
+    """Write a config for a threshold study, to start from."""
     from ftmaps.studies.study import init
 
     emit(f"{init(path)}\n")

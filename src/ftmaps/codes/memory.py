@@ -49,6 +49,7 @@ class Memory:
 
     @cached_property
     def schedule(self) -> list[Matrix]:
+        """Every round of commuting checks in the experiment, in order."""
         return [checks for checks in self.code.rounds if checks.shape[0]] * self.rounds
 
     @cached_property

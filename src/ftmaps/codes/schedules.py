@@ -62,7 +62,7 @@ def lightened(paulis: Matrix) -> Matrix:
     """Light independent generators of the same group."""
     pool = WebPool(paulis, gf2.to_rows(paulis), np.ones(paulis.shape[1]))
     rows = list(range(paulis.shape[0]))
-    pool.descend(rows, rows)
+    pool.reduce_weights(rows, rows)
     return gf2.from_rows([pool.keys[row] for row in sorted(pool.independent(pool.by_weight(rows)))], paulis.shape[1])
 
 

@@ -14,10 +14,10 @@ import stim
 from ftmaps.commands.forms import as_dem, postselected
 from ftmaps.commands.sources import Rate, Source, as_model, noise_settings
 from ftmaps.complexes.gf2 import Array
-from ftmaps.decoding.choice import Decodable, choose_decoder, suitable_decoders
+from ftmaps.decoding.choice import DecoderTests, choose_decoder, suitable_decoders
 from ftmaps.decoding.corrections import check_corrections, decode_shots, exact_weights, matched_mechanisms
 from ftmaps.decoding.decoders import (
-    Problem,
+    DecodingProblem,
     compile_custom,
     compile_decoder,
 )
@@ -29,7 +29,7 @@ from ftmaps.support.results import doubt_text, interval_text, table
 from ftmaps.support.statistics import rate_interval, sign_test
 
 SHOT_FORMATS = ("01", "b8", "r8", "hits", "dets")
-_FALSE_ALARM = 0.001
+_FALSE_ALARM = 0.001  # Of calling equal decoders different, over all pairs. It is the level that studies use.
 
 
 @dataclass(frozen=True)
@@ -165,14 +165,16 @@ def crosscheck(
     if not len(model.noise) or not model.complex.num_observables:
         raise FtmapsError("a crosscheck needs an observable, and noise: the file's own, or --noise P")
     mask = postselected(model, postselect, settings)
-    decodable, custom = Decodable(as_dem(model), model.noise, mask), custom_decoders or {}
-    for note in decodable.model.notes:
+    decoder_tests, custom = DecoderTests(as_dem(model), model.noise, mask), custom_decoders or {}
+    for note in decoder_tests.model.notes:
         warn(note)
     names = [
-        choose_decoder(name, [decodable]) for name in decoders or suitable_decoders(decodable) if name not in custom
+        choose_decoder(name, [decoder_tests])
+        for name in decoders or suitable_decoders(decoder_tests)
+        if name not in custom
     ]
-    compiled = {name: compile_decoder(name, decodable.dem(name)) for name in names}
-    compiled |= {name: compile_custom(name, each, decodable.model.dem) for name, each in custom.items()}
+    compiled = {name: compile_decoder(name, decoder_tests.dem(name)) for name in names}
+    compiled |= {name: compile_custom(name, each, decoder_tests.model.dem) for name, each in custom.items()}
     events, truth = model.circuit.compile_detector_sampler(seed=seed).sample(shots, separate_observables=True)
     if mask is not None:
         kept = ~events[:, mask].any(axis=1)
@@ -180,7 +182,7 @@ def crosscheck(
         if not len(events):
             raise FtmapsError(f"the post-selection discarded all {shots} shots")
 
-    problem = Problem(decodable.model.dem)
+    problem = DecodingProblem(decoder_tests.model.dem)
     results, guesses, fails, dropped, broken = {}, {}, {}, {}, {}
     with shown("crosscheck", progress), stage("decoding"):
         lightest = exact_weights(problem, events[:exact_shots], time_limit)

@@ -12,10 +12,10 @@ from ftmaps.circuits.program import parse
 from ftmaps.circuits.writing import Tags
 from ftmaps.commands.forms import as_dem, reduced
 from ftmaps.commands.sources import Rate, Source, as_model, noise_settings
-from ftmaps.decoding.dems import Export, export, with_heralds
+from ftmaps.decoding.dems import DemResult, build_dem, with_heralds
 from ftmaps.detectors.annotation import with_detectors, with_folded_detectors
 from ftmaps.spacetime.model import Model
-from ftmaps.spacetime.periodic_errors import Looped, Zone, looped, warn_of_heralds
+from ftmaps.spacetime.periodic_errors import PeriodicWindow, ShortenedModel, shortened_model, warn_of_heralds
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.process import collector_paused
@@ -59,16 +59,16 @@ def exported_model(
     reduce: bool,
     decompose: bool | None,
     allow_gauge_detectors: bool,
-) -> Export:
+) -> DemResult:
     """What `dem` gives, before Stim has parsed it."""
-    zones: list[Zone] = []
+    windows: list[PeriodicWindow] = []
     model: Model
     short = None
     if isinstance(source, stim.Circuit) and rounds is None and has_long_loop(source):
         source = source if source.num_detectors else with_folded_detectors(source)
-        short = _looped(source, settings)
+        short = _shortened_model(source, settings)
     if short:
-        model, tags, zones = short.model, short.model.tags, short.zones
+        model, tags, windows = short.model, short.model.tags, short.windows
     elif allow_gauge_detectors and isinstance(source, stim.Circuit | Spacetime):
         model, tags = _with_gauge_detectors(source, settings)
     else:
@@ -79,19 +79,19 @@ def exported_model(
     model, for_matching = reduced(model) if reduce else model, decompose is not False
     if not isinstance(source, stim.DetectorErrorModel):
         tags = with_heralds(model.complex, model.noise, tags)
-    if tags or zones:
-        return export(model.complex, model.noise, for_matching, tags, zones).announced(decompose)
-    return as_dem(model, for_matching).announced(decompose)
+    if tags or windows:
+        return build_dem(model.complex, model.noise, for_matching, tags, windows).with_warnings(decompose)
+    return as_dem(model, for_matching).with_warnings(decompose)
 
 
-def _looped(circuit: stim.Circuit, settings: Rate | NoiseSpec | None) -> Looped | None:
+def _shortened_model(circuit: stim.Circuit, settings: Rate | NoiseSpec | None) -> ShortenedModel | None:
     """A short form that stands for the circuit under its own noise or a named model, if it has one."""
     if not isinstance(settings, NoiseSpec | None):
         return None
     parsed = parse(noisy_circuit(circuit, settings) if settings else circuit, folded=True)
     for shortening in shortenings(parsed):
-        if short := looped(shortening.of(parsed)):
-            warn_of_heralds(short.model.spacetime.wiring.program, short.zones)
+        if short := shortened_model(shortening.of(parsed)):
+            warn_of_heralds(short.model.spacetime.wiring.program, short.windows)
             return short
     return None
 

@@ -18,7 +18,7 @@ from ftmaps.complexes.gf2 import Array
 from ftmaps.complexes.mechanisms import find_mechanisms
 from ftmaps.complexes.noise import Noise
 from ftmaps.complexes.reduction import reduce_complex
-from ftmaps.decoding.dems import Export, complex_from_dem, export, export_authored
+from ftmaps.decoding.dems import DemResult, build_authored_dem, build_dem, complex_from_dem
 from ftmaps.decoding.heralds import guessed_heralds
 from ftmaps.decoding.postselection import Postselect, postselection_mask
 from ftmaps.gates.extraction import memory_in_gates
@@ -199,15 +199,15 @@ def fused(model: Model, resource: str, partition: Partition | None = None) -> Ne
     else:
         parts = ring_parts(pattern) if partition is None else checked_parts(pattern, partition)
         network = partitioned_network(closed, ideal, with_ends(pattern, closed, parts))
-    outcomes = network.heirs[np.arange(pattern.complex.num_errors)]
+    outcomes = network.outcome_of_vertex[np.arange(pattern.complex.num_errors)]
     return NetworkModel(network, state.noise.transformed(gf2.unit_rows(outcomes, network.complex.num_errors)))
 
 
-def as_dem(model: Model, for_matching: bool = True) -> Export:
+def as_dem(model: Model, for_matching: bool = True) -> DemResult:
     """The detector error model. A user's own keeps its tags and its decomposition."""
     if isinstance(model, DemModel):
-        return export_authored(model.dem, model.complex, model.noise, for_matching)
-    return export(model.complex, model.noise, for_matching)
+        return build_authored_dem(model.dem, model.complex, model.noise, for_matching)
+    return build_dem(model.complex, model.noise, for_matching)
 
 
 def postselected(model: Model, choice: Postselect | None, spec: object = None) -> Array | None:

@@ -93,7 +93,7 @@ def fuse(
         faults = gf2.transpose(complex_.listed_webs)[~network.ideal]
         distance = symptom_distance(faults[gf2.group_rows(faults)[1]], complex_.num_detectors, time_limit, faults)
     else:
-        maps = Equivalence.from_images(cluster, complex_, network.heirs, network.faults.indices)
+        maps = Equivalence.from_images(cluster, complex_, network.outcome_of_vertex, network.faults.indices)
     verified = maps is not None and bool(verify(maps))
     circuit = with_noise_model(model, spec).circuit
     return FusionNetwork(

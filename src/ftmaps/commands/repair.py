@@ -12,10 +12,10 @@ from ftmaps.complexes import gf2
 from ftmaps.detectors.annotation import with_detectors
 from ftmaps.distances.bounds import Bounds
 from ftmaps.gates.faults import distinct_symptoms, gate_distance, symptom_distance, warn_of_untagged_ends
-from ftmaps.gates.repair_problem import Problem, list_changes, with_short_loops
+from ftmaps.gates.repair_problem import RepairProblem, list_changes, with_short_loops
 from ftmaps.gates.repair_sections import each_section, lay_out
 from ftmaps.gates.repair_writing import Rewriter
-from ftmaps.gates.search import Plan, Search
+from ftmaps.gates.search import GateOrder, OrderSearch
 from ftmaps.spacetime.model import CircuitModel, Model
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, warn, with_notes
@@ -23,10 +23,10 @@ from ftmaps.support.process import now
 from ftmaps.support.results import doubt_text
 
 _PROOF_SHARE = 0.25  # Of the time limit, for each of the two distances.
-_PASSES = 3
-_SHOWN = 6
-_STUDY_SECONDS = 120.0
-_known: dict[object, Plan | None] = {}  # A sweep over noise rates searches once.
+_PASSES = 3  # Of the search. Each doubles the effort, and a circuit that cannot gain should not take the whole limit.
+_SHOWN = 6  # Changes that are printed. A large code repeats the same few.
+_STUDY_SECONDS = 120.0  # The limit on a study's repair: the default of the command.
+_known: dict[object, GateOrder | None] = {}  # A sweep over noise rates searches once.
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def repair(circuit: stim.Circuit, *, flags: bool = False, seed: int = 0, time_li
     return _repair(circuit, flags, seed, time_limit)[0]
 
 
-def _repair(circuit: stim.Circuit, flags: bool, seed: int, time_limit: float) -> tuple[Repair, Plan | None]:
+def _repair(circuit: stim.Circuit, flags: bool, seed: int, time_limit: float) -> tuple[Repair, GateOrder | None]:
     if not isinstance(circuit, stim.Circuit):
         raise FtmapsError(f"repair takes a circuit, not a {type(circuit).__name__}. A code's gates come from extract.")
     if not time_limit >= 0:
@@ -86,11 +86,11 @@ def _repair(circuit: stim.Circuit, flags: bool, seed: int, time_limit: float) ->
     before = gate_distance(spacetime, _PROOF_SHARE * time_limit)
     unchanged = Repair(circuit, before, before, [], spacetime.unsettled), None
     items = lay_out(parse(spacetime.circuit).statements)
-    problem = Problem(list(each_section(items)))
+    problem = RepairProblem(list(each_section(items)))
     if not problem.gates or before.upper is None:
         return unchanged
     seconds = max(deadline - now() - _PROOF_SHARE * time_limit, 0)
-    search = Search(
+    search = OrderSearch(
         problem.layering, problem.faults(with_short_loops(spacetime)), seed=seed, time_limit=seconds, stay_near=True
     )
     start, plan = search.best, search.run(with_flags=flags, passes=_PASSES)
@@ -116,7 +116,7 @@ def _repair(circuit: stim.Circuit, flags: bool, seed: int, time_limit: float) ->
             "ftmaps noise gives the whole circuit a model."
         )
     _warn_of_own_noise(result, after, deadline - now())
-    changes = list(list_changes(problem, plan, search.culprits(), rewriter.flag_qubits))
+    changes = list(list_changes(problem, plan, search.limiting_hooks(), rewriter.flag_qubits))
     return Repair(repaired, before, after, changes, spacetime.unsettled), plan
 
 
@@ -134,7 +134,7 @@ def repaired_model(model: Model) -> Model:
     if not isinstance(written, CircuitModel):
         raise FtmapsError("only a circuit in gates can be repaired")
     items = lay_out(parse(written.circuit).statements)
-    problem = Problem(list(each_section(items)))
+    problem = RepairProblem(list(each_section(items)))
     if (key := (str(written.circuit.without_noise()), *(each.shape for each in problem.sections))) not in _known:
         _known.clear()
         _known[key] = _repair(written.circuit, False, 0, _STUDY_SECONDS)[1]

@@ -128,6 +128,7 @@ class ChainComplex:
 
     @property
     def gauges(self) -> Matrix:
+        """G: each row is a set of error nodes that together do nothing."""
         return self._implied_gauges if self._gauges is None else self._gauges
 
     @cached_property
@@ -141,36 +142,44 @@ class ChainComplex:
 
     @property
     def detectors(self) -> Matrix:
+        """H: each row is the error nodes that flip one detector."""
         return self._detectors
 
     @property
     def observables(self) -> Matrix:
+        """L: each row is the error nodes that flip one observable."""
         return self._observables
 
     @property
     def nodes(self) -> Nodes:
+        """The labels of the error nodes. `nodes[i]` is a `Node`."""
         return self._nodes
 
     @property
     def detector_coordinates(self) -> tuple[Coordinates, ...]:
+        """A tuple for each detector, which is empty if it has none."""
         return self._coordinates
 
     @property
     def num_gauges(self) -> int:
+        """The rows of G."""
         if self._gauges is None:
             return self.num_errors - rank(self.listed_webs)
         return int(self._gauges.shape[0])
 
     @property
     def num_errors(self) -> int:
+        """The number of error nodes."""
         return int(self._detectors.shape[1])
 
     @property
     def num_detectors(self) -> int:
+        """The rows of H."""
         return int(self._detectors.shape[0])
 
     @property
     def num_observables(self) -> int:
+        """The rows of L."""
         return int(self._observables.shape[0])
 
     @cached_property
@@ -200,6 +209,7 @@ class ChainComplex:
 
     @property
     def homology_dimension(self) -> int:
+        """The number of independent logical errors: 2k for a code with k logical qubits."""
         return int(self.logical_correlations.shape[0])
 
     def flips(self, errors: Iterable[int]) -> tuple[Array, Array]:

@@ -207,13 +207,13 @@ def group_keys(keys: Array) -> tuple[Array, Array]:
 def _runs(keys: Array) -> tuple[Array, Array]:
     """An order that brings equal keys together, and a mask of the places in it where a new key starts."""
     # Sorting is many times quicker than finding the order, so each key's number takes the place of its last bits.
-    spare = np.uint64(2 ** len(keys).bit_length() - 1)
-    packed = keys[:, 0] & ~spare
+    index_bits = np.uint64(2 ** len(keys).bit_length() - 1)
+    packed = keys[:, 0] & ~index_bits
     packed |= np.arange(len(keys), dtype=np.uint64)
     packed.sort()
-    order = (packed & spare).view(np.int64)
+    order = (packed & index_bits).view(np.int64)
     starts = _changes(keys.take(order, axis=0))
-    packed |= spare
+    packed |= index_bits
     # Keys that differ only in those bits may lie mixed, and are put in order among themselves.
     if (clashes := np.flatnonzero(starts[1:] & (packed[1:] == packed[:-1]))).size:
         mixed = np.flatnonzero(np.isin(packed, packed[clashes]))

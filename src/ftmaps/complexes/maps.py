@@ -98,10 +98,12 @@ class Equivalence:
 
     @property
     def source(self) -> ChainComplex:
+        """The complex that the forward map starts from."""
         return self.forward.source
 
     @property
     def target(self) -> ChainComplex:
+        """The complex that the forward map leads to."""
         return self.forward.target
 
     def images(self) -> dict[str, list[list[int]]]:
@@ -109,9 +111,11 @@ class Equivalence:
         return {name: gf2.to_rows(gf2.transpose(getattr(self, name).f1)) for name in ("forward", "backward")}
 
     def inverse(self) -> "Equivalence":
+        """The same two maps, from the target to the source."""
         return Equivalence(self.backward, self.forward)
 
     def then(self, other: "Equivalence") -> "Equivalence":
+        """This equivalence followed by another."""
         return Equivalence(self.forward.then(other.forward), other.backward.then(self.backward))
 
     def __repr__(self) -> str:

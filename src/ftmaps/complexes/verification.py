@@ -11,7 +11,7 @@ from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.maps import ChainMap, Equivalence
 from ftmaps.support.errors import FtmapsError
 
-EXHAUSTIVE_RANK = 22
+EXHAUSTIVE_RANK = 22  # Independent parities. A table of 2^22 syndromes takes seconds to fill.
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,9 @@ from ftmaps.decoding.decoders import (
     check_decoder_name,
     compile_decoder,
 )
-from ftmaps.decoding.dems import Export
+from ftmaps.decoding.dems import DemResult
 from ftmaps.decoding.erasure import ErasureMatcher
-from ftmaps.decoding.likelihood import Outcomes
+from ftmaps.decoding.likelihood import OutcomeTable
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
 from ftmaps.decoding.postselection import for_kept_shots
 from ftmaps.support.errors import FtmapsError, warn
@@ -32,23 +32,25 @@ PACKAGES = {"bposd": "ldpc", "bplsd": "ldpc", "tesseract": "tesseract_decoder", 
 _TABLE_DETECTORS = 16  # Up to here exact decoding is a look-up, and the fastest after matching.
 # Faults times the size of the model. Past it an even sample is tested. It is no time, so that the choice repeats.
 _MATCHING_WORK, _OTHER_WORK = 2 * 10**9, 5 * 10**6
+# Single faults, however large the model; and misread ones that are decoded exactly, at up to a second each.
 _FEWEST_TESTED, _MOST_DISPUTES = 40, 100
 _WORST_RATIO = 2  # To maximum likelihood's failures. Matching a small surface code, which is sound, comes to about 1.5.
 # Of erasure matching, as `ErasureMatcher.misfit`. X, Y or Z in equal parts gives 0.22, and X or Z gives 0.5.
 _NOTABLE_MISFIT, _WORST_MISFIT = 0.02, 0.25
 
 
-class Decodable:
+class DecoderTests:
     """A model, the noise that it was made from, and the detectors that are post-selected in it."""
 
-    def __init__(self, model: Export, noise: Noise, mask: Array | None = None) -> None:
+    def __init__(self, model: DemResult, noise: Noise, mask: Array | None = None) -> None:
         self.model, self.noise, self.mask = model, noise, mask
         self._misread: dict[str, str | None] = {}
         self._excess: dict[str, tuple[float, float] | None] = {}
         self.untested: dict[str, str] = {}  # By decoder, what its tests had to leave out.
 
     @cached_property
-    def for_matching(self) -> Export:
+    def for_matching(self) -> DemResult:
+        """The model of the kept shots."""
         return self.model if self.mask is None else for_kept_shots(self.model, self.mask)
 
     def dem(self, decoder: str) -> stim.DetectorErrorModel:
@@ -64,7 +66,7 @@ class Decodable:
             return "it is not installed"
         if decoder in MATCHERS and len(self.for_matching.heralds):
             return "it ignores the heralds of erasures"
-        if decoder in MATCHERS and not self.for_matching.natural:
+        if decoder in MATCHERS and not self.for_matching.has_only_real_edges:
             return "the faults do not split into edges"
         if decoder == "erasure-matching":
             if self.erasure_matcher is None:
@@ -82,8 +84,9 @@ class Decodable:
             return None
 
     @cached_property
-    def outcomes(self) -> Outcomes | None:
-        return Outcomes.of(self.model.mechanisms, self.noise, self.mask)
+    def outcomes(self) -> OutcomeTable | None:
+        """Their exact probabilities, if the model is small."""
+        return OutcomeTable.of(self.model.mechanisms, self.noise, self.mask)
 
     def failure_bounds(self, decoder: str) -> tuple[float, float] | None:
         """Bounds on the exact probability of a failure, if the model is small."""
@@ -173,14 +176,14 @@ class Decodable:
         return bool(np.array_equal(self._exact.complex.flips(self._exact.decode(syndrome))[1], truth))
 
 
-def _fastest_first(models: Sequence[Decodable]) -> Iterator[str]:
+def _fastest_first(models: Sequence[DecoderTests]) -> Iterator[str]:
     yield "erasure-matching" if any(len(each.for_matching.heralds) for each in models) else "pymatching"
     if all(each.model.dem.num_detectors <= _TABLE_DETECTORS for each in models):
         yield "minimum-weight"
     yield from ("bposd", "bplsd", "tesseract", "minimum-weight")
 
 
-def choose_decoder(name: str, models: Sequence[Decodable]) -> str:
+def choose_decoder(name: str, models: Sequence[DecoderTests]) -> str:
     """Resolve `auto` to one decoder that suits all the models. Warn of a named one that does not."""
     check_decoder_name(name)
     models = sorted(models, key=lambda each: len(each.model.mechanisms))
@@ -201,10 +204,10 @@ def choose_decoder(name: str, models: Sequence[Decodable]) -> str:
     return name
 
 
-def _choose(models: Sequence[Decodable]) -> str:
+def _choose(models: Sequence[DecoderTests]) -> str:
     passed_over, usable = {}, []
     for name in dict.fromkeys(_fastest_first(models)):
-        reasons = (judge(each, name) for judge in (Decodable.obstacle, Decodable.misreading) for each in models)
+        reasons = (judge(each, name) for judge in (DecoderTests.obstacle, DecoderTests.misreading) for each in models)
         if not (reason := next(filter(None, reasons), None)):
             usable.append(name)
             if not (reason := next(filter(None, (each.excess(name) for each in models)), None)):
@@ -222,7 +225,7 @@ def _choose(models: Sequence[Decodable]) -> str:
     return name
 
 
-def _check(name: str, models: Sequence[Decodable]) -> None:
+def _check(name: str, models: Sequence[DecoderTests]) -> None:
     for each in models:
         if name in MATCHERS and not each.for_matching.matchable:
             raise FtmapsError(f"{each.for_matching.matching_notes[0]}. Use another decoder than {name}, or auto.")
@@ -232,15 +235,19 @@ def _check(name: str, models: Sequence[Decodable]) -> None:
         warn(f"{name} is not safe here: {reason}. Its failure rate may be far above the code's.")
 
 
-def suitable_decoders(decodable: Decodable) -> list[str]:
-    names, model = [], decodable.model
+def suitable_decoders(decoder_tests: DecoderTests) -> list[str]:
+    names, model = [], decoder_tests.model
     for name in *MATCHERS, *(["erasure-matching"] if len(model.heralds) else []), "bposd", "bplsd", "tesseract":
-        if not (reason := decodable.obstacle(name)):
+        if not (reason := decoder_tests.obstacle(name)):
             names.append(name)
         elif "matching" in name:
             warn(f"left out: {name}, for {reason}")
     places = model.dem.get_detector_coordinates().values()
-    if not model.natural and importlib.util.find_spec("chromobius") and all(len(place) > 3 for place in places):
+    if (
+        not model.has_only_real_edges
+        and importlib.util.find_spec("chromobius")
+        and all(len(place) > 3 for place in places)
+    ):
         try:
             compile_decoder("chromobius", model.dem)
             names.append("chromobius")

@@ -9,14 +9,14 @@ from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.decoding.decoders import (
     CompiledCorrector,
     Correct,
-    Problem,
+    DecodingProblem,
     predictions,
 )
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
 from ftmaps.support.process import now
 
 
-def exact_weights(problem: Problem, events: Array, seconds: float) -> Array:
+def exact_weights(problem: DecodingProblem, events: Array, seconds: float) -> Array:
     decoder = MinimumWeightDecoder(problem.complex, weights=problem.weights)
     deadline = now() + seconds
     weights = []
@@ -28,11 +28,13 @@ def exact_weights(problem: Problem, events: Array, seconds: float) -> Array:
     return np.array(weights)
 
 
-def _corrections(correct: Correct, problem: Problem, events: Array) -> Matrix:
+def _corrections(correct: Correct, problem: DecodingProblem, events: Array) -> Matrix:
     return gf2.from_rows([correct(syndrome) for syndrome in events.astype(np.uint8)], problem.complex.num_errors)
 
 
-def decode_shots(decoder: Any, problem: Problem, events: Array, name: str) -> tuple[Array, Array, Matrix | None]:
+def decode_shots(
+    decoder: Any, problem: DecodingProblem, events: Array, name: str
+) -> tuple[Array, Array, Matrix | None]:
     """The predictions, the shots to discard, and the corrections if the decoder gives any."""
     if not isinstance(decoder, CompiledCorrector):
         return *predictions(name, decoder, events, problem.complex.num_observables), None
@@ -45,7 +47,7 @@ def decode_shots(decoder: Any, problem: Problem, events: Array, name: str) -> tu
     )
 
 
-def matched_mechanisms(matcher: Any, problem: Problem, events: Array) -> Matrix | None:
+def matched_mechanisms(matcher: Any, problem: DecodingProblem, events: Array) -> Matrix | None:
     """None if the matcher has edges that are no mechanism."""
     symptoms = gf2.to_rows(gf2.transpose(problem.complex.detectors))
     likeliest = {frozenset(symptoms[index]): index for index in np.argsort(problem.probabilities).tolist()}
@@ -61,7 +63,7 @@ def matched_mechanisms(matcher: Any, problem: Problem, events: Array) -> Matrix 
 
 
 def check_corrections(
-    corrections: Matrix, problem: Problem, events: Array, lightest: Array
+    corrections: Matrix, problem: DecodingProblem, events: Array, lightest: Array
 ) -> tuple[int, float | None, int | None]:
     valid = (gf2.product(corrections, problem.complex.detectors.T).toarray() == events).all(axis=1)
     if not np.isfinite(lightest).all():  # A certain error has no finite weight.

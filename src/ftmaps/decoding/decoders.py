@@ -27,7 +27,7 @@ _RAREST = 1e-300  # Below this, (1 - p) / p overflows.
 Correct = Callable[[Array], Array]  # From a syndrome to the mechanisms that explain it.
 
 
-class Problem:
+class DecodingProblem:
     """A model with each mechanism whole and listed once. `complex` has one error node for each."""
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
@@ -39,11 +39,11 @@ class Problem:
             self.weights = np.log1p(-self.probabilities) - np.log(self.probabilities)
 
 
-def _minimum_weight(problem: Problem) -> Correct:
+def _minimum_weight(problem: DecodingProblem) -> Correct:
     return MinimumWeightDecoder(problem.complex, weights=problem.weights).decode
 
 
-def _belief_propagation(problem: Problem, kind: str, **options: Any) -> Correct:
+def _belief_propagation(problem: DecodingProblem, kind: str, **options: Any) -> Correct:
     ldpc, checks = import_extra("ldpc", "decoders"), problem.complex.detectors
     # ldpc's OSD crashes on an order above the number of free columns, so there are always that many.
     padded = sparse.csc_matrix(gf2.join(checks, gf2.zeros(checks.shape[0], 8)))
@@ -54,7 +54,7 @@ def _belief_propagation(problem: Problem, kind: str, **options: Any) -> Correct:
     return lambda syndrome: np.flatnonzero(decoder.decode(syndrome)[: checks.shape[1]])
 
 
-def _tesseract(problem: Problem) -> Correct:
+def _tesseract(problem: DecodingProblem) -> Correct:
     tesseract = import_extra("tesseract_decoder", "decoders").tesseract
     count = problem.complex.num_detectors
     rows = zip(problem.probabilities.tolist(), gf2.to_rows(gf2.transpose(problem.complex.listed_webs)), strict=True)
@@ -65,7 +65,7 @@ def _tesseract(problem: Problem) -> Correct:
     return lambda syndrome: np.array(decoder.decode_to_errors(syndrome.astype(bool)), int)
 
 
-_CORRECTORS: dict[str, Callable[[Problem], Correct]] = {
+_CORRECTORS: dict[str, Callable[[DecodingProblem], Correct]] = {
     "minimum-weight": _minimum_weight,
     "bposd": lambda problem: _belief_propagation(problem, "BpOsdDecoder", osd_method="OSD_CS", osd_order=7),
     "bplsd": lambda problem: _belief_propagation(problem, "BpLsdDecoder", lsd_method="LSD_CS", lsd_order=4),
@@ -79,7 +79,7 @@ class CompiledCorrector(sinter.CompiledDecoder):
     """A decoder that names the mechanisms which it blames."""
 
     def __init__(self, name: str, dem: stim.DetectorErrorModel) -> None:
-        self.problem = problem = Problem(dem)
+        self.problem = problem = DecodingProblem(dem)
         if name == "minimum-weight" or not problem.complex.detectors.nnz:
             self.correct = _minimum_weight(problem)
             return

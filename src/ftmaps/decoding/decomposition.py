@@ -1,4 +1,9 @@
-"""Split the mechanisms that flip more than two detectors into edges, for matching."""
+"""Split the error mechanisms that flip more than two detectors into edges, for matching.
+
+The pieces must add up to the mechanism's detectors and observables. Of all such splits into edges that the model
+has, we take the one with the fewest pieces, and then the likeliest. Up to four detectors, all mechanisms try all splits
+at once. Heavier ones are searched one by one, and get an edge that no fault gives only if nothing else works.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -13,8 +18,8 @@ from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.graphs import edge_ends
 from ftmaps.complexes.mechanisms import Mechanisms
 
-_VECTORIZED_WEIGHT = 4
-_HEAVIEST = 16
+_VECTORIZED_WEIGHT = 4  # Detectors of an error that is split with all others at once: a Y's, in a surface code.
+_HEAVIEST = 16  # Detectors of an error that is split at all. The search is exponential in them.
 # Fewest pieces first, then the likeliest. No -log(probability) of a float reaches this.
 _COST_OF_A_PIECE = 1e5
 
@@ -28,14 +33,14 @@ class Decomposition:
 
     pieces: Matrix
     invented: list[Piece]
-    split_bridges: Array
+    split_edges: Array
 
 
 def decompose(mechanisms: Mechanisms) -> Decomposition | int:
     """The decomposition, or else a mechanism that has none.
 
-    Edges are left whole, with one exception. A *bridge* is a compound fault, such as a Y, made of two
-    edges to the boundary. It is split where a matcher would take it to misread a single fault.
+    Edges are left whole, with one exception. A compound fault, such as a Y, may be an edge that is made of two
+    edges to the boundary. That is split where a matcher would take it to misread a single fault.
     """
     weights = gf2.weights(mechanisms.detectors)
     if (too_heavy := np.flatnonzero(weights > _HEAVIEST)).size:
@@ -43,16 +48,16 @@ def decompose(mechanisms: Mechanisms) -> Decomposition | int:
     table = _EdgeTable(mechanisms)
     chosen = np.full((len(mechanisms), _VECTORIZED_WEIGHT), -1)
     chosen[weights <= 2, 0] = np.flatnonzero(weights <= 2)
-    costs = _COST_OF_A_PIECE * np.where(table.bridges, 2.5, 1) - np.log(mechanisms.probabilities)
+    costs = _COST_OF_A_PIECE * np.where(table.is_two_boundary_edges, 2.5, 1) - np.log(mechanisms.probabilities)
     for weight in range(3, _VECTORIZED_WEIGHT + 1):
         members = np.flatnonzero(weights == weight)
         chosen[members, :weight] = table.cheapest_splits(members, weight, costs)[0]
-    while (misleading := table.misleading_bridges(chosen)).size:
+    while (misleading := table.misleading_edges(chosen)).size:
         chosen[misleading, :2] = table.halves(misleading)
     rows, columns = [np.nonzero(chosen >= 0)[0]], [chosen[chosen >= 0]]
     invented: list[Piece] = []
     if (left := np.flatnonzero(chosen[:, 0] < 0)).size:
-        search = _Search(mechanisms, costs)
+        search = _EdgeSplitter(mechanisms, costs)
         for mechanism in sorted(left.tolist(), key=weights.__getitem__):
             pieces = search.split(mechanism)
             if pieces is None:
@@ -62,7 +67,7 @@ def decompose(mechanisms: Mechanisms) -> Decomposition | int:
         invented = search.invented
     shape = len(mechanisms), len(mechanisms) + len(invented)
     matrix = gf2.from_entries(np.concatenate(rows), np.concatenate(columns), shape)
-    return Decomposition(matrix, invented, np.flatnonzero(table.bridges & (chosen[:, 1] >= 0)))
+    return Decomposition(matrix, invented, np.flatnonzero(table.is_two_boundary_edges & (chosen[:, 1] >= 0)))
 
 
 def outer_detectors(detectors: Matrix, edges: Array) -> tuple[Array, Array]:
@@ -94,8 +99,8 @@ class _EdgeTable:
         self.to_boundary = self._between(*[np.arange(self.detectors.shape[1])] * 2)
         compound = np.flatnonzero((self.weights == 2) & ~mechanisms.elementary)
         halves = self.halves(compound)
-        self.bridges = np.zeros(len(mechanisms), bool)
-        self.bridges[compound] = (halves >= 0).all(axis=1) & self._agree(halves, compound)
+        self.is_two_boundary_edges = np.zeros(len(mechanisms), bool)
+        self.is_two_boundary_edges[compound] = (halves >= 0).all(axis=1) & self._agree(halves, compound)
 
     def _key(self, first: Array, second: Array) -> Array:
         keys: Array = first.astype(np.int64) * self.detectors.shape[1] + second
@@ -138,9 +143,9 @@ class _EdgeTable:
             best[better, : len(split)] = edges.T[wanted]
         return best, lowest
 
-    def misleading_bridges(self, chosen: Array) -> Array:
-        """Whole bridges in a wrong reading of a single fault that a matcher would find the likelier."""
-        whole = np.append(self.bridges & (chosen[:, 1] < 0), False)
+    def misleading_edges(self, chosen: Array) -> Array:
+        """Such edges, left whole, in a wrong reading of a single fault that a matcher would find the likelier."""
+        whole = np.append(self.is_two_boundary_edges & (chosen[:, 1] < 0), False)
         used = np.nonzero(chosen >= 0)
         with np.errstate(divide="ignore"):
             costs = -np.log(np.bincount(chosen[used], self.probabilities[used[0]], len(chosen)))
@@ -155,7 +160,7 @@ class _EdgeTable:
         return np.unique(np.concatenate(found))
 
 
-class _Search:
+class _EdgeSplitter:
     """The general case, one mechanism at a time, with new edges as the last resort."""
 
     def __init__(self, mechanisms: Mechanisms, costs: Array) -> None:

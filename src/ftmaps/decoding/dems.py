@@ -17,8 +17,8 @@ from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.mechanisms import Mechanisms, find_mechanisms
 from ftmaps.complexes.noise import Noise, odd_probabilities
 from ftmaps.decoding.decomposition import Decomposition, decompose, outer_detectors
-from ftmaps.decoding.repeat_blocks import Layout
-from ftmaps.spacetime.periodic_errors import Zone, case_repeats
+from ftmaps.decoding.repeat_blocks import RepeatBlocks
+from ftmaps.spacetime.periodic_errors import PeriodicWindow, case_repeats
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.limits import check_limit
 from ftmaps.support.process import collector_paused
@@ -29,8 +29,8 @@ _HERALD_LINE = re.compile(r"(?m)^detector\[herald\].* D(\d+)")
 
 
 @dataclass(frozen=True, eq=False)
-class Export:
-    """A model; whether its errors are made of edges, and of `natural` ones that faults give; and warnings.
+class DemResult:
+    """A model; whether its errors are made of edges, and of `has_only_real_edges` ones that faults give; and warnings.
 
     `heralds` are the detectors that announce an erasure.
     """
@@ -39,15 +39,16 @@ class Export:
     mechanisms: Mechanisms
     heralds: Array
     matchable: bool
-    natural: bool
+    has_only_real_edges: bool
     notes: list[str]
     matching_notes: list[str]
 
     @cached_property
     def dem(self) -> stim.DetectorErrorModel:
+        """The text, parsed by Stim."""
         return stim.DetectorErrorModel(self.text)
 
-    def announced(self, decompose: bool | None) -> "Export":
+    def with_warnings(self, decompose: bool | None) -> "DemResult":
         """Itself, once the user who asked for it has been told what is wrong with it."""
         if decompose and not self.matchable:
             raise FtmapsError(self.matching_notes[0])
@@ -67,7 +68,11 @@ def complex_to_dem(complex_: ChainComplex, noise: Noise, *, decompose: bool | No
     >>> print(ftmaps.complex_to_dem(complex_, ftmaps.Noise.uniform(complex_, 0.25))[0])
     error(0.25) D0 L0
     """
-    return export(complex_, noise, decompose is not False, with_heralds(complex_, noise, None)).announced(decompose).dem
+    return (
+        build_dem(complex_, noise, decompose is not False, with_heralds(complex_, noise, None))
+        .with_warnings(decompose)
+        .dem
+    )
 
 
 def with_heralds(complex_: ChainComplex, noise: Noise, tags: Tags | None) -> Tags | None:
@@ -79,17 +84,17 @@ def with_heralds(complex_: ChainComplex, noise: Noise, tags: Tags | None) -> Tag
 
 
 @collector_paused()
-def export(
+def build_dem(
     complex_: ChainComplex,
     noise: Noise,
     for_matching: bool = True,
     tags: Tags | None = None,
-    zones: Sequence[Zone] = (),
-) -> Export:
-    """With the `zones` of a shortened circuit, the model and the notes are the whole circuit's, and the rest is not."""
-    layout, repeats = Layout(zones), None
-    if zones:
-        repeats = case_repeats(zones, gf2.weights(gf2.product(noise.vectors, complex_.detectors.T)) == 0)
+    windows: Sequence[PeriodicWindow] = (),
+) -> DemResult:
+    """With the `windows` of a shortened circuit, only the text and the notes are the whole circuit's."""
+    layout, repeats = RepeatBlocks(windows), None
+    if windows:
+        repeats = case_repeats(windows, gf2.weights(gf2.product(noise.vectors, complex_.detectors.T)) == 0)
     mechanisms = find_mechanisms(complex_, noise, repeats)
     notes, matching_notes = [], []
     if not mechanisms.exact:
@@ -107,11 +112,13 @@ def export(
     lines = ["".join(parts) for parts in zip(layout.openings, errors, detectors_texts, strict=True)]
     for index in range(complex_.num_observables):
         lines += [f"logical_observable{tag_text(tag)} L{index}\n" for tag in tags and tags.observables[index] or [""]]
-    natural, heralds = split is not None and not split.invented, np.array(noise.heralds, int)
-    return Export("".join(lines).lstrip(), mechanisms, heralds, split is not None, natural, notes, matching_notes)
+    has_only_real_edges, heralds = split is not None and not split.invented, np.array(noise.heralds, int)
+    return DemResult(
+        "".join(lines).lstrip(), mechanisms, heralds, split is not None, has_only_real_edges, notes, matching_notes
+    )
 
 
-def _detector_texts(complex_: ChainComplex, tags: Tags | None, layout: Layout) -> list[str]:
+def _detector_texts(complex_: ChainComplex, tags: Tags | None, layout: RepeatBlocks) -> list[str]:
     """For each section."""
     lines: list[list[str]] = [[] for _ in layout.openings]
     sections = layout.sections(np.arange(complex_.num_detectors)).tolist()
@@ -145,7 +152,9 @@ def _error_heads(mechanisms: Mechanisms, order: Array, tags: Tags | None) -> tup
     return order[places], heads, np.arange(len(heads))
 
 
-def _error_texts(mechanisms: Mechanisms, split: Decomposition | None, tags: Tags | None, layout: Layout) -> list[str]:
+def _error_texts(
+    mechanisms: Mechanisms, split: Decomposition | None, tags: Tags | None, layout: RepeatBlocks
+) -> list[str]:
     """For each section. The words are gathered as arrays, for a large model has millions."""
     size = mechanisms.detectors.shape[1]
     symptoms = gf2.join(mechanisms.detectors, mechanisms.observables)
@@ -171,14 +180,14 @@ def _error_texts(mechanisms: Mechanisms, split: Decomposition | None, tags: Tags
     return texts
 
 
-def _matching_hazards(mechanisms: Mechanisms, split: Decomposition, layout: Layout) -> list[str]:
+def _matching_hazards(mechanisms: Mechanisms, split: Decomposition, layout: RepeatBlocks) -> list[str]:
     weights, firsts = gf2.weights(mechanisms.detectors), _first_detectors(mechanisms.detectors)
     first, second = outer_detectors(mechanisms.detectors, np.flatnonzero((weights == 1) | (weights == 2)))
     distinct = np.unique(first * mechanisms.detectors.shape[1] + second, return_index=True)[1]
     invented = np.array([detectors[0] for detectors, _ in split.invented], int)
     hazards = {
         "two-detector errors were split, for left whole they make a matcher misread single faults": (
-            firsts[split.split_bridges]
+            firsts[split.split_edges]
         ),
         "edges that no single fault gives were added to decompose the model": invented,
         "edges are parallel to likelier ones that flip other observables; a matcher sees only those": (
@@ -188,7 +197,7 @@ def _matching_hazards(mechanisms: Mechanisms, split: Decomposition, layout: Layo
     }
     # Which edges are added depends on those added before, so one period does not give their number exactly.
     return [
-        f"{'about ' if layout.zones and found is invented else ''}{layout.count(found)} {text}"
+        f"{'about ' if layout.windows and found is invented else ''}{layout.count(found)} {text}"
         for text, found in hazards.items()
         if len(found)
     ]
@@ -226,18 +235,20 @@ def complex_from_dem(dem: stim.DetectorErrorModel) -> tuple[ChainComplex, Noise]
     return complex_, replace(noise, heralds=tuple(sorted(set(map(int, _HERALD_LINE.findall(flat))))))
 
 
-def export_authored(dem: stim.DetectorErrorModel, complex_: ChainComplex, noise: Noise, for_matching: bool) -> Export:
+def build_authored_dem(
+    dem: stim.DetectorErrorModel, complex_: ChainComplex, noise: Noise, for_matching: bool
+) -> DemResult:
     """The complex and the noise are those of the model."""
     text = str(dem.flattened())
     if "[" not in text and not (for_matching and "^" in text):
-        return export(complex_, noise, for_matching)
+        return build_dem(complex_, noise, for_matching)
     errors = ERROR_LINE.findall(text)
     # The author's pieces are edges like any others, and only what they leave whole is split here.
     pieces = [targets.split("^") if for_matching else [targets.replace("^", "")] for _, _, targets in errors]
     others = [line for line in text.splitlines() if not line.startswith("error")]
     others += [f"detector D{dem.num_detectors - 1}"] if dem.num_detectors > text.count("detector") else []
     apart = [f"error({rate}){piece}" for (_, rate, _), own in zip(errors, pieces, strict=True) for piece in own]
-    result = export(*complex_from_dem(stim.DetectorErrorModel("\n".join(apart + others))), for_matching)
+    result = build_dem(*complex_from_dem(stim.DetectorErrorModel("\n".join(apart + others))), for_matching)
     ours = {_flipped(targets): targets.strip() for _, _, targets in ERROR_LINE.findall(result.text)}
     lines = []
     for (tag, rate, targets), own in zip(errors, pieces, strict=True):

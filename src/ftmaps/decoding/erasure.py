@@ -1,4 +1,9 @@
-"""Matching whose weights follow each shot's heralds, by Fusion Blossom."""
+"""Matching whose weights follow each shot's heralds.
+
+A herald that fires makes the edges of its channel likely, and so cheap. We take the heralds out of the syndrome, set
+those weights for the shot, and match the rest with Fusion Blossom. Where erasure is the only noise, every correction
+inside the erased edges is equally likely, so peeling a spanning forest gives a best one in linear time.
+"""
 
 import math
 from itertools import combinations
@@ -24,7 +29,7 @@ from ftmaps.support.errors import FtmapsError, import_extra, warn
 _RAREST = 1e-13  # An edge that only an erasure can flip weighs as much as this, until it is erased.
 _STEPS = 200  # Integer weights for each unit of log-likelihood.
 _MANY = 8  # A boundary can look like a herald. So many, and a quarter of all detectors, are no boundary.
-_SHOTS_AT_ONCE = 256
+_SHOTS_AT_ONCE = 256  # Their events are unpacked to a byte each, so this bounds the memory.
 _MOST_PAIRED = 16  # The cases of two erased qubits. Sums of two are tried as parts up to here.
 _NEARLY_EVEN = 1e-6  # Of 1 - 2q, for the chance q that an erased edge has flipped.
 

@@ -20,7 +20,7 @@ _MOST_WORK = 2**27  # Entries of the table times cases: about half a second.
 _FIRST_BATCH, _MOST_DECODED = 64, 2**14  # Syndromes. The slowest decoders take a few seconds over the latter.
 
 
-class Outcomes:
+class OutcomeTable:
     """`chances[s, o]` is the probability that a shot is kept, has syndrome s and flips the observables o."""
 
     def __init__(self, mechanisms: Mechanisms, noise: Noise, mask: Array | None, basis: list[int]) -> None:
@@ -39,7 +39,7 @@ class Outcomes:
         self.lost = np.sort(self.chances, axis=1)[:, :-1].sum(axis=1)
 
     @staticmethod
-    def of(mechanisms: Mechanisms, noise: Noise, mask: Array | None) -> "Outcomes | None":
+    def of(mechanisms: Mechanisms, noise: Noise, mask: Array | None) -> "OutcomeTable | None":
         """None if the model is too large to enumerate."""
         webs = gf2.transpose(gf2.join(mechanisms.detectors, mechanisms.observables))
         if not mechanisms.observables.nnz or np.count_nonzero(gf2.weights(webs)) > 4 * _MOST_RANK:
@@ -47,10 +47,11 @@ class Outcomes:
         basis = independent_rows(webs)
         cases = len(mechanisms) + np.count_nonzero(noise.channels != INDEPENDENT)
         fits = len(basis) <= _MOST_RANK and int(cases) << len(basis) <= _MOST_WORK
-        return Outcomes(mechanisms, noise, mask, basis) if fits else None
+        return OutcomeTable(mechanisms, noise, mask, basis) if fits else None
 
     @property
     def kept(self) -> float:
+        """The probability that a shot is kept."""
         return float(self.chances.sum())
 
     @property

@@ -1,4 +1,9 @@
-"""Exact minimum-weight decoding of any complex."""
+"""Exact minimum-weight decoding of any complex.
+
+If every error is an edge, matching is exact. With few independent detectors, a table is filled column by column, as
+for a knapsack. Otherwise an integer program is solved, with parity constraints added until none is violated: a
+solution that is optimal under some of the constraints and meets them all is optimal under all.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,9 +21,9 @@ from ftmaps.complexes.verification import verify
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.process import now, seconds_left
 
-_TABLE_RANK = 16
-_TABLE_WORK = 2**26
-_HEAVIEST_EDGE = 2**24 - 1
+_TABLE_RANK = 16  # Independent detectors, for decoding by a table of all syndromes.
+_TABLE_WORK = 2**26  # Syndromes times errors: that table's size in bytes.
+_HEAVIEST_EDGE = 2**24 - 1  # PyMatching refuses more.
 _NARROW = 2.0**-8  # Leaves the smallest cost 16 of the 24 bits.
 _NO_SOLUTION = "no set of errors has this syndrome"
 

@@ -10,7 +10,7 @@ from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex, checked_indices
 from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.noise import Noise
-from ftmaps.decoding.dems import Export, export
+from ftmaps.decoding.dems import DemResult, build_dem
 from ftmaps.support.errors import FtmapsError, unknown_name
 
 Postselect = str | Iterable[int]
@@ -37,7 +37,7 @@ def postselection_mask(choice: Postselect, complex_: ChainComplex, tags: Sequenc
     return mask
 
 
-def for_kept_shots(model: Export, mask: Array) -> Export:
+def for_kept_shots(model: DemResult, mask: Array) -> DemResult:
     """The model for a matcher. Other decoders condition on the silent detectors by themselves.
 
     A post-selected detector stays in the graph as a node that never fires, so a path may pass through it but cannot
@@ -50,19 +50,19 @@ def for_kept_shots(model: Export, mask: Array) -> Export:
     is_selected = gf2.weights(selected) > 0
     possible = gf2.weights(gf2.take_columns(mechanisms.detectors, model.heralds[mask[model.heralds]])) == 0
     possible &= ~is_selected | _reaches_kept_detectors(mechanisms.detectors, possible, mask)
-    if possible.all() and (model.natural or len(heralds)):
+    if possible.all() and (model.has_only_real_edges or len(heralds)):
         return replace(model, heralds=heralds)
     places = [tuple(at) for _, at in sorted(model.dem.get_detector_coordinates().items())]
 
-    def exported(rows: Matrix, chances: Array) -> Export:
+    def exported(rows: Matrix, chances: Array) -> DemResult:
         webs = gf2.transpose(rows)
         complex_ = ChainComplex(None, webs[: len(mask)], webs[len(mask) :], detector_coordinates=places)
-        return replace(export(complex_, Noise.independent(gf2.identity(len(chances)), chances)), heralds=heralds)
+        return replace(build_dem(complex_, Noise.independent(gf2.identity(len(chances)), chances)), heralds=heralds)
 
     rows, chances = symptoms[possible], rates[possible]
     result = exported(rows, chances)
     wide = possible & is_selected & (gf2.weights(mechanisms.detectors) > 2)
-    if not result.natural and wide.any() and not len(heralds):
+    if not result.has_only_real_edges and wide.any() and not len(heralds):
         first, second = _cancelling_pairs(selected, wide, possible)
         sums = gf2.add(symptoms[first], symptoms[second])
         edges = np.isin(gf2.weights(sums[:, : len(mask)]), (1, 2))
@@ -76,9 +76,10 @@ def for_kept_shots(model: Export, mask: Array) -> Export:
     if not result.matchable or len(model.heralds):
         return result
     # The last resort must not make a model look fit for matching, so that was judged without it.
-    spare = gf2.unit_rows(np.flatnonzero(~mask), symptoms.shape[1])
+    to_boundary = gf2.unit_rows(np.flatnonzero(~mask), symptoms.shape[1])
     return replace(
-        result, text=exported(gf2.stack(rows, spare), np.append(chances, [_LAST_RESORT] * spare.shape[0])).text
+        result,
+        text=exported(gf2.stack(rows, to_boundary), np.append(chances, [_LAST_RESORT] * to_boundary.shape[0])).text,
     )
 
 

@@ -9,33 +9,35 @@ from ftmaps.circuits.loops import widths
 from ftmaps.circuits.text import numbers_text
 from ftmaps.complexes.complex import Coordinates
 from ftmaps.complexes.gf2 import Array
-from ftmaps.spacetime.periodic_errors import Zone
+from ftmaps.spacetime.periodic_errors import PeriodicWindow
 
 
-class Layout:
-    """The ends of the zones' windows cut a shortened circuit's detectors into sections.
+class RepeatBlocks:
+    """The ends of the periodic windows cut a shortened circuit's detectors into sections.
 
     Before section i stands the text `openings[i]`. Its detectors are written less `offsets[i]`, and their coordinates
     less `shifts[i]`. The whole model has `copies[i]` of it.
     """
 
-    def __init__(self, zones: Sequence[Zone]) -> None:
-        self.zones = zones
-        ends = sorted(((mark, zone) for zone in zones for mark in (zone.start, zone.end)), key=lambda end: end[0])
+    def __init__(self, windows: Sequence[PeriodicWindow]) -> None:
+        self.windows = windows
+        ends = sorted(
+            ((mark, window) for window in windows for mark in (window.start, window.end)), key=lambda end: end[0]
+        )
         self.cuts = np.array([mark.detectors for mark, _ in ends], np.int64)
         self.openings, self.offsets, self.copies = [""], [0], [1]
         self.shifts: list[Coordinates] = [()]
-        opened: dict[Zone, int] = {}
-        for mark, zone in ends:
-            if mark is zone.start:
-                opened[zone] = len(self.openings) - 1
+        opened: dict[PeriodicWindow, int] = {}
+        for mark, window in ends:
+            if mark is window.start:
+                opened[window] = len(self.openings) - 1
                 self._add(
-                    f"repeat {zone.copies} {{\n", self.offsets[-1], self.shifts[-1], self.copies[-1] * zone.copies
+                    f"repeat {window.copies} {{\n", self.offsets[-1], self.shifts[-1], self.copies[-1] * window.copies
                 )
                 continue
-            before = opened[zone]
-            offset = self.offsets[before] + zone.width
-            shift = _less(zone.end.shift, _less(zone.start.shift, self.shifts[before]))
+            before = opened[window]
+            offset = self.offsets[before] + window.width
+            shift = _less(window.end.shift, _less(window.start.shift, self.shifts[before]))
             # The blocks inside have done a part of the shifting.
             text = f"shift_detectors{numbers_text(_less(shift, self.shifts[-1]))} {offset - self.offsets[-1]}\n}}\n"
             self._add(text, offset, shift, self.copies[before])
@@ -47,6 +49,7 @@ class Layout:
         self.copies.append(copies)
 
     def sections(self, detectors: Array) -> Array:
+        """The section of each detector."""
         return np.searchsorted(self.cuts, detectors, side="right")
 
     def count(self, detectors: Array) -> int:
@@ -55,10 +58,11 @@ class Layout:
 
     def added_before(self, detector: int) -> int:
         """How much greater the number of a detector's first copy is in the whole model."""
-        sizes = widths(self.zones, lambda mark: mark.detectors).items()
+        sizes = widths(self.windows, lambda mark: mark.detectors).items()
         return sum((window.copies - 1) * size for window, size in sizes if window.end.detectors <= detector)
 
     def place(self, section: int, coordinates: Coordinates) -> Coordinates:
+        """A detector's coordinates as they are written in its section."""
         return _less(coordinates, self.shifts[section])[: len(coordinates)] if section else coordinates
 
 

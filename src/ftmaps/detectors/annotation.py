@@ -11,8 +11,8 @@ from ftmaps.circuits.statements import check_size, unrolled_size
 from ftmaps.circuits.text import circuit_from_lines, circuit_text, confirmed, lookbacks, numbers_text
 from ftmaps.complexes.paulis import PauliLike
 from ftmaps.detectors.derivation import Derivation, derive
-from ftmaps.detectors.writing import placed, stretched_lines
-from ftmaps.spacetime.periodic_detectors import Parity, Prover, Stretch
+from ftmaps.detectors.writing import expanded_lines, placed
+from ftmaps.spacetime.periodic_detectors import LocatedParity, LoopExpansion, PeriodFinder
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.limits import check_limit
@@ -37,8 +37,8 @@ class _Found(NamedTuple):
     parsed: Parsed
     shortening: Shortening | None
     program: Program
-    stretch: Stretch
-    detectors: list[Parity]
+    expansion: LoopExpansion
+    detectors: list[LocatedParity]
     doubtful: set[int]
     added: Added
 
@@ -62,7 +62,7 @@ def find_detectors(
     """
     found = _find(circuit, replace, unknown_input, all_declared, list(input_stabilizers))
     check_limit("max_size", len(found.added.detectors), "the number of detectors")
-    detectors = [records for each in found.detectors for records in found.stretch.copies(each)]
+    detectors = [records for each in found.detectors for records in found.expansion.copies(each)]
     return Derivation(sorted(detectors, key=lambda records: records[::-1]), *found.added[1:])
 
 
@@ -92,8 +92,8 @@ def _find(
     spacetime = closed_spacetime(parsed, unknown_input, stabilizers)
     found = _derive(spacetime, replace, all_declared)
     added = Added(range(len(found.detectors)), found.logicals, found.unsettled, found.repeated)
-    detectors = [Parity(records, 0) for records in found.detectors]
-    return _Found(parsed, None, spacetime.wiring.program, Stretch([]), detectors, _doubtful(found), added)
+    detectors = [LocatedParity(records, 0) for records in found.detectors]
+    return _Found(parsed, None, spacetime.wiring.program, LoopExpansion([]), detectors, _doubtful(found), added)
 
 
 def _find_folded(
@@ -108,12 +108,12 @@ def _find_folded(
         except FtmapsError:
             # A parity may reach back over the iterations left out. Any real mistake shows in the whole circuit.
             continue
-        prover, doubtful = Prover(spacetime, replace, found.detectors, found.logicals), _doubtful(found)
-        unsettled = prover.located(found.unsettled)
-        if stretch := prover.stretch(unsettled + [prover.detectors[index] for index in doubtful]):
-            logicals, doubts = ([stretch.copies(each)[0] for each in own] for own in (prover.logicals, unsettled))
-            added = Added(range(stretch.count(prover.detectors)), logicals, doubts, found.repeated)
-            return _Found(parsed, shortening, program, stretch, prover.detectors, doubtful, added)
+        finder, doubtful = PeriodFinder(spacetime, replace, found.detectors, found.logicals), _doubtful(found)
+        unsettled = finder.located(found.unsettled)
+        if expansion := finder.expansion(unsettled + [finder.detectors[index] for index in doubtful]):
+            logicals, doubts = ([expansion.copies(each)[0] for each in own] for own in (finder.logicals, unsettled))
+            added = Added(range(expansion.count(finder.detectors)), logicals, doubts, found.repeated)
+            return _Found(parsed, shortening, program, expansion, finder.detectors, doubtful, added)
     return None
 
 
@@ -171,18 +171,21 @@ def annotate_and_report(
 
 
 def _written(found: _Found, replace: bool, add_observables: bool) -> stim.Circuit:
-    program, stretch = found.program, found.stretch
+    program, expansion = found.program, found.expansion
     places = placed(program, [each.records for each in found.detectors])
     detectors = [
-        place._replace(records=stretch.as_written(each), tag=UNSETTLED if index in found.doubtful else "")
+        place._replace(records=expansion.as_written(each), tag=UNSETTLED if index in found.doubtful else "")
         for index, (place, each) in enumerate(zip(places, found.detectors, strict=True))
     ]
-    logicals, count = found.added.logicals if add_observables else [], len(program.record_nodes) + stretch.added_records
+    logicals, count = (
+        found.added.logicals if add_observables else [],
+        len(program.record_nodes) + expansion.added_records,
+    )
     reaches = [each.records[-1] + 1 - each.records[0] for each in detectors] + [count - each[0] for each in logicals]
     if max(reaches, default=0) > _LONGEST_LOOKBACK:
         raise FtmapsError(f"a parity reaches back {max(reaches):,} records, and Stim allows {_LONGEST_LOOKBACK:,}")
     kept = found.shortening.kept if found.shortening else int
-    lines = stretched_lines(found.parsed.statements, program, detectors, replace, kept, stretch.windows)
+    lines = expanded_lines(found.parsed.statements, program, detectors, replace, kept, expansion.windows)
     for index, records in enumerate(logicals, len(program.observables)):
         lines.append(f"OBSERVABLE_INCLUDE({index}) {lookbacks(records, count)}")
     return circuit_from_lines(lines)

@@ -1,4 +1,8 @@
-"""Find the detectors that a closed circuit lacks, in a basis that a decoder can use."""
+"""Find the detectors that a closed circuit lacks, in a basis that a decoder can use.
+
+Sweeps give candidates that span all deterministic parities. `logicals.py` sets aside those that are observables. What
+is left spans the detectors, whatever basis it is then put in, so the last step is free to choose one for decoding.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,13 +15,13 @@ from ftmaps.complexes.elimination import Span, are_new
 from ftmaps.complexes.gf2 import Matrix
 from ftmaps.detectors.extents import Clock, Extents
 from ftmaps.detectors.logicals import Separation, separate
-from ftmaps.detectors.reach import MAYBE
+from ftmaps.detectors.reach import DOUBTFUL_WIDTH_RATIO
 from ftmaps.spacetime.decodable_bases import best_basis
 from ftmaps.spacetime.ends import as_slots
 from ftmaps.spacetime.light_bases import Guard, Key, WebPool
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.spacetime.sweep import sweep_forward
-from ftmaps.spacetime.sweep_orders import Order, is_timeless, orders, temporal_orders
+from ftmaps.spacetime.sweep_orders import Order, is_single_shot, orders, temporal_orders
 from ftmaps.support.process import collector_paused
 from ftmaps.support.progress import stage
 
@@ -44,7 +48,7 @@ def derive(
 ) -> Derivation:
     """The arguments are deterministic webs of the spacetime's wiring."""
     wiring = spacetime.wiring
-    search = _Search(spacetime, declared_detectors, declared_observables, all_declared)
+    search = _CandidateParities(spacetime, declared_detectors, declared_observables, all_declared)
     checks = search.first_checks()
     dependent = not all(are_new(checks))
     # Where the checks of a round are dependent, one sweep leaves out a local one that another finds.
@@ -54,13 +58,13 @@ def derive(
         pool, found, separation = search.separated(list(dict.fromkeys(checks + others)))
     given, rows, undeclared = search.given, separation.local, separation.undeclared
     unsettled = [pool.keys[row] for row in separation.unsettled]
-    pool.descend(rows, given + rows)
+    pool.reduce_weights(rows, given + rows)
     detectors = [pool.keys[row] for row in rows]
     if rows and (dependent or gf2.weights(gf2.transpose(pool.matrix(given + rows))).max() > 2):
         more = dict.fromkeys(chain(detectors, (pool.keys[row] for row in found), search.more_checks()))
         candidates = _without_logicals(pool, given + rows, {*undeclared, *separation.declared}, more)
         detectors = best_basis(wiring, [pool.keys[row] for row in given], candidates, refined=True)
-    pool.descend(undeclared, given + rows + undeclared)
+    pool.reduce_weights(undeclared, given + rows + undeclared)
 
     def written(keys: Sequence[Key]) -> list[list[int]]:
         if wiring.program.feedback:
@@ -75,7 +79,7 @@ def derive(
     )
 
 
-class _Search:
+class _CandidateParities:
     """Sweeps give candidate checks. A pool holds the declared detectors, the observables, and then those."""
 
     def __init__(self, spacetime: Spacetime, detectors: Matrix, observables: Matrix, all_declared: bool) -> None:
@@ -86,7 +90,7 @@ class _Search:
         # What a web reads is where it differs from its successors: its records and its Pauli targets.
         self.keys = gf2.to_rows(gf2.add(self.declared, gf2.product(self.declared, self.wiring.successors.T)))
         program, lives = self.clock.program, self.clock.lives.tolist()
-        self.in_space = is_timeless(program) and len({op.layer for op in program.measurements if op.qubits}) == 1
+        self.in_space = is_single_shot(program) and len({op.layer for op in program.measurements if op.qubits}) == 1
         self.orders = orders(program, lives) if self.in_space else temporal_orders(program, lives, commuting=True)
 
     def first_checks(self) -> list[Key]:
@@ -100,20 +104,22 @@ class _Search:
         checks: list[Key] = []
         for stages, age_of, ages in orders:
             start = [(pauli, min(ages[slot >> 1] for slot in pauli)) for pauli in self.inputs]
-            checks += sweep_forward(stages, age_of, start, destructive=self.in_space, patient=True).checks
+            checks += sweep_forward(
+                stages, age_of, start, destructive=self.in_space, allow_staggered_checks=True
+            ).checks
         return [check for check in dict.fromkeys(checks) if check]
 
     def separated(self, checks: list[Key]) -> tuple[WebPool, list[int], Separation]:
         """The pool, its rows that are candidates, and the verdict on those."""
         webs = gf2.stack(self.declared, self.wiring.webs(checks, as_written=False))
         pool, found = WebPool(webs, [*self.keys, *checks]), list(range(len(self.keys), webs.shape[0]))
-        pool.descend(found, found, self._no_larger(webs))
+        pool.reduce_weights(found, found, self._no_larger(webs))
         found = [row for row in found if pool.keys[row]]
         separation = self._separate(pool, found)
         # What looks extended may be a local check in a poor form. Adding local ones to it shows that.
         others = list({*separation.undeclared, *separation.unsettled})
         sure, before = [row for row in separation.local if row not in others], pool.weights(others)
-        if others and pool.descend(others, sure):
+        if others and pool.reduce_weights(others, sure):
             after = pool.weights(others)
             if ((after < before) & (after <= pool.weights(sure).max())).any():
                 separation = self._separate(pool, found)
@@ -133,7 +139,9 @@ class _Search:
         starts, ends = gf2.row_ranges(events, self.clock.times[self.clock.events])
         widths = gf2.weights(events)
         return lambda row, other: (
-            (starts[row] <= starts[other]) & (ends[other] <= ends[row]) & (widths[other] < MAYBE * widths[row])
+            (starts[row] <= starts[other])
+            & (ends[other] <= ends[row])
+            & (widths[other] < DOUBTFUL_WIDTH_RATIO * widths[row])
         )
 
 

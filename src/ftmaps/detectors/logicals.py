@@ -13,7 +13,7 @@ import numpy as np
 from ftmaps.complexes import gf2
 from ftmaps.complexes.elimination import Span
 from ftmaps.detectors.extents import Extents
-from ftmaps.detectors.reach import MAYBE, Judged, Reach, ranked_basis
+from ftmaps.detectors.reach import DOUBTFUL_WIDTH_RATIO, ParityClassification, Reach, ranked_basis
 from ftmaps.spacetime.light_bases import Key
 
 
@@ -94,14 +94,16 @@ def separate(
     return result
 
 
-def _rivals(terms: list[Judged]) -> list[int]:
+def _rivals(terms: list[ParityClassification]) -> list[int]:
     """The first term of a declared observable is left out for it. Others that have about as good a claim."""
     best, *others = terms
-    close = [each.row for each in others if (each.span or not best.span) and MAYBE * each.size > best.size]
+    close = [
+        each.row for each in others if (each.span or not best.span) and DOUBTFUL_WIDTH_RATIO * each.size > best.size
+    ]
     return [best.row, *close[:3]] if not best.reach and (close or best.watched and not best.span) else []
 
 
-def _relations(extents: Extents, keys: Sequence[Key], basis: list[Judged], span: Span) -> Span:
+def _relations(extents: Extents, keys: Sequence[Key], basis: list[ParityClassification], span: Span) -> Span:
     """The extended classes that hold afresh at different times, as the product of a torus's checks does.
 
     They hold for any state. So beside a logical qubit they are detectors, and without one they are what is tested.

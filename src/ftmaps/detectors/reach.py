@@ -17,13 +17,17 @@ from ftmaps.detectors.extents import Extents
 from ftmaps.spacetime.light_bases import Key
 from ftmaps.spacetime.stages import STAGES, logical_readouts
 
-CLEARLY = 2.0  # The merge of two patches of distance 3 is twice as wide as the checks around it.
-MAYBE = 1.45  # A hexagon is 1.4 times as wide as a square, and the smallest 3-torus's plane 1.5 times a cube.
-_MOST = 0.75  # A merge of one round leaves the flips of its own results unwatched, which are up to a fifth.
-_HALF = 0.5  # Less of a long parity is watched, where it passes through perfect ends. A flag watches less still.
-_LONGER = 1.25  # Depths vary by this much among local checks that are measured in turn.
+EXTENDED_WIDTH_RATIO = 2.0  # The merge of two patches of distance 3 is twice as wide as the checks around it.
+DOUBTFUL_WIDTH_RATIO = (
+    1.45  # A hexagon is 1.4 times as wide as a square, and the smallest 3-torus's plane 1.5 times a cube.
+)
+_WATCHED_SHARE = 0.75  # A merge of one round leaves the flips of its own results unwatched, which are up to a fifth.
+_WATCHED_SHARE_IF_LONG = (
+    0.5  # Less of a long parity is watched, where it passes through perfect ends. A flag watches less still.
+)
+_LONGER_RATIO = 1.25  # Depths vary by this much among local checks that are measured in turn.
 _LONGEST_CHECK = 3  # In rounds. Over fewer, a check can last from end to end too.
-_PASSES = 3
+_PASSES = 3  # Each chooses the basis again, with what looked extended put last. It settles within these.
 
 
 class Reach(IntEnum):
@@ -32,7 +36,7 @@ class Reach(IntEnum):
     EXTENDED = 2
 
 
-class Judged(NamedTuple):
+class ParityClassification(NamedTuple):
     """A candidate's `row`, and the evidence on it.
 
     It is `paused` if it watches the very qubits of a local check, and so is that check across a gap.
@@ -49,10 +53,12 @@ class Judged(NamedTuple):
     size: int
 
 
-def ranked_basis(extents: Extents, keys: Sequence[Key]) -> list[Judged]:
+def ranked_basis(extents: Extents, keys: Sequence[Key]) -> list[ParityClassification]:
     """A basis among the candidates, from the most local to the most extended."""
-    lasting = extents.lasts_throughout | (extents.durations >= CLEARLY * max(np.median(extents.durations), 1))
-    suspect, rows = lasting & (extents.outliving >= _MOST), np.zeros(0, int)
+    lasting = extents.lasts_throughout | (
+        extents.durations >= EXTENDED_WIDTH_RATIO * max(np.median(extents.durations), 1)
+    )
+    suspect, rows = lasting & (extents.outliving >= _WATCHED_SHARE), np.zeros(0, int)
     suspect |= extents.spans == extents.spans.max()
     readouts = logical_readouts(extents.wiring.program)
     suspect |= [not readouts.isdisjoint(key) for key in keys]
@@ -62,24 +68,24 @@ def ranked_basis(extents: Extents, keys: Sequence[Key]) -> list[Judged]:
         before, rows = rows, np.sort(order[are_new([keys[row] for row in order.tolist()])])
         if np.array_equal(before, rows):
             break
-        judged = _judge(extents, rows)
-        suspect[[each.row for each in judged if each.reach and not each.paused]] = True
+        classified = _classify(extents, rows)
+        suspect[[each.row for each in classified if each.reach and not each.paused]] = True
         if len(rows) == len(keys):
             break
     return sorted(
-        judged, key=lambda each: (0 if each.paused else each.reach, each.reach, each.long, each.span, each.size)
+        classified, key=lambda each: (0 if each.paused else each.reach, each.reach, each.long, each.span, each.size)
     )
 
 
-def _judge(extents: Extents, rows: Array) -> list[Judged]:
+def _classify(extents: Extents, rows: Array) -> list[ParityClassification]:
     pairs = _Neighbours(extents, rows)
     own, near, footprints = pairs.own, pairs.near, extents.footprints[rows]
     shapes = gf2.group_rows(footprints)[0]
-    outlives, throughout = extents.outliving[rows] >= _MOST, extents.lasts_throughout[rows]
+    outlives, throughout = extents.outliving[rows] >= _WATCHED_SHARE, extents.lasts_throughout[rows]
     longer, heavier = pairs.ratios(extents.durations), pairs.ratios(extents.weights)
     # Depth alone can mislead, so it needs a second witness: the order on a wire, or the weight where data moves on.
-    lasts = (longer > np.where(throughout[own], 1, _LONGER)) & (
-        outlives[own] | (heavier > 1) & (longer * heavier >= CLEARLY * MAYBE)
+    lasts = (longer > np.where(throughout[own], 1, _LONGER_RATIO)) & (
+        outlives[own] | (heavier > 1) & (longer * heavier >= EXTENDED_WIDTH_RATIO * DOUBTFUL_WIDTH_RATIO)
     )
     # In the shortest experiments, all depths are equal.
     lasts |= (outlives & extents.spans_a_qubit[rows])[own] & ~outlives[near]
@@ -87,19 +93,19 @@ def _judge(extents: Extents, rows: Array) -> list[Judged]:
     lasts &= np.bincount(own, shapes[own] == shapes[near], len(rows))[own] == 0
     # One measurement is never wide, however many resets fix it. Nor is what fits on the qubits of a neighbour.
     wider = np.where(extents.records[rows][own] > 1, pairs.ratios(extents.widths), 0)
-    close = np.flatnonzero(wider >= MAYBE)
+    close = np.flatnonzero(wider >= DOUBTFUL_WIDTH_RATIO)
     inside = gf2.weights(footprints[own[close]].multiply(footprints[near[close]]).tocsr())
     wider[close[inside == gf2.weights(footprints)[own[close]]]] = 0
 
-    wide = pairs.standing_out(wider >= CLEARLY, np.zeros(len(rows), bool), _MOST)
-    extended = pairs.standing_out(lasts, wide, _HALF)
+    wide = pairs.standing_out(wider >= EXTENDED_WIDTH_RATIO, np.zeros(len(rows), bool), _WATCHED_SHARE)
+    extended = pairs.standing_out(lasts, wide, _WATCHED_SHARE_IF_LONG)
     # Where data is teleported each round, checks last several, and an observable may only be the one that lasts all.
     whole = extents.end_to_end[rows] & (extents.durations[rows] >= _LONGEST_CHECK)
     lasts |= whole[own] & ~whole[near]
     extended = pairs.standing_out(lasts, extended, 1)
-    long = extended & (pairs.watched_share(lasts & ~extended[near]) >= _HALF)
-    extended = pairs.standing_out(wider >= CLEARLY, extended, _MOST)
-    doubtful = pairs.standing_out(wider >= MAYBE, extended, 1)
+    long = extended & (pairs.watched_share(lasts & ~extended[near]) >= _WATCHED_SHARE_IF_LONG)
+    extended = pairs.standing_out(wider >= EXTENDED_WIDTH_RATIO, extended, _WATCHED_SHARE)
+    doubtful = pairs.standing_out(wider >= DOUBTFUL_WIDTH_RATIO, extended, 1)
     spans = np.where(extents.durations > 1, STAGES * extents.durations, extents.spans)  # Finer only where it must be.
     columns = (
         rows,
@@ -110,7 +116,7 @@ def _judge(extents: Extents, rows: Array) -> list[Judged]:
         np.where(throughout, extents.ends[rows] + spans[rows] / (spans.max() + 1), 0),
         extents.widths[rows] * extents.weights[rows],
     )
-    return [Judged(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+    return [ParityClassification(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
 class _Neighbours:

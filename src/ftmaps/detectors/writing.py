@@ -14,7 +14,7 @@ from ftmaps.circuits.statements import Repeat, Statement, each_statement
 from ftmaps.circuits.steps import box_tag, gate_data
 from ftmaps.circuits.text import lookbacks, numbers_text, tag_text
 
-_LONGEST_PERIOD = 6
+_LONGEST_PERIOD = 6  # Iterations of a loop. The honeycomb code's observables repeat after six.
 
 
 def placed(program: Program, parities: list[list[int]]) -> list[Detector]:
@@ -33,10 +33,10 @@ def annotated_lines(
     statements: list[Statement | Repeat], program: Program, detectors: list[Detector], replace: bool
 ) -> list[str]:
     """The statements, with each detector after its last record. `replace` drops the declared ones."""
-    return _Writer(program, detectors, replace, statements).block(statements, "")
+    return _DetectorWriter(program, detectors, replace, statements).block(statements, "")
 
 
-def stretched_lines(
+def expanded_lines(
     statements: list[Statement | Repeat],
     program: Program,
     detectors: list[Detector],
@@ -45,7 +45,7 @@ def stretched_lines(
     windows: Iterable[Window],
 ) -> list[str]:
     """The same from a program that runs `kept(n)` of a loop's n iterations, with a window for each that lacks some."""
-    writer = _Writer(program, detectors, replace, statements)
+    writer = _DetectorWriter(program, detectors, replace, statements)
     writer.kept, writer.windows = kept, deque(windows)
     return writer.block(statements, "")
 
@@ -55,7 +55,7 @@ def _num_records(text: str) -> int:
     return int(stim.Circuit(text).num_measurements)
 
 
-class _Writer:
+class _DetectorWriter:
     """Walks through every iteration, and folds those that come out alike back into REPEAT blocks."""
 
     def __init__(

@@ -1,4 +1,9 @@
-"""Bounds on the fewest faults that flip an observable and no detector."""
+"""Bounds on the fewest faults that flip an observable and no detector.
+
+An upper bound is a logical error, and each is replayed against the matrices before it counts. A lower bound is the
+distance of a relaxation: a smaller model that sees only sums of the detectors. Any undetected error is undetected
+there too, so no lighter one can exist. Heuristics choose the relaxations, and a bad choice costs time, never truth.
+"""
 
 import math
 from collections.abc import Iterator
@@ -57,7 +62,7 @@ def distance_bounds(
     """
     if not observables.nnz:
         return None
-    search = _Search(detectors, observables, now() + time_limit)
+    search = _BoundSearch(detectors, observables, now() + time_limit)
     search.lowers = np.maximum(search.lowers, at_least)
     with suppress(TimeoutError):
         search.run(elementary)
@@ -66,7 +71,7 @@ def distance_bounds(
     return int(min(search.lowers.min(), search.upper)), search.witness or []
 
 
-class _Search:
+class _BoundSearch:
     """Every lower bound here is the distance of a model that sees less: a linear map of the detectors."""
 
     def __init__(self, detectors: Matrix, observables: Matrix, deadline: float) -> None:
@@ -98,11 +103,11 @@ class _Search:
             for index in members:
                 if index in flipped and not self.bound_by_graphs(index):
                     break
-        climbs = [(members, self.climb(sector, members)) for sector, members in groups]
-        while climbs := [each for each in climbs if self.lowers[each[0]].min() < self.upper]:
-            lowest = min(climbs, key=lambda each: self.lowers[each[0]].min())
+        tightenings = [(members, self.tighten_lower_bound(sector, members)) for sector, members in groups]
+        while tightenings := [each for each in tightenings if self.lowers[each[0]].min() < self.upper]:
+            lowest = min(tightenings, key=lambda each: self.lowers[each[0]].min())
             if not next(lowest[1], False):
-                climbs.remove(lowest)
+                tightenings.remove(lowest)
 
     def offer(self, faults: Error | Array) -> bool:
         """Keep a set of faults if it is lighter than the best so far and, replayed, is a logical error."""
@@ -145,36 +150,36 @@ class _Search:
         self.lowers[:] = math.inf
         return False
 
-    def climb(self, sector: Array, members: list[int], sums: Matrix | None = None) -> Iterator[bool]:
+    def tighten_lower_bound(self, sector: Array, members: list[int], sums: Matrix | None = None) -> Iterator[bool]:
         """Raise the bound of some observables through ever larger relaxations, pausing after each slice of work."""
         members = [index for index in members if self.lowers[index] < self.upper]
         part = None
         for relaxation in relaxations(self.model, sector, members, sums):
             check_time(self.deadline)
             part = part or (relaxation if relaxation.parent is self.model else relaxation.parent)
-            for _ in self.exhaust(relaxation, members) if ExhaustiveSearch.fits(relaxation.detectors) else ():
+            for _ in self.rule_out_weights(relaxation, members) if ExhaustiveSearch.fits(relaxation.detectors) else ():
                 # Once the search has cost as much as a look for missing checks, look, and start again with them.
                 if part and sums is None and relaxation.exhaustive.steps > ATTEMPTS * part.random.cost:
                     sums = gf2.zeros(0, len(sector))
                     if not relaxation.exhaustive.symmetry:
                         sums = missing_checks(part.detectors, self.deadline)
                     if sums.nnz:
-                        yield from self.climb(sector, members, sums)
+                        yield from self.tighten_lower_bound(sector, members, sums)
                         return
                 yield True
 
-    def exhaust(self, relaxation: Relaxation, members: list[int]) -> Iterator[bool]:
+    def rule_out_weights(self, relaxation: Relaxation, members: list[int]) -> Iterator[bool]:
         """Rule out one weight after another, up to one more than the distance of the relaxation."""
-        search, guesser, guessed, slices = relaxation.exhaustive, self.guesses(relaxation), 0, 0
+        search, random_search, guessed, slices = relaxation.exhaustive, self.random_errors(relaxation), 0, 0
         unlifted: list[Error] = []
         for weight in count(1):
             excess = weight - len(unlifted[0]) if unlifted else 0
-            # With two faults to spare, or an error of one fault, a lift is not the only way to an error.
+            # With two more faults, or an error of one fault, a lift is not the only way to an error.
             proves = excess == 0 or (excess == 1 and weight > 2)
             for error in chain(list(unlifted), search.errors(weight, self.deadline, lightest=not unlifted)):
                 if error is None:
                     while guessed < _RANDOM_SHARE * search.steps and weight < self.upper:
-                        guessed += next(guesser)
+                        guessed += next(random_search)
                     yield True
                     continue
                 if len(error) + 1 < self.lowers[members].min() and not unlifted:
@@ -193,7 +198,7 @@ class _Search:
                 self.lowers[members] = np.maximum(self.lowers[members], weight + 1)
             yield True
 
-    def guesses(self, relaxation: Relaxation) -> Iterator[int]:
+    def random_errors(self, relaxation: Relaxation) -> Iterator[int]:
         """Look for lighter errors at random, for ever. Yields the steps of each attempt before making it."""
         tried: set[Error] = set()
         # A fold's light errors may not lift, so what it folds gets as many steps.

@@ -10,7 +10,7 @@ from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.graphs import adjacency, components, double_cover, edge_ends
 from ftmaps.support.process import now
 
-_SOURCES_AT_ONCE = 64
+_SOURCES_AT_ONCE = 64  # For Dijkstra's search, between looks at the clock. Each holds a row as long as the graph.
 
 
 def shortest_odd_cycle(faults: Matrix, odd: Array, deadline: float) -> list[int] | None:

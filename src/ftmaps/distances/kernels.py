@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 Words: TypeAlias = Any  # A NumPy array when compiled, and a memoryview of it otherwise.
 
-CURSOR, PIVOT, FAULT, KEY = range(4)  # What the stack of `grow` holds at each depth.
+CURSOR, PIVOT, FAULT, KEY = range(4)  # What the stack of `cluster_search` holds at each depth.
 _SHARED_DEPTH = 3  # Lanes share out the subtrees at this depth, where there are enough of them to even out.
 
 
@@ -44,7 +44,7 @@ def mark_sums(keys: Words, terms: int, bloom: Words) -> None:
                 bloom[three & mask] |= _marks(three)
 
 
-def grow(
+def cluster_search(
     symptoms: Words,
     keys: Words,
     ranks: Words,
@@ -73,13 +73,13 @@ def grow(
     Returns the depth to resume from (-1 at the end), the number of rows written to `found`, and the steps left.
     """
     words, width, count = neighbours.shape[1], symptoms.shape[1], 0
-    scratch = weight + 1  # A spare row of `states`.
+    scratch = weight + 1  # An unused row of `states`.
     while depth >= 0 and steps > 0 and count < found.shape[0]:
-        spare, cursor, end = weight - depth - 1, stack[depth, CURSOR], offsets[stack[depth, PIVOT] + 1]
+        faults_left, cursor, end = weight - depth - 1, stack[depth, CURSOR], offsets[stack[depth, PIVOT] + 1]
         begin, key = cursor, stack[depth, KEY]
-        if spare < len(bloom_offsets) - 1:
-            base = bloom_offsets[spare]
-            mask = bloom_offsets[spare + 1] - base - 1
+        if faults_left < len(bloom_offsets) - 1:
+            base = bloom_offsets[faults_left]
+            mask = bloom_offsets[faults_left + 1] - base - 1
             while cursor < end:
                 rest = key ^ keys[flipping[cursor]]
                 marks = _marks(rest)
@@ -102,20 +102,20 @@ def grow(
         for word in range(words):
             states[depth + 1, word] = states[scratch, word] = states[depth, word] ^ symptoms[fault, word]
             lit += count_bits(states[scratch, word])
-        if lit > spare * most_flips or (lit == 0 and spare > 0):
+        if lit > faults_left * most_flips or (lit == 0 and faults_left > 0):
             continue
 
         # Lit detectors of which no two share a fault each need a fault of their own.
         needed, pivot = 0, 0
         for word in range(words):
-            while states[scratch, word] and needed <= spare:
+            while states[scratch, word] and needed <= faults_left:
                 detector = 64 * word + _lowest_bit(states[scratch, word])
                 if needed == 0:
                     pivot = detector
                 needed += 1
                 for later in range(word, words):
                     states[scratch, later] &= ~neighbours[detector, later]
-        if needed > spare:
+        if needed > faults_left:
             continue
 
         # An error is grown in one order only: each step takes its first remaining fault that flips the pivot.

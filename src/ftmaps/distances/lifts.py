@@ -1,4 +1,4 @@
-"""Takes one fault from each of some groups, and perhaps a few spare ones, so that no detector is lit."""
+"""Takes one fault from each of some groups, and perhaps a few extra ones, so that no detector is lit."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -26,30 +26,30 @@ class _Group:
         return table
 
 
-class Chooser:
-    """`members[g]` are the faults of group g, and the last group holds the spare ones. Syndromes are integers."""
+class LiftEnumerator:
+    """`members[g]` are the faults of group g, and the last group holds the extra ones. Syndromes are integers."""
 
     def __init__(self, detectors: Matrix, members: list[Array]) -> None:
         self.detectors, self.members = detectors, members
         self.groups: dict[int, _Group] = {}
-        self.spares: dict[int, list[tuple[int, int]]] | None = None  # By each detector that they flip.
+        self.extras: dict[int, list[tuple[int, int]]] | None = None  # By each detector that they flip.
         self.most_flips = int(gf2.weights(detectors)[members[-1]].max(initial=0))
 
-    def choices(self, groups: Error, spare: int) -> Iterator[Error | None]:
-        """Every undetected choice with up to `spare` spare faults, but for those whose spare faults include an
+    def choices(self, groups: Error, extra: int) -> Iterator[Error | None]:
+        """Every undetected choice with up to `extra` extra faults, but for those whose extra faults include an
         undetected set. None comes before each slice of the work.
         """
-        levels, spares = self._levels(groups), self._spares() if spare else {}
+        levels, extras = self._levels(groups), self._extras() if extra else {}
         dead: set[tuple[int, int, int]] = set()
         count = states = 0
         # An entry with no faults comes up after the subtree of its state, with the count of choices from before it.
-        stack: list[tuple[tuple[int, int, int], Error | None, int]] = [((len(groups), 0, spare), (), 0)]
+        stack: list[tuple[tuple[int, int, int], Error | None, int]] = [((len(groups), 0, extra), (), 0)]
         while stack:
             if states % _STATES_IN_A_SLICE == 0:
                 yield None
             states += 1
             state, chosen, before = stack.pop()
-            level, lit, spare = state
+            level, lit, extra = state
             if chosen is None:
                 if count == before:
                     dead.add(state)
@@ -59,18 +59,18 @@ class Chooser:
             stack.append((state, None, count))
             reach = levels[level - 1][2] if level else 0
             if stranded := lit & ~reach:
-                # No group that is left flips this detector, so a spare fault must.
-                for fault, syndrome in spares.get(stranded.bit_length() - 1, ()):
-                    if ((lit ^ syndrome) & ~reach).bit_count() <= (spare - 1) * self.most_flips:
-                        stack.append(((level, lit ^ syndrome, spare - 1), (*chosen, fault), 0))
+                # No group that is left flips this detector, so an extra fault must.
+                for fault, syndrome in extras.get(stranded.bit_length() - 1, ()):
+                    if ((lit ^ syndrome) & ~reach).bit_count() <= (extra - 1) * self.most_flips:
+                        stack.append(((level, lit ^ syndrome, extra - 1), (*chosen, fault), 0))
             elif level:
                 group, closing, _, table = levels[level - 1]
                 parts = [lit & closing]
-                if spare:
-                    parts = [part for part in table if (part ^ lit & closing).bit_count() <= spare * self.most_flips]
+                if extra:
+                    parts = [part for part in table if (part ^ lit & closing).bit_count() <= extra * self.most_flips]
                 for part in reversed(parts):
                     for fault in reversed(table.get(part, ())):
-                        stack.append(((level - 1, lit ^ group.syndromes[fault], spare), (*chosen, fault), 0))
+                        stack.append(((level - 1, lit ^ group.syndromes[fault], extra), (*chosen, fault), 0))
             else:
                 count += 1
                 if len(set(chosen)) == len(chosen):
@@ -93,10 +93,10 @@ class Chooser:
             levels.append((group, closing, later, group.by_detectors(closing)))
         return levels
 
-    def _spares(self) -> dict[int, list[tuple[int, int]]]:
-        if self.spares is None:
-            self.spares = defaultdict(list)
+    def _extras(self) -> dict[int, list[tuple[int, int]]]:
+        if self.extras is None:
+            self.extras = defaultdict(list)
             for fault, syndrome in _Group(self.detectors, self.members[-1]).syndromes.items():
                 for detector in gf2.row(self.detectors, fault).tolist():
-                    self.spares[detector].append((fault, syndrome))
-        return self.spares
+                    self.extras[detector].append((fault, syndrome))
+        return self.extras

@@ -1,4 +1,8 @@
-"""The lightest logical errors, one by one."""
+"""List the lightest logical errors.
+
+Each is the lift of an error of a relaxation that is no heavier. So we list a relaxation's light errors and all their
+lifts, and go on to a larger relaxation where that could miss some. The result says whether the list is complete.
+"""
 
 import math
 from collections.abc import Generator, Iterator
@@ -15,7 +19,7 @@ from ftmaps.distances.sectors import sectors
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.process import now
 
-_MOST_SPARE = 2  # Each spare fault makes a lift ten times as slow.
+_MOST_EXTRA_FAULTS = 2  # Each extra fault makes a lift ten times as slow.
 _SHORT_STEPS, _SHORT_SLICES = 2**16, 32  # A few hundredths of a second in Python.
 
 
@@ -81,14 +85,19 @@ def _lifted(relaxation: Relaxation, weight: int, deadline: float) -> Generator[E
             yield from filter(None, relaxation.lifts(error, 0, deadline))
         return True
     # A search that has been short so far will be short in a larger relaxation too. One lift may show a wrong weight.
-    if excess > _MOST_SPARE or _is_graph(relaxation) or relaxation.exhaustive.steps < _SHORT_STEPS or len(first) == 1:
+    if (
+        excess > _MOST_EXTRA_FAULTS
+        or _is_graph(relaxation)
+        or relaxation.exhaustive.steps < _SHORT_STEPS
+        or len(first) == 1
+    ):
         yield from filter(None, islice(relaxation.lifts(first, 0, deadline), _SHORT_SLICES))
         return False
     for size in range(len(first), weight + 1):
         found = errors if size == len(first) else relaxation.exhaustive.errors(size, deadline, lightest=False)
         for error in filter(None, found):
             yield from filter(None, relaxation.lifts(error, weight - size, deadline))
-    # With two faults to spare, a pair that looks alike may cancel, and no lift has that.
+    # With two more faults, a pair that looks alike may cancel, and no lift has that.
     return excess == 1
 
 

@@ -1,4 +1,8 @@
-"""Smaller models whose distance is no greater, and the way back from their errors."""
+"""Smaller models whose distance is no greater, and the way back from their errors.
+
+Summing each check's detectors over all rounds, or keeping one basis, gives a smaller model and a lower bound. Its
+errors may be impossible in the real circuit, so we try to lift each: to find real faults that it stands for.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,7 +14,7 @@ import numpy as np
 from ftmaps.complexes import gf2
 from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.distances.folds import folds
-from ftmaps.distances.lifts import Chooser
+from ftmaps.distances.lifts import LiftEnumerator
 from ftmaps.distances.searches import Error, ExhaustiveSearch, RandomSearch
 from ftmaps.distances.symmetry import find_generators, orbit
 from ftmaps.support.process import check_time
@@ -32,47 +36,49 @@ class Relaxation:
             self.classes, firsts = gf2.group_rows(gf2.join(detectors, observables))
             detectors, observables = detectors[firsts], observables[firsts]
         self.detectors, self.observables = detectors, observables
-        self.unliftable: dict[int, set[Error]] = defaultdict(set)  # By the number of spare faults.
+        self.unliftable: dict[int, set[Error]] = defaultdict(set)  # By the number of extra faults.
         self.generators: list[list[int]] | None = None
         self.slices = 0
 
     @cached_property
     def exhaustive(self) -> ExhaustiveSearch:
+        """The search that proves its distance."""
         return ExhaustiveSearch(self.detectors, self.observables)
 
     @cached_property
     def random(self) -> RandomSearch:
+        """The search that finds light errors with no proof."""
         return RandomSearch(self.detectors, self.observables)
 
     @cached_property
-    def chooser(self) -> Chooser:
+    def lift_enumerator(self) -> LiftEnumerator:
         """Its groups are the parent's faults that each fault stands for, the simplest first, and those unseen here."""
         assert self.parent
         order = np.lexsort((gf2.weights(self.parent.detectors), self.classes))
         unseen, *members = np.split(order, np.searchsorted(self.classes[order], np.arange(self.detectors.shape[0])))
-        return Chooser(self.parent.detectors, [*members, unseen])
+        return LiftEnumerator(self.parent.detectors, [*members, unseen])
 
-    def lifts(self, error: Error, spare: int, deadline: float) -> Iterator[Error | None]:
-        """The model's undetected errors with one fault for each of this error's, and up to `spare` unseen here.
+    def lifts(self, error: Error, extra: int, deadline: float) -> Iterator[Error | None]:
+        """The model's undetected errors with one fault for each of this error's, and up to `extra` unseen here.
 
         None comes before each slice of the work. Raises `TimeoutError`.
         """
         if self.parent is None:
             yield error
             return
-        if error in self.unliftable[spare]:
+        if error in self.unliftable[extra]:
             return
         liftable = False
-        for lifted in self.chooser.choices(error, spare):
+        for lifted in self.lift_enumerator.choices(error, extra):
             check_time(deadline)
             if lifted is None:
                 self.slices += 1
                 yield None
             else:
                 liftable = True
-                yield from self.parent.lifts(lifted, spare - len(lifted) + len(error), deadline)
+                yield from self.parent.lifts(lifted, extra - len(lifted) + len(error), deadline)
         if not liftable and self.slices > _PLAIN_SLICES:
-            for _ in islice(orbit(error, self._generators(deadline), self.unliftable[spare]), _MOST_IMAGES):
+            for _ in islice(orbit(error, self._generators(deadline), self.unliftable[extra]), _MOST_IMAGES):
                 pass
 
     def _generators(self, deadline: float) -> list[list[int]]:

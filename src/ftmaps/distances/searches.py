@@ -23,7 +23,7 @@ _DENSE_BITS = 2**29  # The exhaustive search holds faults x detectors bits, and 
 _FIRST_SLICE, _LAST_SLICE = 2**10, 2**21  # Steps of a lane between looks at the clock. The last takes about 10 ms.
 _PLAIN_STEPS = 2**18  # A search that is longer repays the look for symmetry, and threads.
 _LANES = 8  # Fixed, so that the number of cores does not change what is found first.
-_FOUND_AT_ONCE = 64
+_FOUND_AT_ONCE = 64  # Errors that a lane may find before it hands them to Python.
 # The most faults and steps of a direct search. Compiled, it then takes a tenth of the time that the relaxations do.
 _DIRECT = 2048, 2**18
 _DIRECT_WITH_EDGES = (
@@ -62,6 +62,7 @@ class ExhaustiveSearch:
 
     @staticmethod
     def fits(detectors: Matrix) -> bool:
+        """Whether a model is small enough for this search."""
         return bool(max(detectors.shape) * detectors.shape[1] <= _DENSE_BITS)
 
     def __init__(self, detectors: Matrix, observables: Matrix) -> None:
@@ -130,7 +131,7 @@ class ExhaustiveSearch:
             sums = math.comb(len(self.keys), terms)
             if terms <= min(3, weight // 2) and sums <= _MOST_SUMS and sums * _STEPS_FOR_A_SUM < self.steps:
                 self._add_filter()
-            grow = runner(kernels.grow, steps * len(depths))
+            cluster_search = runner(kernels.cluster_search, steps * len(depths))
             model = self.symptoms, self.keys, self.ranks, *self.options, self.neighbours
             bounds = self.blooms, self.bloom_offsets, self.most_flips, weight, lightest
             jobs = [
@@ -140,9 +141,9 @@ class ExhaustiveSearch:
             # The short slices come first, so that compiling happens in this thread, where Ctrl-C reaches it.
             if len(jobs) > 1 and steps > _PLAIN_STEPS:
                 with ThreadPoolExecutor(min(len(jobs), usable_cores())) as pool:
-                    results = [future.result() for future in [pool.submit(grow, *job) for job in jobs]]
+                    results = [future.result() for future in [pool.submit(cluster_search, *job) for job in jobs]]
             else:
-                results = [grow(*job) for job in jobs]
+                results = [cluster_search(*job) for job in jobs]
             errors: list[Error] = []
             for lane, (depth, count, left) in zip(list(depths), results, strict=True):
                 self.steps += steps - left
@@ -192,6 +193,7 @@ class RandomSearch:
 
     @staticmethod
     def fits(detectors: Matrix) -> bool:
+        """Whether a model is small enough for this search."""
         return bool(detectors.shape[1] <= _MOST_RANDOM_DETECTORS)
 
     def __init__(self, detectors: Matrix, observables: Matrix) -> None:

@@ -28,7 +28,7 @@ _COUNTED = {
 }
 PERFECT_STEPS = (
     "faults were counted in every step, even in ends that are meant to be perfect. "
-    "To spare such steps, give the others noise and count its faults."
+    "To leave such steps out, give the others noise and count its faults."
 )
 
 
@@ -61,6 +61,7 @@ class Distance:
 
     @property
     def summary(self) -> str:
+        """The bounds in words, such as "exactly 3"."""
         guess = " if the guessed detectors are right" if self.unsettled else ""
         text = str(Bounds(self.lower, self.upper))
         return text.removeprefix("exactly ") + guess if guess else text

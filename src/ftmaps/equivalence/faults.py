@@ -18,7 +18,7 @@ from ftmaps.support.errors import FtmapsError
 SIDES = ("first", "second")
 
 
-class Faults:
+class ComparedFaults:
     """One side as a complex with a node for each fault, as its listed webs see them."""
 
     def __init__(self, model: Model, name: str, by_noise: bool) -> None:
@@ -36,6 +36,7 @@ class Faults:
 
     @property
     def signatures(self) -> Matrix:
+        """The detectors and observables that each fault flips."""
         return gf2.transpose(self.complex.listed_webs)
 
     @cached_property
@@ -43,7 +44,7 @@ class Faults:
         """One of each set of faults that act alike. It is the same in every basis."""
         return gf2.group_rows(self.signatures)[1]
 
-    def rebased(self, detectors: Matrix, observables: Matrix) -> "Faults":
+    def rebased(self, detectors: Matrix, observables: Matrix) -> "ComparedFaults":
         """The same faults, as these sums of the listed webs see them."""
         other = copy.copy(self)
         webs = (gf2.product(sums, self.complex.listed_webs) for sums in (detectors, observables))
@@ -51,9 +52,11 @@ class Faults:
         return other
 
     def describe(self, fault: int) -> Fault:
+        """A fault, as the user would name it."""
         return self.model.describe_case(self.model.noise, fault) if self.by_noise else self.model.describe_node(fault)
 
     def named(self, found: Distance) -> Distance:
+        """A distance that was found on this complex, with its witness named as the user would."""
         witness = [self.describe(fault["nodes"][0]) for fault in found.witness]
         doubt = self.model.unsettled
         return Distance(
@@ -82,7 +85,7 @@ class Pairing:
     """
 
     matching: str
-    sides: tuple[Faults, Faults]
+    sides: tuple[ComparedFaults, ComparedFaults]
     trusted: bool = True
     notes: list[str] = field(default_factory=list)
     signs_compared: bool = False
@@ -90,10 +93,11 @@ class Pairing:
 
     @cached_property
     def partners(self) -> tuple[Array, Array]:
+        """For each fault of either side, one of the other that flips the same."""
         return match_signatures(self.sides[0].complex.listed_webs, self.sides[1].complex.listed_webs)
 
     @cached_property
-    def lone(self) -> list[Array]:
+    def unmatched_faults(self) -> list[Array]:
         """The distinct faults that each side alone has."""
         return [
             side.distinct[unmatched[side.distinct]] if unmatched.any() else np.zeros(0, int)
@@ -102,11 +106,13 @@ class Pairing:
 
     @property
     def unmatched(self) -> int:
-        return sum(map(len, self.lone))
+        """The number of distinct faults that only one side has."""
+        return sum(map(len, self.unmatched_faults))
 
     @property
     def is_subset(self) -> bool:
-        return not all(map(len, self.lone))
+        """Whether every fault of one side has a partner."""
+        return not all(map(len, self.unmatched_faults))
 
     def doubt_renumbering(self, ports: Collection[int] | None = None) -> None:
         """After a search that was cut short. If qubits moved, or any of the given `ports`, others may fit better."""
@@ -117,12 +123,12 @@ class Pairing:
     @property
     def matches_most(self) -> bool:
         """Faults that flip a single web are no evidence: they match under nearly any pairing."""
-        for side, lone in zip(self.sides, self.lone, strict=True):
+        for side, unmatched_faults in zip(self.sides, self.unmatched_faults, strict=True):
             telling = gf2.weights(side.signatures) > 1
-            if 2 * telling[lone].sum() >= telling[side.distinct].sum():
+            if 2 * telling[unmatched_faults].sum() >= telling[side.distinct].sum():
                 return False
         return True
 
 
-def both_faults(models: tuple[Model, Model], by_noise: bool) -> tuple[Faults, Faults]:
-    return Faults(models[0], SIDES[0], by_noise), Faults(models[1], SIDES[1], by_noise)
+def both_faults(models: tuple[Model, Model], by_noise: bool) -> tuple[ComparedFaults, ComparedFaults]:
+    return ComparedFaults(models[0], SIDES[0], by_noise), ComparedFaults(models[1], SIDES[1], by_noise)

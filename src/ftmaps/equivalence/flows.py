@@ -31,6 +31,7 @@ class Side:
 
     @cached_property
     def webs(self) -> Matrix:
+        """The parities that are compared."""
         webs = self.spacetime.complex.listed_webs
         return webs[self.spacetime.complete_detectors] if self.unknown_input else webs
 
@@ -61,6 +62,7 @@ class Side:
         return self.records(self.webs)
 
     def flow_text(self, web: Matrix) -> str:
+        """A web as Stim writes a flow."""
         before, after = (
             product_texts(paulis, qubits)[0]
             for paulis, qubits in zip(self.paulis(web), (self.inputs, self.outputs), strict=True)

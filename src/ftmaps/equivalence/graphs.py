@@ -29,6 +29,7 @@ class Graph:
         self.edges: list[list[int]] = []
 
     def add(self, colour: Hashable, neighbours: Iterable[int]) -> int:
+        """A new vertex, joined to some others. Returns its number."""
         vertex = len(self.colours)
         self.colours.append(colour)
         self.edges += [[other, vertex] for other in neighbours]

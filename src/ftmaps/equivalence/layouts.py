@@ -35,15 +35,18 @@ class Renaming(NamedTuple):
 
     @property
     def moved(self) -> dict[int, int]:
+        """The qubits whose numbers change."""
         return {own: other for own, other in self.qubits.items() if own != other}
 
     @property
     def text(self) -> str:
+        """The renaming, for a verdict."""
         parts = [qubits_text(self.qubits)] if self.moved else []
         return ", and ".join([*parts, "records are paired by their qubits"] if len(self.records) else parts)
 
     @property
     def tables(self) -> dict[str, dict[int, int]]:
+        """The renaming, for JSON."""
         return {"qubits": self.qubits, "records": dict(enumerate(self.records.tolist()))}
 
 

@@ -1,4 +1,8 @@
-"""The light vectors of a span, which do not depend on the basis that it is given in."""
+"""The light vectors of a span, which do not depend on the basis that it is given in.
+
+A vector that is no sum of lighter ones belongs to the span itself, so any renumbering between two spans keeps those.
+A small span is enumerated. In a large one they are sought in random reduced forms, and the list is marked as unproved.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -10,7 +14,7 @@ from ftmaps.complexes.elimination import BitSpan, independent_rows
 from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.support.process import now
 
-_MOST_ENUMERATED_RANK = 16
+_MOST_ENUMERATED_RANK = 16  # To list and sort 2^16 vectors takes a tenth of a second.
 _MOST_BITS = 2**28  # One pass over a larger matrix takes seconds.
 _PATIENCE = 60  # Passes in a row that find nothing. A check of weight 6 turns up in about one pass of ten.
 

@@ -1,4 +1,9 @@
-"""Line up two sources by their detectors."""
+"""Pair two models by their detectors.
+
+Two models are equivalent if some pairing of their detectors and observables gives each fault of one the symptom of a
+fault of the other. We try the cheap pairings first: by number, by record and by coordinate. Then we search for a
+renumbering of the qubits, or of the faults. One that matches all faults is a proof, however it was found.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,7 +13,7 @@ import numpy as np
 from ftmaps.complexes import gf2
 from ftmaps.complexes.elimination import express, rank
 from ftmaps.complexes.gf2 import Array, Matrix
-from ftmaps.equivalence.faults import Faults, Mismatch, Pairing
+from ftmaps.equivalence.faults import ComparedFaults, Mismatch, Pairing
 from ftmaps.equivalence.graphs import TOO_MANY, Graph, TooManySymmetries, halfway, in_turn, isomorphisms
 from ftmaps.equivalence.layouts import Kept, Renaming, pair_records, renamings
 from ftmaps.equivalence.lightest import lightest_vectors
@@ -24,7 +29,7 @@ PairingSearch = Callable[[float], Iterator[Pairing]]
 Webs = tuple[Matrix, Matrix]  # Detectors and observables, over columns that the two sides share.
 
 
-def pair_by_faults(sides: tuple[Faults, Faults], deadline: float) -> Pairing | None:
+def pair_by_faults(sides: tuple[ComparedFaults, ComparedFaults], deadline: float) -> Pairing | None:
     """One under which all faults match, found from those alone. Raises `TimeoutError` or `TooManySymmetries`."""
     found = in_turn(DetectorPairer(*sides).by_faults(rows, deadline) for rows in (_detectors, _lightest))
     if pairing := next((each for each in found if not each.unmatched), None):
@@ -33,13 +38,14 @@ def pair_by_faults(sides: tuple[Faults, Faults], deadline: float) -> Pairing | N
 
 
 class DetectorPairer:
-    def __init__(self, first: Faults, second: Faults) -> None:
+    def __init__(self, first: ComparedFaults, second: ComparedFaults) -> None:
         self.first, self.second = self.sides = first, second
         self.sizes = [parity_counts(side) for side in self.sides]
         self.circuits = [side.model.spacetime for side in self.sides if isinstance(side.model, CircuitModel)]
         self.programs = [each.wiring.program for each in self.circuits if len(self.circuits) == 2]
 
     def best(self, deadline: Callable[[], float], may_guess: bool) -> Pairing | Mismatch:
+        """The first pairing that matches all faults, or else the best that has some evidence for it."""
         best: Pairing | None = None
         for pairing in self.as_listed():
             if not pairing.unmatched:
@@ -102,6 +108,7 @@ class DetectorPairer:
         return [*layouts[:1], *graphs[:2], *layouts[1:], graphs[2]]
 
     def paired(self, detectors: Matrix, observables: Matrix, how: str, trusted: bool) -> Pairing:
+        """The pairing with these sums of the second side's parities."""
         if gf2.equal(observables, own_observables(self.second)):
             how += ", and observables by their numbers"
         else:
@@ -122,6 +129,7 @@ class DetectorPairer:
             yield self.paired(detectors, observables, how, trusted=False)
 
     def by_records(self, records: Array, how: str, trusted: bool) -> Iterator[Pairing]:
+        """With this record of the second side for each of the first's."""
         wanted, own = on_records(self.circuits[0], np.arange(len(records))), on_records(self.circuits[1], records)
         if (detectors := detector_sums(wanted, own)) is None:
             return
@@ -131,11 +139,13 @@ class DetectorPairer:
             yield from self.fitted(detectors, how)
 
     def by_renaming(self, renaming: Renaming) -> Iterator[Pairing]:
+        """With the records that a renumbering of the qubits pairs."""
         for pairing in self.by_records(renaming.records, renaming.text or "there are no records", trusted=True):
             pairing.renumbering = renaming.tables | (pairing.renumbering or {})
             yield pairing
 
     def by_layout(self, kept: Kept, deadline: float) -> Iterator[Pairing]:
+        """With each renumbering that keeps so much of the circuit's layout."""
         for renaming in renamings(self.programs, deadline, kept=kept):
             yield from self.by_renaming(renaming)
 
@@ -157,7 +167,7 @@ class DetectorPairer:
                 yield from self.fitted(detectors, how)
 
 
-def parity_counts(side: Faults) -> tuple[int, int]:
+def parity_counts(side: ComparedFaults) -> tuple[int, int]:
     return side.complex.num_detectors, side.complex.num_observables
 
 
@@ -181,7 +191,7 @@ def _better(best: Pairing | None, new: Pairing, may_guess: bool) -> Pairing | No
     return new if best is None or (new.unmatched, not new.trusted) < (best.unmatched, not best.trusted) else best
 
 
-def on_faults(side: Faults, faults: Array) -> Webs:
+def on_faults(side: ComparedFaults, faults: Array) -> Webs:
     return gf2.take_columns(side.complex.detectors, faults), gf2.take_columns(side.complex.observables, faults)
 
 
@@ -192,7 +202,7 @@ def on_records(spacetime: Spacetime, records: Array) -> Webs:
     return detectors, observables
 
 
-def own_observables(side: Faults) -> Matrix:
+def own_observables(side: ComparedFaults) -> Matrix:
     """The sums that leave the observables as they are."""
     count = side.complex.listed_webs.shape[0]
     return gf2.unit_rows(np.arange(side.complex.num_detectors, count), count)
@@ -204,7 +214,7 @@ def detector_sums(wanted: Webs, own: Webs) -> Matrix | None:
     return sums if sums is not None and rank(wanted[0]) == rank(own[0]) else None
 
 
-def observable_sums(wanted: Webs, own: Webs, side: Faults, detectors: Matrix) -> Matrix | None:
+def observable_sums(wanted: Webs, own: Webs, side: ComparedFaults, detectors: Matrix) -> Matrix | None:
     """Each with its own number if that will do, or else in another basis. None if either side has one more."""
     count = side.complex.listed_webs.shape[0]
     if wanted[1].shape == own[1].shape and (shifts := _sums(gf2.add(wanted[1], own[1]), own[0], count)) is not None:
@@ -216,7 +226,7 @@ def observable_sums(wanted: Webs, own: Webs, side: Faults, detectors: Matrix) ->
     return sums if rank(gf2.product(gf2.stack(detectors, sums), webs)) == rank(webs) else None
 
 
-def fitted_observables(first: Faults, second: Faults, detectors: Matrix) -> Matrix | None:
+def fitted_observables(first: ComparedFaults, second: ComparedFaults, detectors: Matrix) -> Matrix | None:
     """The observables that agree on the faults that the paired detectors alone identify."""
     sides = first, second.rebased(detectors, own_observables(second))
     classes = gf2.group_rows(gf2.stack(*(gf2.transpose(side.complex.detectors)[side.distinct] for side in sides)))[0]

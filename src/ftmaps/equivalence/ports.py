@@ -1,4 +1,9 @@
-"""Line up two sources as open circuits: choose their ports and records, and compare their flows."""
+"""Pair two open circuits by their inputs, outputs and records.
+
+Two circuits are the same channel if they have the same stabilizer flows. Each flow then pairs a parity of one side
+with a parity of the other, and faults are compared by which of those they flip. If the qubits as numbered do not
+give a match, renumberings that keep the circuit's layout are tried.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property

@@ -12,13 +12,13 @@ from ftmaps.complexes.verification import verify
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
 from ftmaps.distances.witnesses import Distance, model_distance
 from ftmaps.equivalence.codes import ANY_RENUMBERING
-from ftmaps.equivalence.faults import SIDES, Faults, Mismatch, Pairing
+from ftmaps.equivalence.faults import SIDES, ComparedFaults, Mismatch, Pairing
 from ftmaps.spacetime.model import Fault, Model
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.process import now
 from ftmaps.support.results import doubt_text
 
-_EXPLAINED = 20
+_EXPLAINED = 20  # Unmatched faults of each side that get a replacement. Each costs an exact decoding.
 _GUESS = (
     "The pairing is a guess: it matches most faults, but nothing else confirms it. "
     "If it is wrong, so are the verdict and the faults named."
@@ -138,7 +138,7 @@ def verdict_on_mismatch(result: Mismatch, faults: Literal["nodes", "noise"], sec
 
 
 def verdict_on_pairing(pairing: Pairing, faults: str, seconds: float) -> Verdict:
-    sides, lone = pairing.sides, pairing.lone
+    sides, unmatched_faults = pairing.sides, pairing.unmatched_faults
     verdict = _verdict(pairing, True, faults, [side.model for side in sides])
     if not pairing.unmatched:
         maps = Equivalence.from_images(sides[0].complex, sides[1].complex, *pairing.partners)
@@ -146,16 +146,19 @@ def verdict_on_pairing(pairing: Pairing, faults: str, seconds: float) -> Verdict
             raise AssertionError(f"equal signatures gave maps that do not verify:\n{verification}")
         return replace(verdict, equivalent=True, maps=maps)
     distances = [model_distance(Model(side.complex), "nodes", seconds / 4) for side in sides]
-    witnesses = [_explain(sides[i], sides[1 - i], lone[i], distances[i], distances[1 - i], seconds / 4) for i in (0, 1)]
+    witnesses = [
+        _explain(sides[i], sides[1 - i], unmatched_faults[i], distances[i], distances[1 - i], seconds / 4)
+        for i in (0, 1)
+    ]
     named = sides[0].named(distances[0]), sides[1].named(distances[1])
     return replace(
         verdict,
         notes=pairing.notes if pairing.trusted else [_GUESS, *pairing.notes],
         guessed=not pairing.trusted,
-        unmatched=(len(lone[0]), len(lone[1])),
+        unmatched=(len(unmatched_faults[0]), len(unmatched_faults[1])),
         only_first=witnesses[0],
         only_second=witnesses[1],
-        at_least_as_good=next((name for name, own in zip(SIDES, lone, strict=True) if not len(own)), None),
+        at_least_as_good=next((name for name, own in zip(SIDES, unmatched_faults, strict=True) if not len(own)), None),
         distances=named if any(each.upper for each in distances) else None,
     )
 
@@ -165,12 +168,17 @@ def _is_lower(mine: Distance, theirs: Distance) -> bool:
 
 
 def _explain(
-    own: Faults, other: Faults, lone: Array, mine: Distance, theirs: Distance, seconds: float
+    own: ComparedFaults,
+    other: ComparedFaults,
+    unmatched_faults: Array,
+    mine: Distance,
+    theirs: Distance,
+    seconds: float,
 ) -> list[Witness]:
-    if not len(lone):
+    if not len(unmatched_faults):
         return []
     harmful = {fault["nodes"][0] for fault in mine.witness} if _is_lower(mine, theirs) else set()
-    chosen = sorted(lone.tolist(), key=lambda fault: fault not in harmful)[:_EXPLAINED]
+    chosen = sorted(unmatched_faults.tolist(), key=lambda fault: fault not in harmful)[:_EXPLAINED]
     wanted, webs = own.signatures[chosen], other.complex.listed_webs
     decoder = MinimumWeightDecoder(ChainComplex(None, webs, webs[:0]))
     deadline, witnesses = now() + seconds, []

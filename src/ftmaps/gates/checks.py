@@ -25,7 +25,7 @@ _COMPLETED_SIZES = range(30, 1000)  # Smaller codes need no symmetry, and larger
 _HOOKLESS = 3  # The hooks of a check of this weight are single faults.
 
 
-class Gate(NamedTuple):
+class CheckGate(NamedTuple):
     """The ancilla of a check controls a Pauli on a qubit. Checks are numbered through all stages."""
 
     stage: int
@@ -40,11 +40,11 @@ class CheckGates:
     def __init__(self, code: Code) -> None:
         self.code = code
         self.stages: list[range] = []
-        self.gates: list[Gate] = []
+        self.gates: list[CheckGate] = []
         for rows in filter(None, map(factors, code.rounds)):
             first = self.stages[-1].stop if self.stages else 0
             for check, row in enumerate(rows, first):
-                self.gates += [Gate(len(self.stages), check, factor[0], int(factor[1:])) for factor in row]
+                self.gates += [CheckGate(len(self.stages), check, factor[0], int(factor[1:])) for factor in row]
             self.stages.append(range(first, first + len(rows)))
         self.num_checks = self.stages[-1].stop if self.stages else 0
         self.of_check: list[list[int]] = [[] for _ in range(self.num_checks)]
@@ -65,19 +65,22 @@ class CheckGates:
 
     @cached_property
     def layering(self) -> Layering:
+        """The constraints on the layers of the gates, with one solution to start from."""
         groups = [*self.of_check, *self.on_qubit.values()]
         least = [0] * len(self.stages)
         for group in groups:
             stage = self.gates[group[0]].stage
             least[stage] = max(least[stage], len(group))
         start = self._one_kind_at_a_time()
-        spare = max((layer + 1 - least[gate.stage] for gate, layer in zip(self.gates, start, strict=True)), default=0)
+        extra_layers = max(
+            (layer + 1 - least[gate.stage] for gate, layer in zip(self.gates, start, strict=True)), default=0
+        )
         return Layering(
             groups,
-            lambda spare: [range(least[gate.stage] + spare) for gate in self.gates],
+            lambda extra_layers: [range(least[gate.stage] + extra_layers) for gate in self.gates],
             np.array(start, int),
-            spare,
-            spare + 2,
+            extra_layers,
+            extra_layers + 2,
             parities=list(self.clashes.values()),
             symmetries=self._symmetries() or self._symmetries_if_complete(),
         )

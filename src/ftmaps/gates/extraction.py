@@ -19,7 +19,7 @@ from ftmaps.distances.bounds import Bounds
 from ftmaps.gates.checks import CheckGates
 from ftmaps.gates.faults import gate_distance, node_symptoms, symptom_distance
 from ftmaps.gates.hooks import circuit_runs
-from ftmaps.gates.search import Plan, Search
+from ftmaps.gates.search import GateOrder, OrderSearch
 from ftmaps.gates.writing import written
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, warn, with_notes
@@ -27,10 +27,12 @@ from ftmaps.support.limits import check_limit
 from ftmaps.support.process import now
 
 _SEARCH_SHARE = 0.6  # Of the time limit. The rest is for the proofs.
-_STUDY_SECONDS = 120.0
-_JUDGED_ROUNDS, _TIMED_ROUNDS = 12, 3
+_STUDY_SECONDS = 120.0  # For a study's search: about the share that it has of the command's default limit.
+# Rounds of the real circuit: for a proof, enough to hold a lightest error; for a search, a round and its neighbours.
+_EVALUATED_ROUNDS, _TIMED_ROUNDS = 12, 3
+# Searches in the real circuit, and the most gates for any. Each costs as much as the main search.
 _TIMED_SEARCHES, _MOST_TIMED_GATES = 36, 400
-_PLANS: WeakKeyDictionary[Code, dict[int, Plan]] = WeakKeyDictionary()  # A sweep over noise rates searches once.
+_PLANS: WeakKeyDictionary[Code, dict[int, GateOrder]] = WeakKeyDictionary()  # A sweep over noise rates searches once.
 
 
 @dataclass(frozen=True)
@@ -91,13 +93,17 @@ def extract(
     spec, deadline = NoiseSpec(noise, noise_model, bias, erasure).on_gates(), now() + time_limit
     checks, observables = _check_gates(code, rounds), None if basis is None else _read_in(code, basis)
     seconds = _SEARCH_SHARE * time_limit / (1 if basis is None else 2)
-    search = Search(checks.layering, checks.small_model(), seed=seed, time_limit=seconds)
-    plan = search.run(with_flags=flags, thin=True, judge=_Judge(checks, rounds, None))
+    search = OrderSearch(checks.layering, checks.small_model(), seed=seed, time_limit=seconds)
+    plan = search.run(
+        with_flags=flags, minimize_lightest_errors=True, evaluate=_FullCircuitEvaluator(checks, rounds, None)
+    )
     if basis and plan.distance < search.goal:
         # No order that was found suits both bases, so the one that is run comes first.
-        narrow = Search(checks.layering, checks.small_model(observables), seed=seed, time_limit=seconds)
+        narrow = OrderSearch(checks.layering, checks.small_model(observables), seed=seed, time_limit=seconds)
         if (
-            other := narrow.run(with_flags=flags, thin=True, judge=_Judge(checks, rounds, basis))
+            other := narrow.run(
+                with_flags=flags, minimize_lightest_errors=True, evaluate=_FullCircuitEvaluator(checks, rounds, basis)
+            )
         ).distance > plan.distance:
             plan = other
     circuit, layers = written(checks, plan, rounds, basis)
@@ -117,21 +123,21 @@ def memory_in_gates(code: Code, rounds: int) -> stim.Circuit:
     """What `extract` gives by default, without the proofs."""
     checks = _check_gates(code, rounds)
     if rounds not in (known := _PLANS.setdefault(code, {})):
-        search = Search(checks.layering, checks.small_model(), seed=0, time_limit=_STUDY_SECONDS)
-        known[rounds] = search.run(thin=True, judge=_Judge(checks, rounds, None))
+        search = OrderSearch(checks.layering, checks.small_model(), seed=0, time_limit=_STUDY_SECONDS)
+        known[rounds] = search.run(minimize_lightest_errors=True, evaluate=_FullCircuitEvaluator(checks, rounds, None))
         if known[rounds].distance < search.goal:
             warn(f"the gates for the code on {code.n} qubits may not keep its distance. extract says more.")
     return written(checks, known[rounds], rounds, None)[0]
 
 
-class _Judge:
+class _FullCircuitEvaluator:
     """The small model forgets when a fault happens, so a hook that is seen in time may look fatal there."""
 
     def __init__(self, checks: CheckGates, rounds: int, basis: str | None) -> None:
         self.checks, self.rounds, self.basis = checks, rounds, basis
         self.searches_left = _TIMED_SEARCHES if len(checks.gates) <= _MOST_TIMED_GATES else 0
 
-    def __call__(self, plan: Plan, goal: int, seconds: float) -> Plan:
+    def __call__(self, plan: GateOrder, goal: int, seconds: float) -> GateOrder:
         plan = self._proved(plan, seconds)
         if plan.distance < goal and self.searches_left:
             self.searches_left -= 1
@@ -139,13 +145,13 @@ class _Judge:
                 return other
         return plan
 
-    def _spacetime(self, plan: Plan, most_rounds: int) -> Spacetime:
+    def _spacetime(self, plan: GateOrder, most_rounds: int) -> Spacetime:
         return Spacetime(written(self.checks, plan, min(self.rounds, most_rounds), self.basis)[0])
 
-    def _proved(self, plan: Plan, seconds: float) -> Plan:
-        return plan._replace(distance=gate_distance(self._spacetime(plan, _JUDGED_ROUNDS), seconds).lower or 0)
+    def _proved(self, plan: GateOrder, seconds: float) -> GateOrder:
+        return plan._replace(distance=gate_distance(self._spacetime(plan, _EVALUATED_ROUNDS), seconds).lower or 0)
 
-    def _reordered(self, plan: Plan, seconds: float) -> Plan:
+    def _reordered(self, plan: GateOrder, seconds: float) -> GateOrder:
         """Search again in the real circuit, where gates that do not commute keep their order."""
         checks, spacetime = self.checks, self._spacetime(plan, _TIMED_ROUNDS)
         numbers: dict[object, int] = {
@@ -158,8 +164,8 @@ class _Judge:
                 movable[index] = number, seen[number] * len(checks.stages) + checks.gates[number].stage
         clashes = (pair for pairs in checks.clashes.values() for pair in pairs)
         order = [(a, b) if plan.layers[a] < plan.layers[b] else (b, a) for a, b in clashes]
-        layering = replace(checks.layering, start=plan.layers, start_spare=plan.spare, precedences=order)
-        return Search(layering, circuit_runs(spacetime, movable, {}), seed=0, time_limit=seconds).run(passes=1)
+        layering = replace(checks.layering, start=plan.layers, start_extra_layers=plan.extra_layers, precedences=order)
+        return OrderSearch(layering, circuit_runs(spacetime, movable, {}), seed=0, time_limit=seconds).run(passes=1)
 
 
 def _check_gates(code: Code, rounds: int) -> CheckGates:

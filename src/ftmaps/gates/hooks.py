@@ -50,17 +50,17 @@ class Runs:
 
 
 class Hook(NamedTuple):
-    """A fault that is there if all pairs of one of its `ways` hold, unless one of the `flags` is in use.
+    """A fault that is there if all pairs of one of its `enabling_orders` hold, unless one of the `flags` is in use.
 
     `cost` faults that are always there do the same.
     """
 
-    ways: frozenset[frozenset[Pair]]
+    enabling_orders: frozenset[frozenset[Pair]]
     flags: frozenset[int]
     cost: int
 
 
-class Faults(NamedTuple):
+class HookFaults(NamedTuple):
     """The distinct faults under one order. Those that are always there have the `source` -1."""
 
     detectors: Matrix
@@ -117,10 +117,12 @@ class Sector:
             rows, np.concatenate([each for _, each in entries]), (len(_KINDS) * len(self.uses), 2 * ends)
         )
 
-    def without_hooks(self) -> Faults:
+    def without_hooks(self) -> HookFaults:
+        """The faults that are there under every order."""
         return self._faults(self.fixed, np.full(self.fixed.shape[0], -1), np.zeros(0, int), ())
 
-    def faults(self, layers: Array, flags: Collection[int]) -> Faults:
+    def faults(self, layers: Array, flags: Collection[int]) -> HookFaults:
+        """The faults under these layers and flags."""
         runs, width = self.runs, self.own.shape[1]
         times = np.repeat(runs.stages * (layers.max(initial=0) + 1) + layers[runs.gates], 2)
         later = times[self.neighbours.col] > times[self.neighbours.row]
@@ -139,18 +141,18 @@ class Sector:
         )
         return self._faults(rows, np.maximum(sources, -1), times, flags)
 
-    def _faults(self, rows: Matrix, sources: Array, times: Array, flags: Collection[int]) -> Faults:
+    def _faults(self, rows: Matrix, sources: Array, times: Array, flags: Collection[int]) -> HookFaults:
         used = np.unique(rows.indices)
-        return Faults(gf2.take_columns(rows, used[used < self.width]), rows[:, self.width :], sources, times, flags)
+        return HookFaults(gf2.take_columns(rows, used[used < self.width]), rows[:, self.width :], sources, times, flags)
 
-    def hook(self, faults: Faults, row: int) -> Hook | None:
+    def hook(self, faults: HookFaults, row: int) -> Hook | None:
         """When a fault is there. None if it always is."""
         if (source := int(faults.sources[row])) < 0:
             return None
         kind, index = divmod(source, len(self.uses))
         has, use, runs = _KINDS[kind], int(self.uses[index]), self.runs
         pairs: set[Pair] = set()
-        ways, flags, cost = [], set(), 0
+        enabling_orders, flags, cost = [], set(), 0
         for side in 0, 1:
             end = 2 * use + side
             run = int(self.run_of[end])
@@ -166,7 +168,7 @@ class Sector:
                 (rest if has[3 - side] else done).append(end)
             pairs |= self._pairs(done, rest)
             if not has[1 - side] and self.is_closed[run] and len({runs.stages[each // 2] for each in done + rest}) == 1:
-                ways.append(frozenset(self._pairs(rest, done)))
+                enabling_orders.append(frozenset(self._pairs(rest, done)))
             before, after = (
                 sum(_NEVER if runs.ideal[self.partner_of[each]] else 1 for each in part) for part in (done, rest)
             )
@@ -179,7 +181,7 @@ class Sector:
                 cost += 1
             else:
                 flags.add(int(runs.flags[run]))
-        return Hook(frozenset([frozenset(pairs), *ways]), frozenset(flags), cost) if pairs or flags else None
+        return Hook(frozenset([frozenset(pairs), *enabling_orders]), frozenset(flags), cost) if pairs or flags else None
 
     def _pairs(self, early: list[int], late: list[int]) -> set[Pair]:
         gates, stages = self.runs.gates, self.runs.stages

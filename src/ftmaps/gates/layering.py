@@ -21,23 +21,25 @@ _TRUE = 1
 _MOST_GATES = 50_000  # To find the symmetries of more would take longer than it saves.
 _SYMMETRY_STEPS = 2**28  # A few seconds. It is no time, so that every machine finds the same.
 _MOST_PARTS = 8  # Each that is like another would add generators as long as the whole.
+# Subgroups that are tried, random elements offered to each, and the largest subgroups that are used.
 _GROUPS, _ELEMENTS, _KEPT = 6, 40, 2
 _LEAST_GAIN = 3  # A mirror or a half turn saves too little to try.
 
 
 @dataclass(frozen=True, eq=False)
 class Layering:
-    """The gates of a group share a qubit. `domains(spare)` lists the layers that each gate may take.
+    """The gates of a group share a qubit. `domains(extra_layers)` lists the layers that each gate may take.
 
-    All `precedences` must hold, and an even number of each of the `parities`. `start` is a solution with `start_spare`
-    spare layers. Each of the `symmetries` gives classes of gates that may be tried in the same layer.
+    All `precedences` must hold, and an even number of each of the `parities`. `start` is a solution with
+    `start_extra_layers` more than the least. Each of the `symmetries` gives classes of gates that may be tried in the
+    same layer.
     """
 
     groups: list[list[int]]
     domains: Callable[[int], Sequence[Sequence[int]]]
     start: Array
-    start_spare: int
-    most_spare: int
+    start_extra_layers: int
+    most_extra_layers: int
     precedences: Collection[Pair] = ()
     parities: Sequence[Sequence[Pair]] = field(default_factory=list)
     symmetries: Sequence[Array] = ()
@@ -59,11 +61,11 @@ def greedy_layers(ends: Iterable[Sequence[object]], first: int = 0) -> list[int]
 class LayerSolver:
     """Gates of one class take the same layer. A variable says that a layer is at least some value."""
 
-    def __init__(self, layering: Layering, classes: Array, spare: int) -> None:
+    def __init__(self, layering: Layering, classes: Array, extra_layers: int) -> None:
         self.solver, self.classes, self.count = Solver(name="cadical153"), classes.tolist(), _TRUE
         self.add([_TRUE])
         shared: dict[int, set[int]] = {}
-        for each, domain in zip(self.classes, layering.domains(spare), strict=True):
+        for each, domain in zip(self.classes, layering.domains(extra_layers), strict=True):
             shared[each] = shared.get(each, set(domain)).intersection(domain)
         self.domains = {each: sorted(domain) for each, domain in shared.items()}
         self.steps = {each: [self.new() for _ in domain[1:]] for each, domain in self.domains.items()}
@@ -81,21 +83,26 @@ class LayerSolver:
             self._require_even(terms)
 
     def new(self) -> int:
+        """A new variable."""
         self.count += 1
         return self.count
 
     def add(self, clause: list[int]) -> None:
+        """Add a clause. An empty one makes the problem unsatisfiable."""
         self.solver.add_clause(clause or [-_TRUE])
 
     def before(self, first: int, second: int) -> int:
+        """The literal which says that one gate runs before another."""
         return self._order(self.classes[first], self.classes[second])
 
     def flag(self, number: int) -> int:
+        """The variable which says that a flag is in use."""
         if number not in self.flags:
             self.flags[number] = self.new()
         return self.flags[number]
 
     def limit_flags(self, numbers: Iterable[int], most: int) -> None:
+        """Allow at most so many of these flags."""
         literals = [self.flag(number) for number in numbers]
         limit = CardEnc.atmost(literals, most, top_id=self.count, encoding=EncType.seqcounter)
         self.count = max(self.count, limit.nv)

@@ -10,15 +10,17 @@ from ftmaps.complexes import gf2
 from ftmaps.complexes.gf2 import Array
 from ftmaps.complexes.graphs import adjacency, double_cover, edge_ends
 from ftmaps.distances.searches import RandomSearch
-from ftmaps.gates.hooks import Faults, Hook
+from ftmaps.gates.hooks import Hook, HookFaults
 from ftmaps.gates.layering import LayerSolver
 
+# For one proposal: starts of a search, observables, and errors. More clauses than that slow the solver.
 _ROOTS, _MOST_OBSERVABLES, _MOST_CYCLES = 8, 4, 1000
+# Random information sets for one proposal, and the most steps for all: about a tenth of a second.
 _ATTEMPTS, _RANDOM_STEPS = 48, 3 * 10**7
 _HOOK_LENGTH = 1.001  # Of equally light errors, one with few hooks says most.
 
 
-def suspects(faults: Faults, below: int, rng: np.random.Generator) -> set[tuple[int, ...]]:
+def sample_logical_errors(faults: HookFaults, below: int, rng: np.random.Generator) -> set[tuple[int, ...]]:
     """Some logical errors of fewer than `below` faults."""
     if is_graph(faults):
         indices = rng.permutation(faults.observables.shape[1])[:_MOST_OBSERVABLES]
@@ -31,11 +33,11 @@ def suspects(faults: Faults, below: int, rng: np.random.Generator) -> set[tuple[
     return {error for error in errors if 0 < len(error) < below}
 
 
-def is_graph(faults: Faults) -> bool:
+def is_graph(faults: HookFaults) -> bool:
     return bool(gf2.weights(faults.detectors).max(initial=0) <= 2)
 
 
-def _cycles(faults: Faults, observable: int, below: int, rng: np.random.Generator) -> Iterator[tuple[int, ...]]:
+def _cycles(faults: HookFaults, observable: int, below: int, rng: np.random.Generator) -> Iterator[tuple[int, ...]]:
     """For each hook, the shortest odd cycle through it and the boundary, or a few other nodes."""
     detectors, boundary = faults.detectors, faults.detectors.shape[1]
     weights, size = gf2.weights(detectors), 2 * boundary + 2
@@ -72,39 +74,40 @@ def _path(node: int, parents: Array, steps: Array) -> set[int]:
 
 
 class LightError(NamedTuple):
-    """It is too light for any aim above its `weight`, up to the `goal` of its sector."""
+    """It is too light for any distance above its `weight`, up to the `goal` of its sector."""
 
     weight: int
     hooks: tuple[Hook, ...]
     goal: int
 
 
-class Aim(NamedTuple):
+class ScheduleQuery(NamedTuple):
     """One question for the solver. `flags` is the set in use, or the most that may be."""
 
     distance: int
-    style: int
-    spare: int
+    restriction: int
+    extra_layers: int
     flags: frozenset[int] | int
     banned: frozenset[Hook] = frozenset()
 
 
 class Constraints:
-    """What is known of light errors, as clauses for one aim."""
+    """What is known of light errors, as clauses for one query."""
 
-    def __init__(self, solver: LayerSolver, aim: Aim, all_flags: frozenset[int]) -> None:
-        self.solver, self.aim = solver, aim
+    def __init__(self, solver: LayerSolver, query: ScheduleQuery, all_flags: frozenset[int]) -> None:
+        self.solver, self.query = solver, query
         self.literals: dict[Hook, int] = {}
         self.clauses: set[frozenset[int]] = set()
         self.learnt = 0
-        if isinstance(aim.flags, int):
-            solver.limit_flags(sorted(all_flags), aim.flags)
+        if isinstance(query.flags, int):
+            solver.limit_flags(sorted(all_flags), query.flags)
 
     def learn(self, errors: list[LightError], banned: list[Hook]) -> None:
+        """Add clauses against the errors that are new, and against the `banned` hooks."""
         for hook in banned:
             self._forbid([hook])
         for error in errors[self.learnt :]:
-            for hooks in needed_hooks(error, min(self.aim.distance, error.goal)):
+            for hooks in needed_hooks(error, min(self.query.distance, error.goal)):
                 self._forbid(hooks)
         self.learnt = len(errors)
 
@@ -116,11 +119,11 @@ class Constraints:
     def _literal(self, hook: Hook) -> int:
         if hook not in self.literals:
             self.literals[hook] = present = self.solver.new()
-            is_free = isinstance(self.aim.flags, int)
-            if isinstance(self.aim.flags, int) or not hook.flags & self.aim.flags:
+            is_free = isinstance(self.query.flags, int)
+            if isinstance(self.query.flags, int) or not hook.flags & self.query.flags:
                 caught = [self.solver.flag(number) for number in sorted(hook.flags)] if is_free else []
-                for way in sorted(map(sorted, hook.ways)):
-                    self.solver.add([present, *caught, *(-self.solver.before(*pair) for pair in way)])
+                for enabling_order in sorted(map(sorted, hook.enabling_orders)):
+                    self.solver.add([present, *caught, *(-self.solver.before(*pair) for pair in enabling_order)])
         return self.literals[hook]
 
 

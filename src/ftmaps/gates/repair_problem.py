@@ -14,14 +14,14 @@ from ftmaps.circuits.program import parse
 from ftmaps.gates.hooks import Hook, Runs, circuit_runs
 from ftmaps.gates.layering import Layering, Pair
 from ftmaps.gates.repair_sections import Gate, Section
-from ftmaps.gates.search import Plan
+from ftmaps.gates.search import GateOrder
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, listing
 
-MOST_SPARE = 4
-STRIDE = MOST_SPARE + 1  # Layer k has the place k * STRIDE, and new layers come in between.
+MOST_EXTRA_LAYERS = 4  # That a repair may add after a stretch of gates. More would double a surface code's four.
+STRIDE = MOST_EXTRA_LAYERS + 1  # Layer k has the place k * STRIDE, and new layers come in between.
 _REACH = 16  # Layers that a gate may move. Without TICKs there can be as many as gates.
-_SHORTEST_FLAGGED = 3
+_SHORTEST_FLAGGED = 3  # Gates in a run. With fewer, a flag has no two gates to stand between.
 _SHORTENING = Shortening(8, 6, gain=1)  # Eight rounds show a hook away from both ends. Periods up to 3 and 6 are kept.
 
 
@@ -33,7 +33,7 @@ class Run(NamedTuple):
     gates: list[int]
 
 
-class Problem:
+class RepairProblem:
     """Gates are numbered through the sections of distinct shapes. The number of a run is also that of its flag."""
 
     def __init__(self, sections: list[Section]) -> None:
@@ -75,18 +75,20 @@ class Problem:
                 places + [(number, True) for number in near if number in lasts and low <= number < high]
             )
 
-    def _domains(self, spare: int) -> list[list[int]]:
-        steps = {False: range(1), True: range(1, spare + 1)}
+    def _domains(self, extra_layers: int) -> list[list[int]]:
+        steps = {False: range(1), True: range(1, extra_layers + 1)}
         return [
             [STRIDE * layer + step for layer, is_new in places for step in steps[is_new]] for places in self._places
         ]
 
     @property
     def layering(self) -> Layering:
+        """The constraints on the layers of the gates, starting from those that they have."""
         start = STRIDE * np.array([gate.layer for gate in self.gates], int)
-        return Layering(self._groups, self._domains, start, 0, MOST_SPARE, self._precedences)
+        return Layering(self._groups, self._domains, start, 0, MOST_EXTRA_LAYERS, self._precedences)
 
     def faults(self, spacetime: Spacetime) -> Runs:
+        """The runs of gates, with what their faults flip in the circuit."""
         numbers: dict[int, list[int]] = {}
         for section in self.sections:
             for number, gate in enumerate(section.gates, self.firsts[section]):
@@ -115,10 +117,14 @@ def with_short_loops(spacetime: Spacetime) -> Spacetime:
     return spacetime
 
 
-def list_changes(problem: Problem, plan: Plan, culprits: set[Hook], flags: dict[int, int]) -> Iterator[dict[str, Any]]:
-    ways = defaultdict(set)
-    for way in (way for hook in culprits for way in hook.ways if way):
-        ways[min(way)].add(way)
+def list_changes(
+    problem: RepairProblem, plan: GateOrder, limiting_hooks: set[Hook], flags: dict[int, int]
+) -> Iterator[dict[str, Any]]:
+    enabling_orders = defaultdict(set)
+    for enabling_order in (
+        enabling_order for hook in limiting_hooks for enabling_order in hook.enabling_orders if enabling_order
+    ):
+        enabling_orders[min(enabling_order)].add(enabling_order)
     for number, run in enumerate(problem.runs):
         order = sorted(run.gates, key=lambda gate: plan.layers[gate])
         if order == run.gates and number not in flags:
@@ -126,8 +132,13 @@ def list_changes(problem: Problem, plan: Plan, culprits: set[Hook], flags: dict[
         hooks = []
         for cut in range(1, len(order)):
             pairs: set[Pair] = set(product(run.gates[:cut], run.gates[cut:]))
-            blamed = [way for pair in pairs for way in ways[pair] if way <= pairs]
-            if any(number in flags or any(plan.layers[a] > plan.layers[b] for a, b in way) for way in blamed):
+            blamed = [
+                enabling_order for pair in pairs for enabling_order in enabling_orders[pair] if enabling_order <= pairs
+            ]
+            if any(
+                number in flags or any(plan.layers[a] > plan.layers[b] for a, b in enabling_order)
+                for enabling_order in blamed
+            ):
                 hooks.append("*".join(f"{letter}{qubit}" for letter, qubit in _partners(problem, run, run.gates[cut:])))
         before, after = ([qubit for _, qubit in _partners(problem, run, gates)] for gates in (run.gates, order))
         line = problem.gates[run.gates[0]].line
@@ -146,6 +157,6 @@ def list_changes(problem: Problem, plan: Plan, culprits: set[Hook], flags: dict[
         }
 
 
-def _partners(problem: Problem, run: Run, numbers: list[int]) -> list[tuple[str, int]]:
+def _partners(problem: RepairProblem, run: Run, numbers: list[int]) -> list[tuple[str, int]]:
     gates = [problem.gates[number] for number in numbers]
     return [end for gate in gates for end in zip(gate.letters, gate.qubits, strict=True) if end[1] != run.qubit]

@@ -1,4 +1,8 @@
-"""The stretches of a circuit's text in which gates may move, as layers."""
+"""Split a circuit's text into sections whose two-qubit gates may be reordered.
+
+A section ends at anything that a gate cannot pass, such as a measurement or the edge of a loop. Within it, each gate
+owns the noise on its qubits, which moves with it. Everything else stays in its layer.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,7 +18,7 @@ from ftmaps.circuits.steps import box_tag, gate_data
 from ftmaps.gates.hooks import LETTERS
 
 
-class Piece(NamedTuple):
+class InstructionUse(NamedTuple):
     """One use of an instruction, such as `DEPOLARIZE2(0.01)` on `0 1`. A chain of `E` lines is all `head`."""
 
     head: str
@@ -25,13 +29,13 @@ class Piece(NamedTuple):
 class Gate:
     """A controlled Pauli, with the noise on its qubits that moves with it."""
 
-    piece: Piece
+    piece: InstructionUse
     qubits: list[int]
     letters: str
     line: int
     layer: int
-    noise_before: list[Piece] = field(default_factory=list)
-    noise_after: list[Piece] = field(default_factory=list)
+    noise_before: list[InstructionUse] = field(default_factory=list)
+    noise_after: list[InstructionUse] = field(default_factory=list)
 
 
 @dataclass
@@ -41,7 +45,7 @@ class Layer:
     before: list[Statement] = field(default_factory=list)
     after: list[Statement] = field(default_factory=list)
     gates: list[Gate] = field(default_factory=list)
-    idle: dict[int, list[Piece]] = field(default_factory=dict)
+    idle: dict[int, list[InstructionUse]] = field(default_factory=dict)
     busy: set[int] = field(default_factory=set)
     tick: str | None = None
 
@@ -53,6 +57,7 @@ class Section:
 
     @property
     def gates(self) -> list[Gate]:
+        """Its gates, layer by layer."""
         return [gate for layer in self.layers for gate in layer.gates]
 
     @property
@@ -80,12 +85,12 @@ class Section:
 
 
 @dataclass(eq=False)
-class Block:
+class LoopItems:
     repeat: Repeat
     items: "list[Item]"
 
 
-Item = Statement | Section | Block
+Item = Statement | Section | LoopItems
 
 
 def lay_out(statements: list[Statement | Repeat]) -> list[Item]:
@@ -93,7 +98,7 @@ def lay_out(statements: list[Statement | Repeat]) -> list[Item]:
     items: list[Item] = []
     for is_barrier, run in groupby(statements, _is_barrier):
         if is_barrier:
-            items += [Block(each, lay_out(each.body)) if isinstance(each, Repeat) else each for each in run]
+            items += [LoopItems(each, lay_out(each.body)) if isinstance(each, Repeat) else each for each in run]
             continue
         layers = _between_ticks([each for each in run if isinstance(each, Statement)])
         for _, stretch in groupby(
@@ -105,7 +110,7 @@ def lay_out(statements: list[Statement | Repeat]) -> list[Item]:
 
 def each_section(items: list[Item]) -> Iterator[Section]:
     for item in items:
-        if isinstance(item, Block):
+        if isinstance(item, LoopItems):
             yield from each_section(item.items)
         elif isinstance(item, Section):
             yield item
@@ -195,7 +200,9 @@ def _add_layers(layers: list[Layer], statements: list[Statement]) -> None:
                 if not layers[-1].busy.isdisjoint(qubits):
                     layers.append(Layer())
                 letters = LETTERS[gate_data(statement.name).name]
-                new = Gate(Piece(head_of(statement), targets), qubits, letters, statement.line, len(layers) - 1)
+                new = Gate(
+                    InstructionUse(head_of(statement), targets), qubits, letters, statement.line, len(layers) - 1
+                )
                 layers[-1].gates.append(new)
                 made.setdefault(frozenset(qubits), []).append(new)
                 latest |= dict.fromkeys(qubits, new)
@@ -205,12 +212,12 @@ def _add_layers(layers: list[Layer], statements: list[Statement]) -> None:
         name = gate_data(statement.name).name if statement.name else ""
         touched = _touched([statement, *others]) if name == CORRELATED[0] else set()
         if touched and (gate := latest.get(min(touched))) and touched <= set(gate.qubits):
-            chain = Piece("\n".join(each.text.partition("#")[0].strip() for each in (statement, *others)), "")
+            chain = InstructionUse("\n".join(each.text.partition("#")[0].strip() for each in (statement, *others)), "")
             (gate.noise_after if statement.line > gate.line else gate.noise_before).append(chain)
             continue
         kept = []
         for targets, qubits in uses_of(statement) if name in ONE_QUBIT_NOISE + TWO_QUBIT_NOISE else ():
-            piece = Piece(head_of(statement), targets)
+            piece = InstructionUse(head_of(statement), targets)
             if owners := made.get(frozenset(qubits)):
                 owners.append(owner := owners.pop(0))
                 (owner.noise_after if statement.line > owner.line else owner.noise_before).append(piece)

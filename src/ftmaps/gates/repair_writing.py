@@ -11,9 +11,9 @@ import stim
 from ftmaps.circuits.rewriting import Renumbering, acts, line_of, uses_of
 from ftmaps.circuits.statements import Statement
 from ftmaps.circuits.steps import gate_data
-from ftmaps.gates.repair_problem import STRIDE, Problem
-from ftmaps.gates.repair_sections import Block, Gate, Item, Layer, Piece, Section
-from ftmaps.gates.search import Plan
+from ftmaps.gates.repair_problem import STRIDE, RepairProblem
+from ftmaps.gates.repair_sections import Gate, InstructionUse, Item, Layer, LoopItems, Section
+from ftmaps.gates.search import GateOrder
 
 
 class Rewriter:
@@ -22,7 +22,7 @@ class Rewriter:
     `new_layers` is the most that one section gained.
     """
 
-    def __init__(self, problem: Problem, plan: Plan, first_flag: int) -> None:
+    def __init__(self, problem: RepairProblem, plan: GateOrder, first_flag: int) -> None:
         self.problem, self.plan, self.first_flag = problem, plan, first_flag
         self.records = Renumbering()
         self.flag_qubits: dict[int, int] = {}
@@ -32,15 +32,16 @@ class Rewriter:
         self._checked: set[int] = set()
 
     def lines(self, items: list[Item]) -> list[str]:
+        """The text of some items, with their gates moved."""
         lines = []
         for item in items:
-            if isinstance(item, Block):
+            if isinstance(item, LoopItems):
                 lines += self._block(item)
             else:
                 lines += self._section(item) if isinstance(item, Section) else self._kept([item])
         return lines
 
-    def _block(self, block: Block) -> list[str]:
+    def _block(self, block: LoopItems) -> list[str]:
         return self.records.repeated(block.repeat, lambda: self.lines(block.items))
 
     def _kept(self, statements: Iterable[Statement]) -> list[str]:
@@ -93,7 +94,7 @@ class Rewriter:
         return lines
 
 
-def _joined(pieces: Iterable[Piece]) -> list[str]:
+def _joined(pieces: Iterable[InstructionUse]) -> list[str]:
     targets, chains = defaultdict(list), []
     for piece in pieces:
         if piece.targets:
@@ -105,8 +106,8 @@ def _joined(pieces: Iterable[Piece]) -> list[str]:
 
 def _flag_gate(flag: int, qubit: int, letter: str, rate: float) -> Gate:
     targets = f"{flag} {qubit}"
-    noise = [Piece(f"DEPOLARIZE2({rate})", targets)] if rate else []
-    return Gate(Piece(f"C{letter}", targets), [flag, qubit], "Z" + letter, 0, 0, [], noise)
+    noise = [InstructionUse(f"DEPOLARIZE2({rate})", targets)] if rate else []
+    return Gate(InstructionUse(f"C{letter}", targets), [flag, qubit], "Z" + letter, 0, 0, [], noise)
 
 
 def _failure_rate(gate: Gate) -> float:
@@ -115,9 +116,9 @@ def _failure_rate(gate: Gate) -> float:
     return float(sum(len(each.target_groups()) * sum(each.gate_args_copy()) for each in noise if each.name[0] != "I"))
 
 
-def _idle_noise(old: dict[float, Layer], moved: dict[float, list[Gate]]) -> dict[float, list[Piece]]:
+def _idle_noise(old: dict[float, Layer], moved: dict[float, list[Gate]]) -> dict[float, list[InstructionUse]]:
     """Where a gate takes the layer in which a qubit was idle, the noise goes to a layer that a gate left."""
-    idle: dict[float, list[Piece]] = defaultdict(list)
+    idle: dict[float, list[InstructionUse]] = defaultdict(list)
     taken = {place: {qubit for gate in moved[place] for qubit in gate.qubits} for place in old}
     left = defaultdict(list)
     for place, layer in old.items():

@@ -18,7 +18,7 @@ from ftmaps.complexes import gf2
 from ftmaps.complexes.paulis import factors, product_texts, support, swap_parts
 from ftmaps.detectors.writing import annotated_lines, placed
 from ftmaps.gates.checks import CheckGates
-from ftmaps.gates.search import Plan
+from ftmaps.gates.search import GateOrder
 
 
 class Frame(NamedTuple):
@@ -61,7 +61,7 @@ def _derived(memory: Memory, basis: str | None) -> Frame:
     return Frame(ends[0], ends[1], [each.records for each in program.detectors], observables)
 
 
-def written(checks: CheckGates, plan: Plan, rounds: int, basis: str | None) -> tuple[stim.Circuit, int]:
+def written(checks: CheckGates, plan: GateOrder, rounds: int, basis: str | None) -> tuple[stim.Circuit, int]:
     """The noiseless circuit, and its two-qubit layers in a round."""
     code, frame = checks.code, memory_frame(checks.code, rounds, basis)
     flags = {check: code.n + checks.num_checks + index for index, check in enumerate(sorted(plan.flags))}
@@ -97,7 +97,7 @@ def written(checks: CheckGates, plan: Plan, rounds: int, basis: str | None) -> t
     return confirmed(circuit_from_lines(lines)), depth
 
 
-def _stage_layers(checks: CheckGates, plan: Plan, stage: int, flags: dict[int, int]) -> list[list[str]]:
+def _stage_layers(checks: CheckGates, plan: GateOrder, stage: int, flags: dict[int, int]) -> list[list[str]]:
     """A flag meets its ancilla after the first gate and before the last. Gates run as early as their order allows."""
     gates: list[tuple[float, str, int, int]] = []
     for check in checks.stages[stage]:

@@ -11,7 +11,7 @@ from ftmaps.circuits.gadgets import Gadget
 LocalCall = tuple[Gadget, tuple[int, ...]]
 
 
-class Graph(NamedTuple):
+class LegGraph(NamedTuple):
     """One vertex for each leg: inputs, outputs, records, and then qubits that resets throw away.
 
     Z on vertex v is the fault `parts[v]` on its leg: 0 for X, 1 for Z. The state is the graph state, with
@@ -24,24 +24,24 @@ class Graph(NamedTuple):
     signs: tuple[int, ...] = ()
 
 
-def state(letter: str) -> Graph:
+def state(letter: str) -> LegGraph:
     """The +1 eigenstate of a Pauli."""
-    return Graph((int(letter != "Z"),), (), (0,) if letter == "Y" else ())
+    return LegGraph((int(letter != "Z"),), (), (0,) if letter == "Y" else ())
 
 
-def effect(letter: str, inverted: bool) -> Graph:
+def effect(letter: str, inverted: bool) -> LegGraph:
     """The result 0 of a measurement that destroys its qubit. As a tensor it is the state's conjugate."""
     return state(letter)._replace(signs=(0,) if inverted != (letter == "Y") else ())
 
 
-def network(gadget: Gadget) -> Graph:
+def network(gadget: Gadget) -> LegGraph:
     """CZ gates, which need no elimination."""
     size = gadget.size
-    return Graph((1,) * size + (0,) * size, (*(gadget.edges or ()), *((leg, leg + size) for leg in range(size))))
+    return LegGraph((1,) * size + (0,) * size, (*(gadget.edges or ()), *((leg, leg + size) for leg in range(size))))
 
 
 @lru_cache(maxsize=4096)
-def box_graph(size: int, calls: tuple[LocalCall, ...]) -> Graph:
+def box_graph(size: int, calls: tuple[LocalCall, ...]) -> LegGraph:
     simulator = stim.TableauSimulator()
     record = 2 * size
     thrown = record + sum(gadget.measured is not None for gadget, _ in calls)
@@ -76,7 +76,7 @@ def box_graph(size: int, calls: tuple[LocalCall, ...]) -> Graph:
     legs = range(simulator.num_qubits)
     simulator.h(*(leg for leg in legs if leg not in pivots))
     rows = _eliminate(simulator.current_inverse_tableau().inverse().to_stabilizers())
-    return Graph(
+    return LegGraph(
         tuple(int((leg in pivots) != (leg in turned)) for leg in legs),
         tuple((leg, other) for leg in legs for other in rows[leg].pauli_indices("Z") if leg < other),
         tuple(leg for leg in legs if rows[leg][leg] == 2),

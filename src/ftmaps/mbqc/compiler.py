@@ -1,4 +1,9 @@
-"""Compile any Stim circuit to a measurement pattern, with the fault-tolerant maps between the two."""
+"""Compile any Stim circuit to a measurement pattern, with the fault-tolerant maps between the two.
+
+Each operation is a stabilizer state on its legs, and so a graph up to one-qubit gates. Joining these graphs along the
+wires gives a cluster state in which Z on each vertex is one of the circuit's faults. Vertices that stand for the same
+fault are then merged, by the paper's rules. The maps take each fault to its vertex and back, and `verify` checks them.
+"""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -20,7 +25,7 @@ from ftmaps.gates.faults import faulty_nodes
 from ftmaps.mbqc.gluing import NOTHING, Cluster, virtual
 from ftmaps.mbqc.header import Header
 from ftmaps.mbqc.pattern import Pattern
-from ftmaps.mbqc.readout import Outcomes
+from ftmaps.mbqc.readout import VertexOutcomes
 from ftmaps.mbqc.realization import on_vertices, scheduled_circuit
 from ftmaps.mbqc.writing import CLUSTER_MODELS, Ports, check_noise_model, cluster_lines
 from ftmaps.spacetime.spacetime import Spacetime
@@ -31,11 +36,12 @@ from ftmaps.support.process import collector_paused
 class Compilation:
     """A `pattern`, the `maps` from the circuit's complex to the pattern's, and the circuit's `noise` on it."""
 
-    def __init__(self, outcomes: Outcomes, pattern: Pattern, maps: Equivalence) -> None:
+    def __init__(self, outcomes: VertexOutcomes, pattern: Pattern, maps: Equivalence) -> None:
         self._outcomes, self._spacetime, self.pattern, self.maps = outcomes, outcomes.spacetime, pattern, maps
 
     @cached_property
     def noise(self) -> Noise:
+        """The circuit's own noise, carried to the pattern's error nodes."""
         return self.maps.forward.carry(self._spacetime.noise)
 
     def to_circuit(
@@ -169,7 +175,7 @@ def compile_spacetime(spacetime: Spacetime) -> Compilation:
 
     pull = gf2.unit_rows(backward, source.num_errors).T
     loops, signs = number[list(cluster.loops)], cluster.signs
-    outcomes = Outcomes(spacetime, faults[kept], signs[signs >= 0])
+    outcomes = VertexOutcomes(spacetime, faults[kept], signs[signs >= 0])
     pattern: Pattern = Pattern(
         len(kept),
         number[edges],

@@ -15,7 +15,7 @@ from ftmaps.support.errors import FtmapsError, unknown_name, warn
 from ftmaps.support.files import PathLike, naming, read_text
 from ftmaps.support.limits import check_limit
 
-_TORUS_OBSERVABLES = 6
+_TORUS_OBSERVABLES = 6  # Three planes of the primal lattice, and three of the dual.
 
 
 def crystal(cell: PathLike | Mapping[str, Any], size: int | Sequence[int]) -> Pattern:

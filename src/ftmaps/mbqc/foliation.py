@@ -20,7 +20,7 @@ from ftmaps.complexes.maps import Equivalence
 from ftmaps.complexes.noise import Noise
 from ftmaps.complexes.paulis import PauliLike, check_commuting, from_paulis, split, to_paulis
 from ftmaps.mbqc.pattern import Pattern
-from ftmaps.mbqc.readout import Outcomes
+from ftmaps.mbqc.readout import VertexOutcomes
 from ftmaps.mbqc.realization import on_vertices, pattern_to_circuit, scheduled_circuit
 from ftmaps.mbqc.writing import CLUSTER_MODELS, check_noise_model
 from ftmaps.support.errors import FtmapsError
@@ -35,6 +35,7 @@ class Foliation:
 
     @cached_property
     def noise(self) -> Noise:
+        """The memory experiment's noise, carried to the pattern's error nodes."""
         return self.maps.forward.carry(self._memory.spacetime.noise)
 
     def to_circuit(self, *, noise_model: str = "carried") -> stim.Circuit:
@@ -146,7 +147,7 @@ def foliate_memory(memory: Memory) -> Foliation:
         detectors=gf2.product(source.detectors, pull),
         observables=gf2.product(source.observables, pull),
         detector_coordinates=memory.detector_coordinates,
-        readout=lambda: Outcomes(spacetime, faults, faults[signs]).readout(pattern),
+        readout=lambda: VertexOutcomes(spacetime, faults, faults[signs]).readout(pattern),
     )
     maps = Equivalence.from_images(source, pattern.complex, forward, backward)
     return Foliation(memory, pattern, maps, [kind for kind, _, _ in labels])

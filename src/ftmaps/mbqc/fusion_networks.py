@@ -38,11 +38,12 @@ class Network:
     bases: tuple[str, str]
     flips: list[tuple[str, int]]
     faults: Matrix
-    heirs: Array
+    outcome_of_vertex: Array
     gauges: Matrix
 
     @cached_property
     def complex(self) -> ChainComplex:
+        """The chain complex whose error nodes are flipped outcomes."""
         source = self.pattern.complex
         webs = (gf2.product(rows, self.faults.T) for rows in (source.detectors, source.observables))
         nodes = Nodes.of(RECORD, np.arange(len(self.flips)))
@@ -51,18 +52,21 @@ class Network:
     @cached_property
     def ideal(self) -> Array:
         """Marks the outcomes that belong to ideal ends."""
-        spared = self.ideal_vertices[self.owners]
-        return np.concatenate([np.repeat(spared[self.pairs].any(axis=1), 2), spared[self.singles]])
+        noiseless = self.ideal_vertices[self.owners]
+        return np.concatenate([np.repeat(noiseless[self.pairs].any(axis=1), 2), noiseless[self.singles]])
 
     @property
     def num_states(self) -> int:
+        """The resource states, but for those of ideal ends."""
         return len(np.unique(self.states[~self.ideal_vertices[self.owners]]))
 
     @property
     def num_fusions(self) -> int:
+        """The fusions, but for those of ideal ends."""
         return int(np.count_nonzero(~self.ideal[: 2 * len(self.pairs) : 2]))
 
     def preparation_lines(self) -> list[str]:
+        """The Stim text that makes the resource states."""
         lines = []
         for layer in self.preparation:
             if acting := [line for name, qubits in layer for line in line_of(name, qubits.ravel())]:
@@ -84,8 +88,8 @@ def star_network(pattern: Pattern, ideal: Collection[int]) -> Network:
     links = np.column_stack([order[starts[owners[others]] + ranks[others] - steps], others])
     preparation = [[("RX", np.sort(roots)), ("R", others)], [("S", roots[list(pattern.y_measured)])]]
     preparation += [[("CX", links[steps == step])] for step in np.unique(steps)]
-    heirs = gf2.unit_rows(roots, len(qubits))
-    alike = gf2.add(gf2.unit_rows(others, len(qubits)), heirs[owners[others]])
+    outcome_of_vertex = gf2.unit_rows(roots, len(qubits))
+    alike = gf2.add(gf2.unit_rows(others, len(qubits)), outcome_of_vertex[owners[others]])
     return Network(
         pattern,
         np.isin(np.arange(size), list(ideal)),
@@ -99,7 +103,7 @@ def star_network(pattern: Pattern, ideal: Collection[int]) -> Network:
         [("Z", qubit) for qubit in qubits.tolist()],
         gf2.unit_rows(owners, size),
         roots,
-        gf2.stack(alike, gf2.product(pattern.gauges, heirs)),
+        gf2.stack(alike, gf2.product(pattern.gauges, outcome_of_vertex)),
     )
 
 
@@ -115,14 +119,17 @@ def partitioned_network(pattern: Pattern, ideal: Collection[int], parts: Array) 
     edges, firsts = halves[: pattern.edges.size].reshape(-1, 2), np.searchsorted(owners, np.arange(size))
     seconds = np.flatnonzero(np.diff(owners, prepend=-1) == 0)
     pairs, singles = np.column_stack([seconds - 1, seconds]), np.setdiff1d(firsts, seconds - 1)
-    heirs = np.zeros(size, int)
-    heirs[owners[seconds]], heirs[owners[singles]] = 2 * np.arange(len(pairs)), pairs.size + np.arange(len(singles))
+    outcome_of_vertex = np.zeros(size, int)
+    outcome_of_vertex[owners[seconds]], outcome_of_vertex[owners[singles]] = (
+        2 * np.arange(len(pairs)),
+        pairs.size + np.arange(len(singles)),
+    )
     tails, heads = edges.ravel(), edges[:, ::-1].ravel()
     neighbours = gf2.from_entries(tails, owners[heads], (len(owners), size))
     count = pairs.size + len(singles)
     # X on a half flips ZZ, and is the same as Z on that half's neighbours.
     of_zz = gf2.unit_rows(2 * np.arange(len(pairs)) + 1, count)
-    of_x = gf2.unit_rows(heirs, count)
+    of_x = gf2.unit_rows(outcome_of_vertex, count)
     layers = np.array(greedy_layers(edges.tolist()), int)
     preparation = [[("RX", np.arange(len(owners)))], [("S", firsts[list(pattern.y_measured)])]]
     preparation += [[("CZ", edges[layers == layer])] for layer in np.unique(layers)]
@@ -138,7 +145,7 @@ def partitioned_network(pattern: Pattern, ideal: Collection[int], parts: Array) 
         ("XX", "ZZ"),
         [*zip("ZX" * len(pairs), pairs.ravel().tolist(), strict=True), *(("Z", qubit) for qubit in singles.tolist())],
         gf2.add(gf2.transpose(of_x), gf2.product(of_zz.T, neighbours[seconds])),
-        heirs,
+        outcome_of_vertex,
         gf2.stack(gf2.product(pattern.gauges, of_x), gf2.add(of_zz, gf2.product(neighbours[seconds], of_x))),
     )
 

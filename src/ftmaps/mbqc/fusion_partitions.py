@@ -1,4 +1,8 @@
-"""Which resource state gets each edge of a cluster state: by a user's list, or as 6-rings."""
+"""Which resource state gets each edge of a cluster state: by a user's list, or as 6-rings.
+
+A fusion joins two qubits, so the edges at a vertex may lie in two resource states at most. Any partition that keeps
+to that gives a network with the cluster state's detectors.
+"""
 
 from collections import defaultdict, deque
 from collections.abc import Iterable
@@ -15,7 +19,7 @@ from ftmaps.spacetime.model import NoSuchForm
 from ftmaps.support.errors import FtmapsError
 
 Partition = Iterable[Iterable[tuple[int, int]]]
-_RING, _SEEDS = 6, 8
+_RING, _SEEDS = 6, 8  # The edges of a ring; and first rings to try, since one near a boundary may not extend.
 _NOT_CUBIC = (
     "6-rings need a cubic lattice, such as the cubic crystal or a foliated surface code, but {}. Stars suit any."
 )
@@ -106,13 +110,13 @@ def _completed(parts: Array, stars: list[set[int]]) -> Array:
 
 def with_ends(pattern: Pattern, closed: Pattern, parts: Array) -> Array:
     """The parts of the edges of `closed`. The vertex beside a port joins a part of that port, and all else is one."""
-    size, spare = pattern.num_vertices, int(parts.max(initial=-1)) + 1
-    of_vertex = spare + 1 + np.arange(closed.num_vertices)
+    size, end_part = pattern.num_vertices, int(parts.max(initial=-1)) + 1
+    of_vertex = end_part + 1 + np.arange(closed.num_vertices)
     counts = np.bincount(parts)
     for edge, part in sorted(
         zip(pattern.edges.tolist(), parts.tolist(), strict=True), key=lambda each: -counts[each[1]]
     ):
         of_vertex[edge] = part
-    result = np.where(closed.edges[:, 0] < size, of_vertex[closed.edges[:, 0]], spare)
+    result = np.where(closed.edges[:, 0] < size, of_vertex[closed.edges[:, 0]], end_part)
     result[closed.edges[:, 1] < size] = parts
     return result

@@ -55,13 +55,13 @@ class Cluster:
         start_of[tables["starts"][1]] = tables["starts"][0]
         # A wire has no start if its box resets the qubit at once.
         glued = start_of[tables["ends"][1]] != NOTHING
-        ends, wires, spares = tables["ends"][:, glued]
+        ends, wires, extras = tables["ends"][:, glued]
         starts = start_of[wires]
-        # Neighbours must stand for unlike faults of their wire. If they do not, the spare vertex goes between them.
+        # Neighbours must stand for unlike faults of their wire. If they do not, the extra vertex goes between them.
         alike = faults[starts] == faults[ends]
-        faults[spares[alike]] = (2 * wires + 1 - faults[starts])[alike]
+        faults[extras[alike]] = (2 * wires + 1 - faults[starts])[alike]
         present = np.ones(len(faults), bool)
-        present[tables["ends"][2]], present[spares[alike]] = False, True
+        present[tables["ends"][2]], present[extras[alike]] = False, True
         number = np.cumsum(present) - 1
         start_of[wires] = NOTHING
         unglued = np.concatenate([start_of[start_of != NOTHING], tables["ends"][0, ~glued], tables["discarded"][0]])
@@ -81,10 +81,12 @@ class Cluster:
         self.outputs: list[int] = number[tables["outputs"][0]].tolist()
 
         # A vertex meets its own piece, then the wire into it and its record, and last the wire out of it.
-        spared, entering = np.stack([starts, spares])[:, alike], np.stack([ends, np.where(alike, spares, starts)])
+        to_extras, entering = np.stack([starts, extras])[:, alike], np.stack([ends, np.where(alike, extras, starts)])
         edges, tails = tables["edges"], tables["tails"]
         inner = np.stack([edges.T.ravel(), edges[::-1].T.ravel()])
-        owners, members = number[np.hstack([inner, entering, tails, tails[::-1], spared[::-1], spared, entering[::-1]])]
+        owners, members = number[
+            np.hstack([inner, entering, tails, tails[::-1], to_extras[::-1], to_extras, entering[::-1]])
+        ]
         return members[np.argsort(owners, kind="stable")], np.bincount(owners, minlength=len(self.faults))
 
     def shrink(self) -> None:

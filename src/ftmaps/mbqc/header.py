@@ -69,6 +69,7 @@ class Header:
 
     @staticmethod
     def read(circuit: stim.Circuit) -> "Header | None":
+        """A circuit's header, or None if it has none."""
         tag = circuit[0].tag if len(circuit) else ""
         if not tag.startswith("ftmaps-cluster "):
             return None

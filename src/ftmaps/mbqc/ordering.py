@@ -8,13 +8,13 @@ from ftmaps.complexes import gf2
 from ftmaps.complexes.gf2 import Array
 from ftmaps.gates.hooks import NO_FLAG, Runs
 from ftmaps.gates.layering import Layering, greedy_layers, symmetric_classes
-from ftmaps.gates.search import Plan, Search
+from ftmaps.gates.search import GateOrder, OrderSearch
 from ftmaps.mbqc.pattern import Pattern
 
 Read = tuple[int, int, list[int]]  # A vertex, the edge beside which Z on it is read, and the observables that do.
-_SECONDS, _PASSES = 30.0, 2
+_SECONDS, _PASSES = 30.0, 2  # The effort for one order of gates. A study needs one for each size, so it is kept small.
 _VERTICES_IN_A_PLACE = 2  # In one stage. A qubit of a surface code becomes two in each round.
-_KEPT = 16
+_KEPT = 16  # Orders that are remembered, so that a sweep over noise rates searches once for each size.
 _known: dict[bytes, Array] = {}  # A sweep over noise rates searches once for each graph.
 
 
@@ -49,9 +49,9 @@ def _searched(pattern: Pattern, edges: Array, ideal: Array, stages: Array, reads
     keys = np.where(ideal[other], len(edges) + real, np.arange(len(edges)))
     _, firsts, gates = np.unique(keys, return_index=True, return_inverse=True)
 
-    def search(of_vertices: Array, of_edges: Array) -> tuple[Plan, int]:
+    def search(of_vertices: Array, of_edges: Array) -> tuple[GateOrder, int]:
         layering = _layering(pattern, edges[firsts], ideal, of_vertices, of_edges[firsts])
-        each = Search(layering, _runs(pattern, edges, gates, of_edges, ideal, reads), seed=0, time_limit=_SECONDS)
+        each = OrderSearch(layering, _runs(pattern, edges, gates, of_edges, ideal, reads), seed=0, time_limit=_SECONDS)
         return each.run(passes=_PASSES), each.goal
 
     plan, goal = search(stages, when)
@@ -76,9 +76,9 @@ def _runs(pattern: Pattern, edges: Array, gates: Array, when: Array, ideal: Arra
     ends, like = np.vstack([edges, more.reshape(-1, 2)]), [*range(len(edges)), *(edge for _, edge, _ in reads)]
     # X does nothing to a vertex in |+>. After the gates it is the same as Z on every neighbour.
     tail = gf2.product(gf2.from_entries(ends.ravel(), ends[:, ::-1].ravel(), (size, size)), own)
-    spared = np.append(ideal, np.ones(len(reads), bool))
+    noiseless = np.append(ideal, np.ones(len(reads), bool))
     return Runs(
-        own, tail, own[:0], complex_.num_detectors, ends, gates[like], when[like], spared, np.full(size, NO_FLAG)
+        own, tail, own[:0], complex_.num_detectors, ends, gates[like], when[like], noiseless, np.full(size, NO_FLAG)
     )
 
 
@@ -94,15 +94,15 @@ def _layering(pattern: Pattern, edges: Array, ideal: Array, stages: Array, when:
     for (_, stage), group in groups.items():
         least[stage] = max(least[stage], len(group))
     start, depths = np.array(greedy_layers(meeting), int), least[when].tolist()
-    spare = int((start + 1 - least[when]).max(initial=0))
+    extra_layers = int((start + 1 - least[when]).max(initial=0))
     periodic = _alike_in_time(pattern, edges, stages, list(groups.values()))
     symmetries = symmetric_classes(list(groups.values()), [0] * len(edges)) + periodic
     return Layering(
         list(groups.values()),
-        lambda spare: [range(depth + spare) for depth in depths],
+        lambda extra_layers: [range(depth + extra_layers) for depth in depths],
         start,
-        spare,
-        spare + 1,
+        extra_layers,
+        extra_layers + 1,
         symmetries=symmetries,
     )
 

@@ -100,10 +100,12 @@ class Pattern:
 
     @property
     def input_stabilizers(self) -> list[stim.PauliString]:
+        """What is known of the input state, with signs."""
         return [pauli * sign for pauli, sign in zip(to_paulis(self._stabilizers), self._signs, strict=True)]
 
     @property
     def declares_detectors(self) -> bool:
+        """Whether its detectors were given, and need not be derived."""
         return self._declared is not None
 
     @property
@@ -151,6 +153,7 @@ class Pattern:
 
     @cached_property
     def complex(self) -> ChainComplex:
+        """The cluster state's chain complex."""
         counts = [self.num_vertices, len(self.inputs), len(self.outputs)]
         vertices = np.array([*range(self.num_vertices), *self.inputs, *self.outputs], int)
         nodes = Nodes.of(
@@ -185,6 +188,7 @@ class Pattern:
         return lines + line_of("MY", targets[in_y]), np.concatenate([in_x, in_y])
 
     def entangling_lines(self, qubits: Array) -> list[str]:
+        """The Stim text that prepares the graph state, with vertex v on `qubits[v]`."""
         fresh = np.delete(qubits, list(self.inputs))
         return [*line_of("RX", fresh), "TICK", *line_of("CZ[box]", qubits[self.edges.ravel()]), "TICK"]
 

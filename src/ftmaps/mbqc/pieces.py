@@ -11,7 +11,7 @@ from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.program import Op, Program
 from ftmaps.complexes import gf2
 from ftmaps.mbqc import choi
-from ftmaps.mbqc.choi import Graph, LocalCall
+from ftmaps.mbqc.choi import LegGraph, LocalCall
 from ftmaps.spacetime.spacetime import Spacetime
 
 Spot = tuple[int, int]  # A node, as one of a box's anchors and an offset from it.
@@ -22,7 +22,7 @@ NOWHERE = (-1, 0)
 class Piece:
     """Z on its vertex v is the fault at `faults[v]`.
 
-    Wires leave it at `starts` and arrive at `ends`. Each end has a spare vertex, for a wire that needs one.
+    Wires leave it at `starts` and arrive at `ends`. Each end has an extra vertex, for a wire that needs one.
     """
 
     faults: list[Spot] = field(default_factory=list)
@@ -34,12 +34,14 @@ class Piece:
     marks: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
 
     def vertex(self, fault: Spot, *marks: str) -> int:
+        """Add a vertex for a fault, and return its number."""
         for mark in marks:
             self.marks[mark].append(len(self.faults))
         self.faults.append(fault)
         return len(self.faults) - 1
 
-    def place(self, graph: Graph, faults: list[Spot]) -> int:
+    def place(self, graph: LegGraph, faults: list[Spot]) -> int:
+        """Add a graph, and return the number of its first vertex."""
         first = len(self.faults)
         self.faults += faults
         self.edges += [(first + low, first + high) for low, high in graph.edges]
@@ -48,9 +50,11 @@ class Piece:
         return first
 
     def end(self, vertex: int, wire: Spot) -> None:
+        """A wire arrives at this vertex."""
         self.ends.append((vertex, wire, self.vertex(NOWHERE)))
 
     def prepare(self, letter: str, wire: Spot) -> None:
+        """A wire starts in the +1 eigenstate of a Pauli."""
         graph = choi.state(letter)
         self.starts.append((self.place(graph, [(wire[0], wire[1] + graph.parts[0])]), wire))
 
@@ -142,7 +146,7 @@ def _several(size: int, calls: tuple[LocalCall, ...]) -> Piece:
     return _with_legs(choi.box_graph(size, calls), spots[: 2 * size], spots[2 * size :], calls[0][0])
 
 
-def _with_legs(graph: Graph, wires: list[Spot], records: list[Spot], first: Gadget) -> Piece:
+def _with_legs(graph: LegGraph, wires: list[Spot], records: list[Spot], first: Gadget) -> Piece:
     piece, size, parts = Piece(), len(wires) // 2, graph.parts
     faults = [(anchor, offset + part) for (anchor, offset), part in zip(wires, parts, strict=False)]
     faults += [NOWHERE if part else spot for spot, part in zip(records, parts[len(wires) :], strict=False)]

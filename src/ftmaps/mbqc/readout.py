@@ -12,14 +12,14 @@ from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.process import collector_paused
 
 _LONGEST_FRAME = 12  # A longer one is worth a term of its own.
-_SAMPLES = 64
+_SAMPLES = 64  # Of the outcomes, from which the cost of following all of them is estimated.
 # Changes that cover each node more often than this grow with the rounds. A memory's cover it 2 to 6 times.
 _MOST_COVERS = 16
 _FLIP = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Outcomes:
+class VertexOutcomes:
     """An unexpected outcome is a known fault of the circuit, and can be followed to the records and outputs.
 
     Z on vertex v is the wiring's node `faults[v]`. With all outcomes 0, the graph is off by the `signs`.

@@ -84,9 +84,9 @@ def scheduled_circuit(
     if spec.rate is None:
         raise FtmapsError("a source's noise is not carried to the gates of its cluster state, so give a rate: --noise")
     closed = with_ideal_ends(pattern)
-    spared = {*ideal, *range(pattern.num_vertices, closed.num_vertices)}
+    noiseless = {*ideal, *range(pattern.num_vertices, closed.num_vertices)}
     lines = scheduled_lines(
-        closed, spared, reuse=closed is pattern and pattern.is_compiled, inverted=inverted, tags=tags
+        closed, noiseless, reuse=closed is pattern and pattern.is_compiled, inverted=inverted, tags=tags
     )
     return noisy_circuit(confirmed(circuit_from_lines(lines)), spec.on_gates())
 

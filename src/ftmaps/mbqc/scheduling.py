@@ -14,7 +14,7 @@ from ftmaps.complexes.gf2 import Array
 from ftmaps.mbqc.ordering import Read, edge_layers, vertex_stages
 from ftmaps.mbqc.pattern import Pattern
 
-_SPARED = f"[{IDEAL}]"
+_IDEAL_TAG = f"[{IDEAL}]"
 
 
 def probes(pattern: Pattern) -> list[tuple[int, list[int]]]:
@@ -24,14 +24,19 @@ def probes(pattern: Pattern) -> list[tuple[int, list[int]]]:
 
 
 def scheduled_lines(
-    pattern: Pattern, spared: Collection[int], *, reuse: bool, inverted: Collection[int] = (), tags: Tags | None = None
+    pattern: Pattern,
+    noiseless: Collection[int],
+    *,
+    reuse: bool,
+    inverted: Collection[int] = (),
+    tags: Tags | None = None,
 ) -> list[str]:
     """A vertex is prepared in the layer before its first gate, and measured in the layer after its last.
 
-    With `reuse` the state is built in stages, on qubits that measured vertices leave. The `spared` vertices are ideal:
-    they have qubits of their own from start to end.
+    With `reuse` the state is built in stages, on qubits that measured vertices leave. The `noiseless` vertices are
+    ideal: they have qubits of their own from start to end.
     """
-    ideal = np.isin(np.arange(pattern.num_vertices), list(spared))
+    ideal = np.isin(np.arange(pattern.num_vertices), list(noiseless))
     inner = ideal[pattern.edges].all(axis=1)
     edges = pattern.edges[~inner]
     stages = vertex_stages(pattern, ideal) if reuse else np.zeros(pattern.num_vertices, int)
@@ -47,18 +52,18 @@ def scheduled_lines(
     readout = _Readout(pattern, qubits, inverted)
     reading: dict[int, list[str]] = defaultdict(list)
     for vertex, edge, _ in early:
-        reading[layers[edge]] += readout.probe_lines(vertex, _SPARED)
+        reading[layers[edge]] += readout.probe_lines(vertex, _IDEAL_TAG)
     lines = []
     if ideal.any():
-        lines += [*line_of(f"RX{_SPARED}", qubits[ideal]), "TICK"]
-        lines += line_of(f"CZ{_SPARED}", qubits[pattern.edges[inner].ravel()])
+        lines += [*line_of(f"RX{_IDEAL_TAG}", qubits[ideal]), "TICK"]
+        lines += line_of(f"CZ{_IDEAL_TAG}", qubits[pattern.edges[inner].ravel()])
     for layer in range(depth):
         pairs = edges[gates[layer]]
-        is_spared = ideal[pairs].any(axis=1)
-        lines += line_of("RX", qubits[born[layer]]) + line_of("CZ", qubits[pairs[~is_spared].ravel()])
-        lines += line_of(f"CZ{_SPARED}", qubits[pairs[is_spared].ravel()]) + reading[layer]
+        is_noiseless = ideal[pairs].any(axis=1)
+        lines += line_of("RX", qubits[born[layer]]) + line_of("CZ", qubits[pairs[~is_noiseless].ravel()])
+        lines += line_of(f"CZ{_IDEAL_TAG}", qubits[pairs[is_noiseless].ravel()]) + reading[layer]
         lines += readout.lines(dying[layer], "")
-        lines += ["TICK"] if layer + 1 < depth else readout.lines(np.flatnonzero(ideal).tolist(), _SPARED)
+        lines += ["TICK"] if layer + 1 < depth else readout.lines(np.flatnonzero(ideal).tolist(), _IDEAL_TAG)
     return lines + parity_lines(pattern.complex, gf2.take_columns(pattern.complex.listed_webs, readout.order), tags)
 
 

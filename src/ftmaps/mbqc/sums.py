@@ -26,6 +26,7 @@ class Sums(NamedTuple):
 
     @staticmethod
     def of_single(outcomes: Iterable[int]) -> "Sums":
+        """Each result is one outcome."""
         terms = [Term((), (outcome,)) for outcome in outcomes]
         return Sums(terms, list(range(len(terms))))
 
@@ -51,6 +52,7 @@ class Sums(NamedTuple):
         return Sums(terms, self.results)
 
     def values(self, outcomes: Sequence[int]) -> Array:
+        """The results, given the value of each outcome."""
         values: list[int] = []
         for earlier, own, flipped in self.terms:
             values.append(

@@ -17,7 +17,7 @@ Boundaries = list[frozenset[Term]]
 _AXES = (1, 0, 0), (0, 1, 0), (0, 0, 1)
 _HERE = (0, 0, 0)
 _SPLIT_STEP = 0.1  # How far a new point is drawn from the old one, along each edge that it takes.
-_FARTHEST = 1000
+_FARTHEST = 1000  # The largest shift, in unit cells. More is surely a mistake in the file.
 
 
 class UnitCell(NamedTuple):

@@ -1,4 +1,9 @@
-"""Choose, from many candidate parities, a basis of detectors that suits a decoder."""
+"""Choose, from many candidate parities, a basis of detectors that suits a decoder.
+
+Any basis of the same span sees the same errors, but a matcher needs one in which each fault flips at most two
+detectors, or splits into faults that do. We make the candidates light, keep the lightest independent ones, and then
+add detectors to one another where that lets more faults split. Several such bases are built, and the best is kept.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,11 +17,11 @@ from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.graphs import components, double_cover
 from ftmaps.spacetime.light_bases import Key, WebPool
 
-_COLOURS = 3
+_COLOURS = 3  # The most detectors that one fault flips in a colour code.
 _SMALL = 100  # Only so few faces can split into edges, and a second try costs little there.
-_ATTEMPTS = 12
+_ATTEMPTS = 12  # Rounds of changes to a basis. Each is a pass over the whole model, and gains less than the last.
 _PENALTIES = np.array([0, 0, 0, 4, 1, *range(8, 200, 4)])  # By the number of detectors that a fault flips.
-_MOST_SPOILED = 0.25  # Past this share of the faults, the code is not one for matching.
+_MOST_UNDECOMPOSABLE_SHARE = 0.25  # Past this share of the faults, the code is not one for matching.
 # The ways to part three or four detectors into two edges.
 _SPLITS = {
     3: np.array([[(0, 1), (2, 2)], [(0, 2), (1, 1)], [(1, 2), (0, 0)]]),
@@ -41,32 +46,32 @@ def best_basis(wiring: Wiring, given: list[Key], candidates: list[Key], *, refin
         """How many detectors each node flips."""
         return np.bincount(pool.matrix(fixed + rows).indices, minlength=pool.width + 1)[pool.classes[: webs.shape[1]]]
 
-    def judged(pool: WebPool, rows: list[int]) -> tuple[tuple[float, ...], list[Key]]:
-        counts, (spoiled, size) = flips(pool, rows), decoding_cost(pool, fixed + rows, measured.costs)
+    def scored(pool: WebPool, rows: list[int]) -> tuple[tuple[float, ...], list[Key]]:
+        counts, (undecomposable, size) = flips(pool, rows), decoding_cost(pool, fixed + rows, measured.costs)
         if not refined:
-            return (False, spoiled, size), [pool.keys[row] for row in rows]
+            return (False, undecomposable, size), [pool.keys[row] for row in rows]
         # A result that lies in three detectors splits, but into edges that mislead a matcher.
-        triples = 0 if spoiled else int(np.count_nonzero(counts[wiring.records] > 2))
+        triples = 0 if undecomposable else int(np.count_nonzero(counts[wiring.records] > 2))
         # Splitting a colour code's faults into edges spoils its faces, where a fault flips three at most.
-        return (counts.max(initial=0) > _COLOURS, spoiled, triples, size), [pool.keys[row] for row in rows]
+        return (counts.max(initial=0) > _COLOURS, undecomposable, triples, size), [pool.keys[row] for row in rows]
 
     for pool in measured.copy(unit_costs=True), measured:
         rows = list(range(len(given), len(keys)))
-        pool.descend(rows, fixed + rows)
+        pool.reduce_weights(rows, fixed + rows)
         rows = pool.independent(pool.by_weight(rows), fixed)
-        evened = pool.copy()
-        even_out(evened, rows, fixed, measured.costs)
+        reduced = pool.copy()
+        reduce_hyperedges(reduced, rows, fixed, measured.costs)
         if refined and flips(pool, rows).max(initial=0) == _COLOURS:
-            results.append(judged(pool, rows))
-        for option in [pool] if evened.keys == pool.keys else [pool, evened]:
-            slide_cuts(option, rows, fixed)
-            results.append(judged(option, rows))
+            results.append(scored(pool, rows))
+        for option in [pool] if reduced.keys == pool.keys else [pool, reduced]:
+            move_cuts_to_boundary(option, rows, fixed)
+            results.append(scored(option, rows))
         if results[-1][0][1] == 0 and (len(rows) > _SMALL or not results[-1][0][0]):
             break
     return min(results, key=lambda result: result[0])[1]
 
 
-def even_out(pool: WebPool, rows: Sequence[int], fixed: Sequence[int], volumes: Array) -> None:
+def reduce_hyperedges(pool: WebPool, rows: Sequence[int], fixed: Sequence[int], volumes: Array) -> None:
     """Add detectors to one another while that turns faults that flip three, or five, into ones that split."""
     everything = [*rows, *fixed]
     for _ in range(_ATTEMPTS):
@@ -91,7 +96,7 @@ def even_out(pool: WebPool, rows: Sequence[int], fixed: Sequence[int], volumes: 
             return
 
 
-def slide_cuts(pool: WebPool, rows: Sequence[int], fixed: Sequence[int]) -> None:
+def move_cuts_to_boundary(pool: WebPool, rows: Sequence[int], fixed: Sequence[int]) -> None:
     """Move each detector that spoils matching onto the boundary of the graph that the others form.
 
     A global check, such as the product of all edges of a Floquet code, cuts across the graph wherever it is
@@ -100,8 +105,8 @@ def slide_cuts(pool: WebPool, rows: Sequence[int], fixed: Sequence[int]) -> None
     everything = np.sort([*fixed, *rows]).astype(int)
     symptoms, untried = _Symptoms(pool.matrix(everything.tolist())), np.isin(everything, rows)
     for _ in range(_ATTEMPTS):
-        blame = np.bincount(symptoms.distinct[symptoms.spoiled].indices, minlength=len(everything)) * untried
-        if not blame.any() or symptoms.are_hopeless:
+        blame = np.bincount(symptoms.distinct[symptoms.undecomposable].indices, minlength=len(everything)) * untried
+        if not blame.any() or symptoms.is_unfit_for_matching:
             return
         index = np.flatnonzero(blame == blame.max())[-1]
         row, untried[index] = everything[index], False
@@ -112,7 +117,7 @@ def slide_cuts(pool: WebPool, rows: Sequence[int], fixed: Sequence[int]) -> None
             sums = [pool.total([row, *everything[side].tolist()]) for side in sides]
             pool.webs[row], pool.keys[row] = min(sums, key=lambda total: pool.costs[total[0]].sum())
         changed = _Symptoms(pool.matrix(everything.tolist()))
-        if changed.spoiled.sum() < symptoms.spoiled.sum():
+        if changed.undecomposable.sum() < symptoms.undecomposable.sum():
             symptoms = changed
         else:
             pool.webs[row], pool.keys[row] = before
@@ -121,13 +126,13 @@ def slide_cuts(pool: WebPool, rows: Sequence[int], fixed: Sequence[int]) -> None
 def decoding_cost(pool: WebPool, rows: Sequence[int], volumes: Array) -> tuple[float, ...]:
     """Lower is better: the volume of the faults that do not split into edges, then the model's size."""
     symptoms = _Symptoms(webs := pool.matrix(rows))
-    if symptoms.are_hopeless:
+    if symptoms.is_unfit_for_matching:
         return math.inf, webs.nnz
-    return int(volumes[np.append(symptoms.spoiled, False)[symptoms.classes]].sum()), webs.nnz
+    return int(volumes[np.append(symptoms.undecomposable, False)[symptoms.classes]].sum()), webs.nnz
 
 
 class _Symptoms:
-    """The `distinct` sets of webs that faults flip. Those are `spoiled` that are neither an edge nor two edges."""
+    """The `distinct` sets of webs that faults flip. An `undecomposable` one is neither an edge nor two."""
 
     def __init__(self, webs: Matrix) -> None:
         columns, size = gf2.transpose(webs), webs.shape[0]
@@ -140,12 +145,16 @@ class _Symptoms:
 
         # An edge to the boundary has the same detector at both ends.
         edges = np.sort(np.concatenate([ends(1)[0] * (size + 1), ends(2)[0] * size + ends(2)[1], [size * size]]))
-        self.spoiled = weights > 4
+        self.undecomposable = weights > 4
         for weight, splits in _SPLITS.items():
             own = ends(weight)
             keys = own[splits[..., 0]] * size + own[splits[..., 1]]
-            self.spoiled[weights == weight] = ~(edges[np.searchsorted(edges, keys)] == keys).all(axis=1).any(axis=0)
-        self.are_hopeless = self.spoiled.sum() > _MOST_SPOILED * (len(firsts) + (self.classes < 0).any())
+            self.undecomposable[weights == weight] = ~(edges[np.searchsorted(edges, keys)] == keys).all(axis=1).any(
+                axis=0
+            )
+        self.is_unfit_for_matching = self.undecomposable.sum() > _MOST_UNDECOMPOSABLE_SHARE * (
+            len(firsts) + (self.classes < 0).any()
+        )
 
 
 def _cuts(symptoms: Matrix, row: int) -> list[tuple[Array, Array]]:

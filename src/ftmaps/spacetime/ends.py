@@ -16,7 +16,7 @@ from ftmaps.spacetime.decodable_bases import best_basis
 from ftmaps.spacetime.light_bases import Key
 from ftmaps.spacetime.stages import lifetimes
 from ftmaps.spacetime.sweep import sweep_forward
-from ftmaps.spacetime.sweep_orders import is_timeless, orders
+from ftmaps.spacetime.sweep_orders import is_single_shot, orders
 from ftmaps.support.process import collector_paused
 
 
@@ -36,6 +36,7 @@ class Ends:
 
     @staticmethod
     def closed(program: Program, stabilizers: list[stim.PauliString], unknown_input: bool) -> "Ends":
+        """The qubits start in |0>, or in an unknown state with these stabilizers, and are discarded."""
         size = len(program.qubits)
         if unknown_input:
             return Ends(False, _over_qubits(program, stabilizers), [], [], starts_in_zeros=not size)
@@ -43,6 +44,7 @@ class Ends:
 
     @staticmethod
     def live(program: Program, stabilizers: list[stim.PauliString], outputs: list[int] | None) -> "Ends":
+        """The inputs have these stabilizers, and the outputs stay."""
         inputs, survivors = default_ports(program)
         inputs = sorted({*inputs, *(qubit for pauli in stabilizers for qubit in pauli.pauli_indices())})
         signs = tuple(pauli.sign for pauli in stabilizers)
@@ -80,14 +82,14 @@ def open_webs(wiring: Wiring, ends: Ends) -> tuple[Matrix, Matrix, int]:
     program = wiring.program
     logicals = kernel(swap_parts(ends.trivial), known=ends.trivial)
     stabilizers = as_slots(program, ends.trivial)
-    timeless = is_timeless(program)
+    single_shot = is_single_shot(program)
     complete: list[Key] = []
     incomplete: list[Key] = []
     for stages, age_of, initial in orders(program, lifetimes(program).tolist()):
         found = sweep_forward(
             stages,
             age_of,
-            [(pauli, min(initial[slot >> 1] for slot in pauli) if timeless else -1) for pauli in stabilizers],
+            [(pauli, min(initial[slot >> 1] for slot in pauli) if single_shot else -1) for pauli in stabilizers],
             logicals=as_slots(program, logicals),
             discarded=sorted(set(program.qubits) - set(ends.outputs)),
         )

@@ -1,4 +1,9 @@
-"""Light bases of a space of webs."""
+"""Make a basis of deterministic parities lighter.
+
+A Pauli web is the set of fault locations that flip one deterministic parity. Stim calls it a detecting region. Adding
+one web to another keeps the span, so we do that greedily, best gain first, for as long as it makes one of them
+lighter. The result is a local minimum, not always the lightest basis.
+"""
 
 import copy
 import heapq
@@ -34,18 +39,22 @@ class WebPool:
             self.costs = np.bincount(self.classes + 1, costs, self.width + 1)[1:].astype(np.int64)
 
     def copy(self, *, unit_costs: bool = False) -> "WebPool":
+        """One that can be changed apart from this."""
         other = copy.copy(self)
         other.webs, other.keys = list(self.webs), list(self.keys)
         other.costs = np.ones_like(self.costs) if unit_costs else self.costs
         return other
 
     def matrix(self, rows: Iterable[int]) -> Matrix:
+        """Some webs, over the merged faults."""
         return gf2.from_arrays([self.webs[row] for row in rows], self.width)
 
     def weights(self, rows: Iterable[int]) -> Array:
+        """The weight of each of some webs."""
         return np.asarray(self.matrix(rows) @ self.costs)
 
     def by_weight(self, rows: Sequence[int]) -> list[int]:
+        """The rows, the lightest first."""
         return [rows[index] for index in np.argsort(self.weights(rows), kind="stable")]
 
     def total(self, rows: Sequence[int]) -> tuple[Array, Key]:
@@ -61,7 +70,7 @@ class WebPool:
         return list(compress(rows, are_new([self.keys[row] for row in (*given, *rows)])[len(given) :]))
 
     @collector_paused()
-    def descend(self, rows: Sequence[int], helpers: Sequence[int], allowed: Guard | None = None) -> bool:
+    def reduce_weights(self, rows: Sequence[int], helpers: Sequence[int], allowed: Guard | None = None) -> bool:
         """Add `helpers`, which may be among them, to `rows` while that lightens them. True if it did."""
         weights, users = self.weights(range(len(self.webs))), gf2.transpose(self.matrix(helpers))
         weighted = self.matrix(rows).astype(np.int64)
@@ -73,11 +82,11 @@ class WebPool:
         second = numbers[shared.indices[gains]]
         useful = (first != second) & (weights[second] <= weights[first])
         if pending := set(first[useful & allowed(first, second) if allowed else useful].tolist()):
-            _Descent(self, weights, numbers, users, allowed).run(set(pending), set(rows))
+            _WeightReducer(self, weights, numbers, users, allowed).run(set(pending), set(rows))
         return bool(pending)
 
 
-class _Descent:
+class _WeightReducer:
     """`users` has the helpers that hold each fault, in buffers that can be changed, and joined without a loop."""
 
     def __init__(self, pool: WebPool, weights: Array, helpers: Array, users: Matrix, allowed: Guard | None) -> None:

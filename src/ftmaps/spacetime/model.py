@@ -41,6 +41,7 @@ class Model:
 
     @cached_property
     def noise(self) -> Noise:
+        """The noise on this complex."""
         if isinstance(self.given_noise, MappedNoise):
             return self.given_noise.maps.forward.carry(self.given_noise.noise)
         return Noise.uniform(self.complex, 0.0) if self.given_noise is None else self.given_noise

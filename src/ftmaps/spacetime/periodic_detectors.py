@@ -4,7 +4,7 @@ A parity is *local* to a loop if its web starts inside it. It then holds in any 
 may be copied. Any other that ends after the window must repeat its records in each copy. Three things must be the same
 at both ends of the window, and are then the same at the ends of every copy:
 
-- the outlook of the declared parities and of those that are not local, so that they stay deterministic;
+- the future flips of the declared parities and of those that are not local, so that they stay deterministic;
 - the stabilizers of the state, so that each copy makes as many parities deterministic as the window does;
 - the sums of later parities that have no later record, so that all stay complete and independent.
 """
@@ -21,7 +21,7 @@ from ftmaps.circuits.program import Loop, Mark
 from ftmaps.complexes import gf2
 from ftmaps.complexes.elimination import Span, same_span
 from ftmaps.spacetime.ends import as_slots
-from ftmaps.spacetime.periodic_errors import Outlooks
+from ftmaps.spacetime.periodic_errors import FutureDetectorFlips
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.spacetime.sweep import sweep_forward
 from ftmaps.support.limits import check_limit
@@ -29,21 +29,21 @@ from ftmaps.support.limits import check_limit
 _WINDOWS_TRIED = 3  # For each period. The middle of a loop is the likeliest to be free of the effects of its ends.
 
 
-class Parity(NamedTuple):
+class LocatedParity(NamedTuple):
     """Its sorted `records`, and the node at which its web starts."""
 
     records: list[int]
     start: int
 
 
-class Stretch:
+class LoopExpansion:
     """A window for each shortened loop, in the order in which the loops start."""
 
     def __init__(self, windows: list[Window]) -> None:
         self.windows, self._widths = windows, widths(windows, lambda mark: mark.records)
         self.added_records = sum((window.copies - 1) * width for window, width in self._widths.items())
 
-    def count(self, parities: Iterable[Parity]) -> int:
+    def count(self, parities: Iterable[LocatedParity]) -> int:
         """How many the whole circuit has for these."""
         lasts = np.array([each.records[-1] for each in parities], np.int64)
         copies = np.ones(len(lasts), np.int64)
@@ -51,7 +51,7 @@ class Stretch:
             copies[(window.start.records <= lasts) & (lasts < window.end.records)] *= window.copies
         return int(copies.sum())
 
-    def copies(self, parity: Parity) -> list[list[int]]:
+    def copies(self, parity: LocatedParity) -> list[list[int]]:
         """The parities of the whole circuit that one stands for."""
         found = [parity.records]
         for window, width in self._widths.items():
@@ -66,7 +66,7 @@ class Stretch:
                 found = [_through(each, start, width, window.copies) for each in found]
         return found
 
-    def as_written(self, parity: Parity) -> list[int]:
+    def as_written(self, parity: LocatedParity) -> list[int]:
         """Records with the right distances from the last, which keeps its number in the shortened circuit."""
         last = parity.records[-1]
         if not any(parity.start < each.loop.marks[0].nodes and each.end.records <= last for each in self.windows):
@@ -85,7 +85,7 @@ def _through(records: list[int], start: int, width: int, copies: int) -> list[in
     ]
 
 
-class Prover:
+class PeriodFinder:
     """`detectors` and `logicals` complete what the shortened circuit declares, less its detectors if `replace`."""
 
     def __init__(
@@ -98,25 +98,26 @@ class Prover:
         self.detectors, self.logicals = self.located(detectors), self.located(logicals)
         self._states: dict[Mark, list[set[int]]] = {}
 
-    def located(self, parities: list[list[int]]) -> list[Parity]:
+    def located(self, parities: list[list[int]]) -> list[LocatedParity]:
+        """Each parity with the node at which its web starts."""
         starts = gf2.row_ranges(self._webs(parities), np.arange(self.wiring.program.num_nodes))[0]
         # With feedback, a parity may have a record that its web lacks.
         starts = np.minimum(starts, self.wiring.records[[records[0] for records in parities]])
-        return [Parity(*each) for each in zip(parities, starts.tolist(), strict=True)]
+        return [LocatedParity(*each) for each in zip(parities, starts.tolist(), strict=True)]
 
     def _webs(self, parities: list[list[int]]) -> gf2.Matrix:
         return self.wiring.webs([self.wiring.records[records].tolist() for records in parities], as_written=True)
 
-    def stretch(self, single: list[Parity]) -> Stretch | None:
+    def expansion(self, single: list[LocatedParity]) -> LoopExpansion | None:
         """None if some loop shows no period. The `single` parities, like the logicals, must not be copied."""
         windows = []
         for loop in self.wiring.program.loops:
             if (window := next(self._windows(loop, single + self.logicals), None)) is None:
                 return None
             windows.append(window)
-        return Stretch(windows)
+        return LoopExpansion(windows)
 
-    def _windows(self, loop: Loop, single: list[Parity]) -> Iterator[Window]:
+    def _windows(self, loop: Loop, single: list[LocatedParity]) -> Iterator[Window]:
         program, opening = self.wiring.program, loop.marks[0]
         derived = self.detectors + self.logicals
         crossing = [each for each in derived if each.start < opening.nodes and each.records[-1] >= opening.records]
@@ -127,9 +128,9 @@ class Prover:
             spanning = []
 
         @cache
-        def outlooks(long: tuple[int, ...]) -> Outlooks:
+        def future_flips(long: tuple[int, ...]) -> FutureDetectorFlips:
             webs = gf2.stack(self.own_webs, self._webs([crossing[index].records for index in long]))
-            return Outlooks(self.wiring, webs, len(self.declared), len(program.observables))
+            return FutureDetectorFlips(self.wiring, webs, len(self.declared), len(program.observables))
 
         for period in periods(loop):
             middle = (len(loop.marks) - period) // 2
@@ -140,7 +141,7 @@ class Prover:
                     continue
                 if any(each.records[-1] >= end.records for each in spanning):
                     continue
-                at = outlooks(tuple(i for i, each in enumerate(crossing) if each.records[-1] >= end.records)).at
+                at = future_flips(tuple(i for i, each in enumerate(crossing) if each.records[-1] >= end.records)).at
                 if (
                     at(start) == at(end)
                     and same_span(self._state(start), self._state(end))

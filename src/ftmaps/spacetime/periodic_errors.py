@@ -1,8 +1,8 @@
 """Proofs that what the faults of a shortened loop flip has become periodic.
 
-Going backwards, what the faults before some point flip depends only on that point's *outlook*: the parities that each
-live wire and each pending record goes on to flip. If two ends of iterations have the same outlook, up to the numbers of
-the detectors, then so have all earlier pairs that far apart, however many iterations are put in between.
+Going backwards, what the faults before some point flip depends only on that point's *future flips*: the parities that
+each live wire and each pending record goes on to flip. If two ends of iterations have the same future flips, up to the
+numbers of the detectors, then so have all earlier pairs that far apart, however many iterations are put in between.
 """
 
 import math
@@ -22,10 +22,10 @@ from ftmaps.spacetime.model import CircuitModel
 from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, warn
 
-Outlook = frozenset[tuple[int, int]]
+FutureFlips = frozenset[tuple[int, int]]
 
 
-class Outlooks:
+class FutureDetectorFlips:
     """Pairs of a place and a parity that it flips.
 
     Wires count from 0, and records back from -1. Detectors count from the next, and observables back from -1.
@@ -41,7 +41,7 @@ class Outlooks:
         self.feedback = np.array(program.feedback, np.int64).reshape(-1, 2)
         self.at = cache(self._at)
 
-    def _at(self, mark: Mark) -> Outlook:
+    def _at(self, mark: Mark) -> FutureFlips:
         wiring, wires = self.wiring, np.array(mark.wires, np.int64)
         live = self.symptoms[np.append(wires, wires + 1)].tocoo()
         read = self.reads[mark.detectors :, : mark.records].tocoo()
@@ -63,7 +63,7 @@ class Outlooks:
 
 
 @dataclass(frozen=True, eq=False)
-class Zone(Window):
+class PeriodicWindow(Window):
     """The errors whose first detector is from `low` up to `high` repeat with the window, which lies between those."""
 
     low: int
@@ -71,23 +71,26 @@ class Zone(Window):
 
     @property
     def width(self) -> int:
+        """The detectors in one copy."""
         return self.end.detectors - self.start.detectors
 
 
-def zones(wiring: Wiring, webs: Matrix, fits: Callable[[Zone], bool] = lambda _: True) -> list[Zone] | None:
+def periodic_windows(
+    wiring: Wiring, webs: Matrix, fits: Callable[[PeriodicWindow], bool] = lambda _: True
+) -> list[PeriodicWindow] | None:
     """One for each shortened loop, or None if one of those shows no period. `webs` are the declared ones."""
     program, found = wiring.program, []
-    outlooks = Outlooks(wiring, webs, len(program.detectors), len(program.observables))
+    future_flips = FutureDetectorFlips(wiring, webs, len(program.detectors), len(program.observables))
     for loop in program.loops:
-        options = (_zone(outlooks, loop, period) for period in periods(loop))
-        if (zone := next((each for each in options if each and fits(each)), None)) is None:
+        options = (_periodic_window(future_flips, loop, period) for period in periods(loop))
+        if (window := next((each for each in options if each and fits(each)), None)) is None:
             return None
-        found.append(zone)
+        found.append(window)
     return found
 
 
-def _zone(outlooks: Outlooks, loop: Loop, period: int) -> Zone | None:
-    marks, at = loop.marks, outlooks.at
+def _periodic_window(future_flips: FutureDetectorFlips, loop: Loop, period: int) -> PeriodicWindow | None:
+    marks, at = loop.marks, future_flips.at
     last = next((k for k in reversed(range(period, len(marks))) if at(marks[k]) == at(marks[k - period])), None)
     if last is None:
         return None
@@ -95,29 +98,31 @@ def _zone(outlooks: Outlooks, loop: Loop, period: int) -> Zone | None:
     # Earlier faults flip no detector from `low` on, and later ones none before `high`.
     low, high = marks[0].detectors + max(reach, 0), marks[last].detectors
     if marks[0].detectors == high:
-        return Zone(loop, 0, period, high, high)
+        return PeriodicWindow(loop, 0, period, high, high)
     # The margin after the window holds the edges that its errors are split into.
     for first in range(last - period + 1):
         if low <= marks[first].detectors and marks[first + period].detectors + reach <= high:
-            return Zone(loop, first, period, low, high)
+            return PeriodicWindow(loop, first, period, low, high)
     return None
 
 
-def case_repeats(found: Sequence[Zone], silent: Array) -> Array:
+def case_repeats(found: Sequence[PeriodicWindow], silent: Array) -> Array:
     """How often each case of the noise comes with the same symptom. The `silent` ones flip no detector."""
     repeats = np.ones(len(silent), np.int64)
-    for zone in found:
-        cases = slice(zone.start.cases, zone.end.cases)
-        repeats[cases] *= np.where(silent[cases] | (zone.width == 0), zone.copies, 1)
+    for window in found:
+        cases = slice(window.start.cases, window.end.cases)
+        repeats[cases] *= np.where(silent[cases] | (window.width == 0), window.copies, 1)
     return repeats
 
 
-class Looped(NamedTuple):
+class ShortenedModel(NamedTuple):
     model: CircuitModel
-    zones: list[Zone]
+    windows: list[PeriodicWindow]
 
 
-def looped(shortened: Parsed, fits: Callable[[Zone], bool] = lambda _: True) -> Looped | None:
+def shortened_model(
+    shortened: Parsed, fits: Callable[[PeriodicWindow], bool] = lambda _: True
+) -> ShortenedModel | None:
     """None if it declares no detectors, or some loop shows no period that `fits`."""
     try:
         spacetime = Spacetime(shortened)
@@ -128,14 +133,17 @@ def looped(shortened: Parsed, fits: Callable[[Zone], bool] = lambda _: True) -> 
     program = spacetime.wiring.program
     if program.record_nodes and not program.detectors:
         return None
-    found = zones(spacetime.wiring, webs, fits)
-    return Looped(CircuitModel(spacetime), found) if found else None
+    found = periodic_windows(spacetime.wiring, webs, fits)
+    return ShortenedModel(CircuitModel(spacetime), found) if found else None
 
 
-def warn_of_heralds(program: Program, zones: Sequence[Zone] = ()) -> None:
-    """Those in a zone stand for all its copies."""
+def warn_of_heralds(program: Program, windows: Sequence[PeriodicWindow] = ()) -> None:
+    """Those in a window stand for all its copies."""
     heralds = set(program.heralds)
     heralds -= {program.record_nodes[record] for each in program.detectors if heralds for record in each.records}
-    copies = (math.prod(zone.copies for zone in zones if zone.start.nodes <= node < zone.end.nodes) for node in heralds)
+    copies = (
+        math.prod(window.copies for window in windows if window.start.nodes <= node < window.end.nodes)
+        for node in heralds
+    )
     if unwatched := sum(copies):
         warn(f"{unwatched} heralds of erasures are in no detector, so no decoder can use them. annotate adds those.")

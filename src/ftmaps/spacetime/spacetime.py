@@ -1,4 +1,9 @@
-"""The spacetime complex of a circuit: its wiring, with the inner nodes of boxes hidden and its ends attached."""
+"""The spacetime complex of a circuit.
+
+Each stretch of a wire between two operations has an X and a Z error node, and each record has one. A fault before an
+operation equals the fault that it becomes after it, and the difference of the two is a gauge. `Spacetime` removes the
+fault locations inside groups of gates tagged `[box]`, then adds the initial state and the final readout.
+"""
 
 import copy
 from collections.abc import Iterable
@@ -97,6 +102,7 @@ class Spacetime:
 
     @cached_property
     def input_gauges(self) -> Matrix:
+        """The Paulis that do nothing to the initial state, over the nodes of the wiring."""
         program = self.wiring.program
         inputs = gf2.unit_rows(self.wiring.first_nodes(program.qubits), program.num_nodes)
         return gf2.product(self.ends.trivial, inputs)
@@ -150,6 +156,7 @@ class Spacetime:
 
     @cached_property
     def gauges(self) -> Matrix:
+        """The sets of error nodes that together do nothing."""
         wiring, images = self.wiring, self._images
         moving = ~wiring.hidden & (wiring.kinds != RECORD) & (~wiring.probed | self.open)
         moving[wiring.last_nodes(self.ends.outputs)] = False
@@ -166,6 +173,7 @@ class Spacetime:
 
     @cached_property
     def nodes(self) -> Nodes:
+        """The labels of the error nodes."""
         wiring, origins = self.wiring, self.origins
         layers = wiring.layers[origins] + np.arange(len(origins)) - self._firsts[origins]
         spans = np.ones_like(layers) if self.layered else self.last_layers[origins] - layers + 1
@@ -175,6 +183,7 @@ class Spacetime:
 
     @cached_property
     def complex(self) -> ChainComplex:
+        """The circuit's chain complex."""
         detectors, observables = (self.restrict(webs) for webs in self.webs[:2])
         coordinates = None if self.open else [each.coordinates for each in self.wiring.program.detectors]
         return ChainComplex(self.gauges, detectors, observables, nodes=self.nodes, detector_coordinates=coordinates)
@@ -190,6 +199,7 @@ class Spacetime:
 
     @cached_property
     def noise_with_lines(self) -> tuple[Noise, Array]:
+        """The circuit's own noise, and the line of each of its cases."""
         noise, lines = self.wiring.program.channels.noise(self.wiring.program.num_nodes)
         if np.array_equal(self.origins, np.arange(self.wiring.program.num_nodes)):
             return noise, lines
@@ -200,6 +210,7 @@ class Spacetime:
 
     @cached_property
     def noise(self) -> Noise:
+        """The circuit's own noise, on the error nodes of its complex."""
         program = self.wiring.program
         heralds = () if self.open else program.herald_detectors
         if self.open and program.heralds:
@@ -209,6 +220,7 @@ class Spacetime:
 
     @cached_property
     def tags(self) -> Tags | None:
+        """Those of its noise, detectors and observables, or None if it has none."""
         tags = Tags.of(self.wiring.program, self.noise_with_lines[1])
         if tags and self.open:  # Its detectors and observables are not the declared ones.
             return tags._replace(detectors=[""] * self.webs[0].shape[0], observables=[[]] * self.webs[1].shape[0])

@@ -1,4 +1,8 @@
-"""A circuit in stages that depend on its wires alone: not on TICKs, nor on the order of commuting ones."""
+"""Sort a circuit's operations into rounds, by its wires alone.
+
+How long a parity lasts must not depend on TICKs, nor on the order in which commuting operations are written. So each
+round has five stages, and each operation goes in the first stage of its kind that comes after all it depends on.
+"""
 
 from bisect import bisect
 from collections import defaultdict

@@ -1,4 +1,10 @@
-"""The outcome code of a circuit: a forward sweep with the live stabilizers as sparse rows."""
+"""Find all deterministic parities of a circuit's measurements, in one pass forward.
+
+We track stabilizers through the circuit, each with the records that give its sign. When a measurement anticommutes
+with several, we multiply the newest into the others and discard it. When some product of them becomes the identity,
+its records are a deterministic parity. This is Gaussian elimination on the stabilizer group, so no parity is missed.
+Discarding the newest leaves each parity starting as late as it can, which keeps the rows sparse and detectors local.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -9,6 +15,7 @@ from ftmaps.complexes.elimination import SmallSpan, Span
 from ftmaps.support.process import collector_paused
 
 LOGICAL_AGE = -math.inf
+# Rows that may be eliminated before that is rationed, so a small circuit is checked at every stage.
 _FREE_ELIMINATION = 100_000
 _FEW_ROWS = 3000  # Past this, sets are quicker than integers with a bit for each row and slot.
 
@@ -35,16 +42,16 @@ def sweep_forward(
     logicals: Iterable[Iterable[int]] = (),
     discarded: Iterable[int] = (),
     destructive: bool = False,
-    patient: bool = False,
+    allow_staggered_checks: bool = False,
 ) -> Findings:
     """Push Paulis through the operations, and look for dependencies after each stage.
 
     A Pauli is a set of slots: 2q for X on qubit q, 2q + 1 for Z. The input's `stabilizers` come with their
     ages, and `age_of` gives that of an operation's record or new wire. A larger age is a later start.
     With `destructive`, all measurements commute and come last, so that each can be eliminated as it is met.
-    A `patient` sweep allows for rounds whose checks are not all measured at once.
+    `allow_staggered_checks` is for rounds whose checks are not all measured at once.
     """
-    sweep = _Sweep(destructive, patient)
+    sweep = _Sweep(destructive, allow_staggered_checks)
     for pauli in logicals:
         sweep.add(pauli, set(), LOGICAL_AGE)
     for pauli, age in stabilizers:
@@ -60,8 +67,8 @@ def sweep_forward(
         # A dependency survives until it is looked for, so the cost of looking can be spread out.
         if sweep.unchecked and budget > len(sweep.paulis):
             budget -= len(sweep.paulis)
-            sweep.eliminate(keep_spares=True)
-    sweep.eliminate(keep_spares=False)
+            sweep.eliminate(keep_redundant=True)
+    sweep.eliminate(keep_redundant=False)
     for qubit in discarded:
         sweep.discard(qubit)
     sweep.found.live = [
@@ -78,9 +85,9 @@ class _Columns(dict[int, set[int]]):
 class _Sweep:
     """Gates update the columns alone. The rows catch up before the next measurement."""
 
-    def __init__(self, destructive: bool, patient: bool) -> None:
-        self.found, self.destructive, self.patient = Findings(), destructive, patient
-        self.spares: dict[int, set[int]] = {}  # Each with the rows that it was found to depend on.
+    def __init__(self, destructive: bool, allow_staggered_checks: bool) -> None:
+        self.found, self.destructive, self.allow_staggered_checks = Findings(), destructive, allow_staggered_checks
+        self.redundant_rows: dict[int, set[int]] = {}  # Each with the rows that it was found to depend on.
         self.columns = _Columns()
         self.stale: dict[int, set[int]] = {}
         self.paulis: dict[int, set[int]] = {}
@@ -179,12 +186,12 @@ class _Sweep:
             len(self.records[row]) == 1 < len(self.paulis[row]) and self.ages[row] != LOGICAL_AGE for row in rows
         )
 
-    def eliminate(self, keep_spares: bool) -> None:
+    def eliminate(self, keep_redundant: bool) -> None:
         """Find the dependent rows, youngest first.
 
-        A row that depends only on rows of its own age is kept as a spare: the next round may repeat it, and that
-        comparison is more local than any that goes around it. A patient sweep also keeps a measured check that
-        depends on other measured checks, while one of them lives.
+        A row that depends only on rows of its own age is kept, though it is redundant: the next round may repeat it,
+        and that comparison is more local than any that goes around it. With staggered checks it also keeps a measured
+        check that depends on other measured checks, while one of them lives.
         """
         self.catch_up()
         self.unchecked = False
@@ -196,7 +203,7 @@ class _Sweep:
                 self.retire(row, records[row] ^ records[twin])
         span = SmallSpan(len(twins)) if len(twins) <= _FEW_ROWS else Span()
         for row in twins.values():
-            if keep_spares and not paulis.keys().isdisjoint(self.spares.get(row, ())):
+            if keep_redundant and not paulis.keys().isdisjoint(self.redundant_rows.get(row, ())):
                 continue
             dependency = span.add(paulis[row], [row])
             if dependency is None:
@@ -204,10 +211,15 @@ class _Sweep:
             total: set[int] = set()
             for member in dependency:
                 total ^= records[member]
-            if keep_spares and all(ages[member] == ages[row] != LOGICAL_AGE for member in dependency):
+            if keep_redundant and all(ages[member] == ages[row] != LOGICAL_AGE for member in dependency):
                 self.found.checks.append(frozenset(total))
-            elif keep_spares and self.patient and row not in self.spares and self._are_measured(dependency):
+            elif (
+                keep_redundant
+                and self.allow_staggered_checks
+                and row not in self.redundant_rows
+                and self._are_measured(dependency)
+            ):
                 self.found.checks.append(frozenset(total))
-                self.spares[row] = dependency - {row}
+                self.redundant_rows[row] = dependency - {row}
             else:
                 self.retire(row, total)

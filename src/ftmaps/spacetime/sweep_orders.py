@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ftmaps.circuits.program import Op, Program
 from ftmaps.complexes import gf2
 
-_SHUFFLES = 3
+_SHUFFLES = 3  # Further sweeps. A local check that one leaves out is seldom left out by all.
 # On a small torus few checks are there to leave out, so sweeps often leave out the same. More are cheap there.
 _MOST_SHUFFLES, _SHUFFLED_OPS = 16, 2500
 
@@ -24,7 +24,7 @@ class Order(NamedTuple):
     initial_ages: dict[int, float]
 
 
-def is_timeless(program: Program) -> bool:
+def is_single_shot(program: Program) -> bool:
     """Whether all entangling comes before all measuring, as in a cluster state or a single round."""
     entangling, measuring = _last_entangling(program.ops), [op for op in program.ops if op.gadget.measured]
     if any(op.gadget.size > 1 for op in measuring) and (entangling < 0 or len({op.layer for op in measuring}) > 1):
@@ -37,7 +37,7 @@ def _last_entangling(ops: list[Op]) -> int:
 
 
 def orders(program: Program, lives: list[float]) -> Iterator[Order]:
-    return _spatial_orders(program) if is_timeless(program) else temporal_orders(program, lives)
+    return _spatial_orders(program) if is_single_shot(program) else temporal_orders(program, lives)
 
 
 def temporal_orders(program: Program, lives: list[float], commuting: bool = False) -> Iterator[Order]:

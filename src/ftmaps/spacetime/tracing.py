@@ -20,6 +20,7 @@ class Tracer:
     num_layers: int
 
     def spackle(self, pauli: stim.PauliString, layer: int) -> list[stim.PauliString]:
+        """A Pauli in one layer, and what it becomes in each later one."""
         seeds = gf2.from_rows([self._nodes_at(pauli, layer, 0)], self.wiring.program.num_nodes)
         backwards = np.arange(seeds.shape[1])[::-1]
         predecessors = gf2.take_columns(gf2.transpose(self.wiring.successors)[backwards], backwards)
@@ -27,6 +28,7 @@ class Tracer:
         return self._trace(backwards[gf2.weights(reached) > 0], 0, range(layer, self.num_layers))
 
     def backle(self, pauli: stim.PauliString, layer: int) -> list[stim.PauliString]:
+        """A Pauli in one layer, and what it came from in each earlier one."""
         web = self.wiring.webs([self._nodes_at(pauli, layer, 1)], as_written=False)
         return self._trace(gf2.row(web, 0), 1, range(layer + 1))
 

@@ -32,7 +32,7 @@ from ftmaps.support.progress import shown
 from ftmaps.support.results import doubt_text, interval_text, table
 from ftmaps.support.statistics import rate_interval
 
-_DEFAULT_ROUNDS = 3
+_DEFAULT_ROUNDS = 3  # For a code. It is the fewest with a round that touches neither end.
 
 
 @dataclass(frozen=True)

@@ -88,6 +88,7 @@ class SourceConfig(_Table):
         return self
 
     def rounds_for(self, size: int) -> int:
+        """The number of rounds at one size."""
         if isinstance(self.rounds, int):
             return self.rounds
         return int((self.rounds or "d")[:-1] or 1) * size
@@ -173,6 +174,7 @@ class StudyConfig(_Table):
 
     @property
     def is_photonic(self) -> bool:
+        """Whether erasure comes from lost photons or failed fusions."""
         return bool(self.loss or self.fusion_failure or self.shor_encoded or self.noise_model in PHOTONIC_MODELS)
 
 

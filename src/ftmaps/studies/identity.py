@@ -14,7 +14,7 @@ import sinter
 import stim
 
 from ftmaps.circuits.noise_models import HERALD
-from ftmaps.decoding.choice import Decodable
+from ftmaps.decoding.choice import DecoderTests
 
 _VERSION = 2
 _ERROR = re.compile(r"(?m)^(error[^(]*)\(([^)]*)\)")
@@ -22,16 +22,17 @@ _EXCLUSIVE = re.compile(r"(?m)^\s*(?:PAULI_CHANNEL|HERALDED|ELSE_CORRELATED_ERRO
 
 
 class StudyTask(sinter.Task):
-    """`decodable` has all errors of the circuit, where a decoder's model may leave some out."""
+    """`decoder_tests` has all errors of the circuit, where a decoder's model may leave some out."""
 
-    def __init__(self, *, decodable: Decodable, **arguments: Any) -> None:
+    def __init__(self, *, decoder_tests: DecoderTests, **arguments: Any) -> None:
         super().__init__(**arguments)
-        self.model, self.stored_id = decodable.model.dem, cast(str | None, None)
+        self.model, self.stored_id = decoder_tests.model.dem, cast(str | None, None)
         # Earlier releases misread such heralded channels, so their shots must not be continued.
-        matcher = decodable.erasure_matcher if self.decoder == "erasure-matching" else None
+        matcher = decoder_tests.erasure_matcher if self.decoder == "erasure-matching" else None
         self.was_misdecoded = bool(matcher and (matcher.has_inferred_parts or matcher.unseen_flips.nnz))
 
     def strong_id_value(self) -> dict[str, Any]:
+        """What the id hashes."""
         own = _rounded_model(self.detector_error_model)
         return {
             "version": _VERSION,
@@ -46,6 +47,7 @@ class StudyTask(sinter.Task):
         }
 
     def strong_id(self) -> str:
+        """The hash, or the id of stored shots that the task continues."""
         if self.stored_id is None:
             self.stored_id = super().strong_id()
         return self.stored_id

@@ -39,7 +39,7 @@ _CHANNELS = (
     "before_round_data_depolarization",
 )
 _CURVE_KEYS = ("bias", "erasure", "loss", "fusion_failure")
-_LABEL_SECONDS = 10.0
+_LABEL_SECONDS = 10.0  # To prove the distance that labels a source. If that takes longer, the user is asked for it.
 _RATE_NAMES = ("p", "rate", "noise")
 
 

@@ -13,9 +13,9 @@ from ftmaps.commands.forms import postselected
 from ftmaps.complexes import gf2
 from ftmaps.complexes.gf2 import Array
 from ftmaps.complexes.noise import INDEPENDENT
-from ftmaps.decoding.choice import Decodable, choose_decoder
+from ftmaps.decoding.choice import DecoderTests, choose_decoder
 from ftmaps.decoding.decoders import compile_decoder
-from ftmaps.decoding.dems import export
+from ftmaps.decoding.dems import build_dem
 from ftmaps.decoding.postselection import Postselect
 from ftmaps.decoding.preservation import compare_decoding
 from ftmaps.distances.witnesses import model_distance
@@ -26,6 +26,7 @@ from ftmaps.studies.reports.verdicts import analysed, compare_models
 from ftmaps.studies.variants import CARRIED, VARIANTS, Experiment
 from ftmaps.support.errors import FtmapsError, warn
 
+# For a variant's distance at each size. It gets longer where new faults may have lowered it.
 _NEW_FAULTS_SECONDS, _DISTANCE_SECONDS = 5.0, 1.0
 
 
@@ -34,17 +35,18 @@ class Prepared:
     """One variant of one point. `findings` are the fields of its result that need no sampling."""
 
     circuit: stim.Circuit
-    decodable: Decodable
+    decoder_tests: DecoderTests
     metadata: dict[str, Any]
     findings: dict[str, Any] = field(default_factory=dict)
 
     def task(self, decoder: str) -> StudyTask:
-        mask = self.decodable.mask
+        """For Sinter, with this decoder."""
+        mask = self.decoder_tests.mask
         return StudyTask(
-            decodable=self.decodable,
+            decoder_tests=self.decoder_tests,
             circuit=self.circuit,
             decoder=decoder,
-            detector_error_model=self.decodable.dem(decoder),
+            detector_error_model=self.decoder_tests.dem(decoder),
             json_metadata=self.metadata,
             postselection_mask=None if mask is None else np.packbits(mask, bitorder="little"),
         )
@@ -66,14 +68,14 @@ def prepare(
             warn("there is no observable, so no shot can fail")
         elif not len(model.noise):
             warn("there is no noise, so no shot can fail. --noise P adds some.")
-        decodable = Decodable(
-            export(model.complex, model.noise), model.noise, _mask(experiment, name, model, postselect)
+        decoder_tests = DecoderTests(
+            build_dem(model.complex, model.noise), model.noise, _mask(experiment, name, model, postselect)
         )
-        for note in decodable.model.notes if _has_unheralded_exclusions(model) else ():
+        for note in decoder_tests.model.notes if _has_unheralded_exclusions(model) else ():
             warn(note)
         labels = {"variant": name, **metadata, "observables": model.complex.num_observables}
         # Stim's own pickle would round the probabilities on the way to a worker.
-        prepared.append(Prepared(circuit_from_text(circuit_text(model.circuit)), decodable, labels))
+        prepared.append(Prepared(circuit_from_text(circuit_text(model.circuit)), decoder_tests, labels))
     if checks is not None:
         _examine(experiment, prepared, models, checks, with_distances)
     return prepared
@@ -135,19 +137,19 @@ def _examine(
 
 def _herald_qubits(prepared: Prepared) -> int:
     """A complex or a cluster state is sampled with one more qubit for each herald, which is no hardware."""
-    count = len(prepared.decodable.model.heralds)
+    count = len(prepared.decoder_tests.model.heralds)
     return count if count and "HERALDED" not in circuit_text(prepared.circuit) else 0
 
 
 def choose_decoders(names: Sequence[str], prepared: Sequence[Prepared]) -> list[str]:
     """Decoders that suit all of these variants and points. Each is built once here, where an error can be shown."""
-    distinct: dict[str, Decodable] = {}
+    distinct: dict[str, DecoderTests] = {}
     for each in prepared:
         # Variants that carry the noise have one model, which one test covers.
         shared = "" if each.metadata["variant"] in CARRIED else each.metadata["variant"]
-        distinct.setdefault(str({**each.metadata, "variant": shared}), each.decodable)
+        distinct.setdefault(str({**each.metadata, "variant": shared}), each.decoder_tests)
     chosen = list(dict.fromkeys(choose_decoder(name, list(distinct.values())) for name in names))
     for name in chosen:
-        for decodable in distinct.values():
-            compile_decoder(name, decodable.dem(name))
+        for decoder_tests in distinct.values():
+            compile_decoder(name, decoder_tests.dem(name))
     return chosen

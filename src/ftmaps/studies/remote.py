@@ -22,7 +22,8 @@ from ftmaps.studies.reports.rows import MISTAKES
 from ftmaps.studies.workers import Budget
 from ftmaps.support.errors import FtmapsError, import_extra
 
-_BATCH_SECONDS = 2.0
+_BATCH_SECONDS = 2.0  # Long beside Dask's overhead for a task, and little to lose with a worker.
+# Shots that time a decoder of unknown speed; and shots that a worker holds in memory.
 _FIRST_BATCH, _SHOTS_AT_ONCE = 128, 4096
 
 

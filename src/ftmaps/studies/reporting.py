@@ -73,7 +73,7 @@ def report(
             raise FtmapsError("the report of a file needs out, the folder for the results")
         with naming(csv):
             stats = [row for _, row in read_rows(csv)]
-            saved, details = _saved_summary(Path(csv).with_name("summary.json"), {row.strong_id for row in stats})
+            saved, details = saved_summary(Path(csv).with_name("summary.json"), {row.strong_id for row in stats})
             summary = _summarize(stats, unit, saved, reading)
     else:
         summary = _summarize(_task_stats(csv), unit, {}, reading)
@@ -103,7 +103,7 @@ def _summarize(stats: list[sinter.TaskStats], unit: Unit | None, saved: dict[str
     return replace(summary, config=saved.get("config"), caveats=saved.get("caveats", []))
 
 
-def _saved_summary(path: Path, ids: set[str]) -> tuple[dict[str, Any], Details]:
+def saved_summary(path: Path, ids: set[str]) -> tuple[dict[str, Any], Details]:
     """An earlier summary of the same tasks, if there is one."""
     if not path.is_file():
         return {}, {}

@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -34,6 +34,16 @@ def stored_stats(folder: Path, *names: str) -> list[sinter.TaskStats]:
     return [stats for name in names if (folder / name).exists() for _, stats in read_rows(folder / name)]
 
 
+def relabel(folder: Path, labels: Mapping[str, dict[str, str]]) -> None:
+    """Change the metadata of some tasks' rows, by their ids."""
+    rows = []
+    for line, stats in read_rows(folder / "stats.csv"):
+        if stats.strong_id in labels:
+            line = stats.with_edits(json_metadata=stats.json_metadata | labels[stats.strong_id]).to_csv_line()
+        rows.append((line, stats))
+    _write(folder / "stats.csv", rows)
+
+
 class Store:
     """`stats.csv` holds the rows of the current tasks. Those of others wait in `superseded.csv`."""
 
@@ -61,6 +71,7 @@ class Store:
                 raise FtmapsError(f"{self.path}: rows with the id {stats.strong_id} differ in their labels") from error
 
     def append(self, stats: sinter.TaskStats) -> None:
+        """Write a batch to the disk, and add it to the totals."""
         try:
             with self.path.open("a", encoding="utf-8", newline="\n") as file:
                 file.write(f"{stats.to_csv_line()}\n")

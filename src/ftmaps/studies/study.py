@@ -12,6 +12,7 @@ from ftmaps.decoding.decoders import DECODER_NAMES
 from ftmaps.studies.collection import collect
 from ftmaps.studies.config import ConfigLike, read_config
 from ftmaps.studies.identity import continue_stored
+from ftmaps.studies.migration import keep_earlier_orders
 from ftmaps.studies.points import list_points
 from ftmaps.studies.preparation import Prepared
 from ftmaps.studies.reporting import Details, finish
@@ -58,8 +59,9 @@ def run(
         details = {task.strong_id(): each.findings for task, each in zip(tasks, prepared, strict=True)}
         if "auto" in settings.decoders:
             details |= _under_other_decoders(prepared, stored_stats(folder, "stats.csv"))
-        store = Store(folder, details)
         budget = Budget(settings.limits.shots, settings.limits.failures, settings.limits.seconds)
+        tasks = keep_earlier_orders(folder, tasks, details, budget)
+        store = Store(folder, details)
         collect(tasks, budget, store.totals, store.append, workers=workers, scheduler=scheduler)
         if unfinished := sum(budget.share_done(store.totals.get(task.strong_id())) < 1 for task in tasks):
             warn(f"the time limit was reached with {unfinished} tasks unfinished. Run again to continue.")

@@ -19,14 +19,14 @@ from ftmaps.support.files import PathLike, make_folder, naming, write_whole
 from ftmaps.support.progress import advance, stage
 
 
-class Plan(NamedTuple):
+class StudyPlan(NamedTuple):
     """A study's tasks, each with the variant and point that it samples."""
 
     tasks: list[StudyTask]
     prepared: list[Prepared]
 
 
-def plan(config: StudyConfig, folder: Path, *, examine: bool = False) -> Plan:
+def plan(config: StudyConfig, folder: Path, *, examine: bool = False) -> StudyPlan:
     """With `examine`, the models, distances and minimum weights are compared too."""
     points = list_points(config, folder)
     by_source: dict[object, list[Prepared]] = defaultdict(list)
@@ -42,7 +42,7 @@ def plan(config: StudyConfig, folder: Path, *, examine: bool = False) -> Plan:
             )
             measured.add(shape)
             by_source[point.metadata.get("source")] += prepared
-    result = Plan([], [])
+    result = StudyPlan([], [])
     for prepared in by_source.values():
         for each, decoder in product(prepared, choose_decoders(config.decoders, prepared)):
             result.tasks.append(each.task(decoder))

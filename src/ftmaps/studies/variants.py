@@ -83,6 +83,7 @@ class Experiment:
 
     @cached_property
     def model(self) -> Model:
+        """The source under its noise."""
         return as_model(self.source, self.noise, self.rounds)
 
     @cached_property
@@ -111,6 +112,7 @@ class Experiment:
         return self._plain if VARIANTS[name].own_noise else self.model
 
     def variant(self, name: str) -> Model:
+        """The model of one variant."""
         form, own_noise, _ = VARIANTS[name]
         if own_noise and self.spec.rate is None and not self.spec.erasure:
             raise FtmapsError(f"the variant {name!r} has noise of its own, and needs a rate: pass --noise")

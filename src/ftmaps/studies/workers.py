@@ -17,7 +17,8 @@ from ftmaps.decoding.decoders import DECODER_NAMES, NamedDecoder
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.process import usable_cores
 
-_FLUSH_SECONDS = 2
+_FLUSH_SECONDS = 2  # The most sampling that a kill can lose.
+# Under a time limit: the shots of each task in the first pass, and the factor for each next one.
 _FIRST_PASS, _GROWTH = 2048, 4
 
 
@@ -30,6 +31,7 @@ class Budget:
     seconds: float | None = None
 
     def share_done(self, stats: sinter.TaskStats | None) -> float:
+        """How far a task is, from 0 to 1."""
         if stats is None:
             return 0.0
         return float(min(1, max(stats.shots / self.shots, stats.errors / self.failures if self.failures else 0)))

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 _stages: list[tuple[str, float | None]] = []
 _tickers: list["Ticker"] = []
+# Before any progress is shown, so that quick commands print none; and between lines of a log.
 _QUIET_SECONDS, _LOG_SECONDS = 3.0, 30.0
 _BAR = 20
 
@@ -34,6 +35,7 @@ class Ticker:
         self.name, self.start, self.due, self.shown = name, time.monotonic(), _QUIET_SECONDS, False
 
     def tick(self) -> None:
+        """Show the progress, if that is due."""
         if (seconds := time.monotonic() - self.start) < self.due:
             return
         stages = list(_stages) or [(self.name, None)]
@@ -47,6 +49,7 @@ class Ticker:
         sys.stderr.flush()
 
     def clear(self) -> None:
+        """Wipe the line from a terminal."""
         if self.shown:
             sys.stderr.write("\r\x1b[K")
             self.shown = False

@@ -11,8 +11,8 @@ from ftmaps.mbqc.pattern import Pattern
 from ftmaps.studies.drawing.common import Style, draw_edges, draw_nodes, finish, window_note
 from ftmaps.studies.figures import GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, new_figure
 
-_SIZE = 210
-_VERTICES_A_DETECTOR = 12
+_SIZE = 210  # The area of a vertex, in square points: room for three digits.
+_VERTICES_A_DETECTOR = 12  # One detector is drawn for so many vertices. The arrows of more would hide the graph.
 _EXTRA = {
     "input": Style("X on a port", "s", ORANGE),
     "output": Style("X on a port", "s", ORANGE),

@@ -28,8 +28,8 @@ from ftmaps.support.files import PathLike
 
 Kind = Literal["complex", "reduction", "cluster", "compressed", "co-compressed", "circuit", "network"]
 _WINDOWS = {"complex": 40, "reduction": 40, "circuit": 34, "network": 14}
-_VERTICES = 70
-_WITNESS_SECONDS = 10.0
+_VERTICES = 70  # The default window of a cluster state. With more, the labels overlap.
+_WITNESS_SECONDS = 10.0  # A picture needs some light error, not a proof.
 
 
 def draw(

@@ -58,9 +58,11 @@ class Rates:
         self.errors = (self.convert(np.minimum(middle + step, 1)) - self.convert(middle - step)) / 2
 
     def convert(self, rates: Array) -> Array:
+        """From rates of a shot to those of a piece."""
         return per_piece(rates, self.pieces, self.observables)
 
     def where(self, keep: Array) -> "Rates":
+        """Some of the points."""
         return Rates(self.table[keep])
 
 

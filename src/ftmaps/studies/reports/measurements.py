@@ -56,6 +56,7 @@ class Measurement(NamedTuple):
 
     @property
     def curve(self) -> str:
+        """The name of the curve that it is on."""
         return f"{self.variant}/{self.group}" if self.group else self.variant
 
 

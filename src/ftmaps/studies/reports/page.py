@@ -29,7 +29,7 @@ li, figcaption { overflow-wrap: anywhere } summary { cursor: pointer; margin: 1r
 figure { display: inline-block; width: 23rem; max-width: 100%; margin: .5rem; vertical-align: top }
 """
 _LONG_TABLE = 100  # Rows. A longer table starts folded.
-_SCREEN_DPI = 92
+_SCREEN_DPI = 92  # A small figure then fills a third of the page's width.
 _FIGURES = {
     "rates": rates_figure,
     "thresholds": thresholds_figure,

@@ -17,7 +17,7 @@ from ftmaps.support.statistics import rate_interval
 
 _MARKERS = "os^DPX*"
 _LINES = ("-", "--", ":", "-.")
-_SAMPLE_PANELS = 3
+_SAMPLE_PANELS = 3  # One row, where there are too many to show.
 MOST_CURVES = 120  # That get a figure of their own, at about a tenth of a second and 15 kB each.
 MOST_PANELS = 15  # In one figure. More cannot be read at the width of a page.
 

@@ -9,7 +9,7 @@ from ftmaps.complexes.gf2 import Array
 from ftmaps.studies.reports.curves import Bracket, Rates
 
 GOOD_FIT = 0.01  # The p-value below which a model is rejected.
-_PARAMETERS = 5
+_PARAMETERS = 5  # The threshold, 1/nu, and a parabola's three coefficients.
 _RESAMPLES = 1000  # Each end of a 95% interval then rests on 25 of them.
 _FREE_STEPS = 60  # A fit that converges takes about ten.
 _NEWTON_STEPS = 5  # A resample starts next to its solution.
@@ -124,10 +124,10 @@ def fit_scaling(data: Rates, bracket: Bracket, rng: np.random.Generator) -> dict
         return unfitted
     fits = _fits(data, bracket.p)
     while fits[0].p_value < GOOD_FIT and fits[0].freedom > _FEWEST_FREEDOM:
-        spare = np.array([(data.d == d).sum() > _FEWEST_OF_A_SIZE for d in data.d])
-        if not spare.any():
+        can_drop = np.array([(data.d == d).sum() > _FEWEST_OF_A_SIZE for d in data.d])
+        if not can_drop.any():
             break
-        farthest = np.argmax(np.where(spare, abs(fits[0].x(fits[0].theta)), -1))
+        farthest = np.argmax(np.where(can_drop, abs(fits[0].x(fits[0].theta)), -1))
         data = data.where(np.arange(len(data.d)) != farthest)
         fits = _fits(data, bracket.p)
     best = fits[0]

@@ -68,6 +68,7 @@ class PointResult:
     counts: RatePoint | None = field(default=None, repr=False, compare=False)
 
     def rate_text(self) -> str:
+        """The rate with its interval, for a table."""
         if not self.shots:
             return "no shot kept"
         if not self.failures:

@@ -14,8 +14,8 @@ from ftmaps.support.errors import FtmapsError
 from ftmaps.support.results import interval_text
 from ftmaps.support.statistics import ratio_interval
 
-FALSE_ALARM = 0.001
-WIDEST_AGREEMENT = 1.5
+FALSE_ALARM = 0.001  # Of calling any equal rates of a study different. That fails a run, so it must be rare.
+WIDEST_AGREEMENT = 1.5  # A ratio that is known no better than to this factor shows nothing.
 
 Counts = tuple[int, int]  # Failures and shots.
 # Stim's own conversions of a channel are off by up to 6e-8, and can leave a rate of 1e-16 in place of none.

@@ -1,4 +1,4 @@
-"""The default decoder's exact failure rate over maximum likelihood's: `python experiments/referees.py [COUNT]`."""
+"""The default decoder's exact failure rate over maximum likelihood's: `python experiments/likelihood.py [COUNT]`."""
 
 import sys
 from pathlib import Path
