@@ -52,7 +52,7 @@ def test_converted_files(cli):
     for name in "cluster.stim", "cluster.json":
         cli(f"compile a.stim -o {name}")
         assert cli(f"equiv a.stim {name} --json")["equivalent"]
-    assert "schedule's distance is exactly" in cli("compile a.stim -o own.stim --noise 0.001 --noise-model circuit")
+    assert "this gate order is exactly" in cli("compile a.stim -o own.stim --noise 0.001 --noise-model circuit")
     cli("foliate 4-2-2 --rounds 2 --noise 0.01 -o foliated.stim")
     assert stim_dem(stim.Circuit.from_file("foliated.stim")).num_observables == 4
 

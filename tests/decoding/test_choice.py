@@ -13,7 +13,7 @@ def decoders(**config):
 
 def test_matching_is_passed_over_where_it_misreads_single_faults():
     assert decoders(source={"code": "steane", "sizes": [3]}) != {"pymatching"}
-    with pytest.warns(ftmaps.FtmapsWarning, match="pymatching is not safe here: it misreads"):
+    with pytest.warns(ftmaps.FtmapsWarning, match="pymatching is not safe here: it miscorrects"):
         decoders(source={"code": "steane", "sizes": [3]}, decoders=["pymatching"])
 
 

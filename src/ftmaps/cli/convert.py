@@ -43,7 +43,7 @@ def info_command(as_json: bool, **options: Any) -> None:
     click.option(
         "--decompose/--no-decompose",
         default=None,
-        help="Insist on edges for matching, or leave errors whole. By default they are split if possible.",
+        help="Require graphlike errors, or leave errors whole. By default they are split if possible.",
     ),
 )
 def dem_command(out: str, as_json: bool, **options: Any) -> None:
@@ -107,7 +107,9 @@ def annotate_command(file: str, out: str, as_json: bool, check: bool, inputs: tu
         "undeclared_observables": found.logicals,
         "unsettled": found.unsettled,
     }
-    added = f" and {len(found.logicals)} observables" if options["add_observables"] else ""
+    from ftmaps.support.results import counted
+
+    added = f" and {counted(len(found.logicals), 'observable')}" if options["add_observables"] else ""
     emit_file(circuit_text(circuit), out, as_json, facts, f"added {len(found.detectors)} detectors{added}")
     return False
 
@@ -154,12 +156,12 @@ def _emit_cluster(result: Any, out: str, as_json: bool, model: str, scheduled: b
     circuit = result.to_circuit(**options)
     facts |= {"qubits": device_qubits(circuit) if as_json or scheduled else None, "noise_model": model}
     if scheduled or model == "vertex":
-        message += "; the noise is the cluster's own, and outside the equivalence"
+        message += "; the cluster's gates add faults, so the logical error rate differs"
     if scheduled:
         from ftmaps.commands.distance import distance
 
         facts["distance"] = distance(circuit, time_limit=_SCHEDULE_SECONDS)
-        message += f"; on {facts['qubits']} qubits, the schedule's distance is {facts['distance'].summary}"
+        message += f"; on {facts['qubits']} qubits, the distance with this gate order is {facts['distance'].summary}"
     emit_file(circuit_text(circuit), out, as_json, facts, message)
 
 

@@ -110,7 +110,7 @@ def distance_command(as_json: bool, **options: Any) -> None:
     shared.time_limit(10.0, "that decoding, for each map"),
 )
 def compare_command(variants: tuple[str, ...], as_json: bool, **options: Any) -> bool:
-    """Compare logical error rates before and after a map.
+    """Compare logical error rates before and after a transformation.
 
     A code is run for 3 rounds, unless --rounds says otherwise.
     """

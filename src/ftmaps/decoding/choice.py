@@ -142,12 +142,12 @@ class DecoderTests:
         disputed = sorted(wrong, key=lambda fault: -self.model.mechanisms.probabilities[fault])[:_MOST_DISPUTES]
         if not (count := sum(map(self._is_correctable, disputed))):
             if len(wrong) > len(disputed):
-                self.untested[decoder] = f"it misreads single faults, and only {len(disputed)} were decoded exactly"
+                self.untested[decoder] = f"it miscorrects single faults, and only {len(disputed)} were decoded exactly"
             elif len(tested) < len(faults):
                 self.untested[decoder] = "it was tested on a sample of the single faults, as the model is large"
             return None
         least = "at least " if len(wrong) > len(disputed) else ""
-        return f"it misreads {least}{count} of {len(tested)} single faults that exact decoding corrects"
+        return f"it miscorrects {least}{count} of {len(tested)} single faults that exact decoding corrects"
 
     @cached_property
     def _faults(self) -> Array:

@@ -17,7 +17,7 @@ from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.limits import check_limit
 from ftmaps.support.process import collector_paused
-from ftmaps.support.results import parities_text
+from ftmaps.support.results import counted, parities_text
 
 _LONGEST_LOOKBACK = 2**24 - 1  # Stim's.
 
@@ -204,7 +204,7 @@ def _warn_of_derivation(found: Derivation | Added, add_observables: bool) -> Non
     _warn_of_doubts(found, add_observables)
     warn(
         f"the circuit declares no detectors, so they were derived: {len(found.detectors)} detectors"
-        + (f" and {len(found.logicals)} observables" if add_observables and found.logicals else "")
+        + (f" and {counted(len(found.logicals), 'observable')}" if add_observables and found.logicals else "")
     )
 
 

@@ -22,9 +22,9 @@ from ftmaps.support.results import doubt_text
 
 Faults = Literal["noise", "nodes", "paulis"]
 _COUNTED = {
-    "noise": "cases of the noise",
-    "nodes": "error nodes, so that a Y is two faults",
-    "paulis": "single-qubit Paulis and other error nodes, so that a Y is one fault",
+    "noise": "each error of a noise channel as one fault",
+    "nodes": "each X, Z or flipped result as one fault, so a Y as two",
+    "paulis": "each X, Y, Z or flipped result as one fault",
 }
 PERFECT_STEPS = (
     "faults were counted in every step, even in ends that are meant to be perfect. "
@@ -71,7 +71,7 @@ class Distance:
         if self.lower is not None:
             lines = [
                 f"distance: {self.summary} (counting {_COUNTED[self.faults]})",
-                "a logical error, confirmed by replay:",
+                "a logical error, checked to flip no detector:",
             ]
         lines += [f"  {fault['text']}" for fault in self.witness]
         if self.erasures:

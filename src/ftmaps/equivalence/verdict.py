@@ -41,7 +41,9 @@ class Witness:
         if self.replacement is None:
             return f"{head}nothing on the other side does the same"
         texts = "; ".join(fault["text"] for fault in self.replacement[:6])
-        return f"{head}the other side takes {'' if self.lightest else 'at most '}{len(self.replacement)}: {texts}"
+        return (
+            f"{head}the other side needs {'' if self.lightest else 'at most '}{len(self.replacement)} for this: {texts}"
+        )
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,11 @@ class Verdict:
             lines.append(
                 f"The faults of the {self.at_least_as_good} are a subset of the other's, so it is at least as good."
             )
-        counted = "error nodes" if self.faults == "nodes" else "the cases of the files' noise, whatever their rates"
+        counted = (
+            "X, Z and flipped results"
+            if self.faults == "nodes"
+            else "the errors of the files' noise channels, at any rate"
+        )
         scope = f"The verdict holds where {self.matching}."
         if self.same_channel is None:
             advice = " To compare them fault by fault, declare corresponding detectors in the same order."

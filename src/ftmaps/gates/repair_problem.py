@@ -142,7 +142,7 @@ def list_changes(
                 hooks.append("*".join(f"{letter}{qubit}" for letter, qubit in _partners(problem, run, run.gates[cut:])))
         before, after = ([qubit for _, qubit in _partners(problem, run, gates)] for gates in (run.gates, order))
         line = problem.gates[run.gates[0]].line
-        done = [f"meets {listing(after, 12)} in place of {listing(before, 12)}"] if after != before else []
+        done = [f"now meets {listing(after, 12)} in that order, not {listing(before, 12)}"] if after != before else []
         done += [f"has the flag {flags[number]}"] if number in flags else []
         gain = f", which {'shows' if number in flags else 'removes'} the hook {' and '.join(hooks)}" if hooks else ""
         text = f"line {line}: qubit {run.qubit} {' and '.join(done)}{gain}"

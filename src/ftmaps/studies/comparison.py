@@ -85,7 +85,7 @@ class Comparison:
                 if each.model and name != self.baseline
             },
         )
-        header = ["variant", "shots", *(["discards"] if discards else []), "failures", "rate a shot, 95%"]
+        header = ["variant", "shots", *(["discards"] if discards else []), "failures", "rate per shot, 95%"]
         header += [f"ratio to {self.baseline}", "rates", "minimum weights", "distance"]
         rows = [
             [
@@ -106,7 +106,7 @@ class Comparison:
         for name, each in variants:
             if each.observable_failures and len(each.observable_failures) > 1:
                 lines.append(f"Failures of each observable, {name}: {listing(each.observable_failures, 24)}.")
-        lines.append(f"Decoded by {self.decoder}. The ratios' intervals hold together at 99.9%.")
+        lines.append(f"Decoded by {self.decoder}. The ratios' intervals hold simultaneously, with 99.9% confidence.")
         return "\n".join([*lines, doubt_text(self.unsettled)] if self.unsettled else lines)
 
 

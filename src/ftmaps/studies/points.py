@@ -110,7 +110,7 @@ def _experiment(sized: _Sized, rate: float, spec: NoiseSpec) -> Experiment:
     is_replaced = spec.model is not None or spec.bias is not None
     has_noise = not is_replaced and (sized.rate is not None or _has_noise(source))
     if has_noise and not sized.own_noise:
-        warn("the source has noise of its own, which is replaced by flips of every error node")
+        warn("the source has noise of its own, which is replaced by X and Z flips on every wire and flips of results")
     if sized.own_noise and (has_noise or not (rate or is_replaced) and isinstance(source, stim.Circuit)):
         noise = NoiseSpec(erasure=spec.erasure) if spec.erasure else None
     return Experiment(source, noise, sized.rounds if isinstance(source, Code) else None, spec)

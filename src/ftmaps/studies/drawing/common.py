@@ -40,7 +40,7 @@ def draw_edges(panel: Any, starts: Array, ends: Array, colour: str, width: float
 def window_note(shown: int, total: int, what: str) -> str:
     if shown >= total:
         return ""
-    warn(f"too large to read whole: the picture shows {shown} of {total} {what}. --window changes that.")
+    warn(f"too large to draw in full: the picture shows {shown} of {total} {what}. --window changes that.")
     return f"a window of {shown} of the {total} {what}"
 
 

@@ -117,7 +117,7 @@ class Summary:
             "p",
             *(["kept shots", "discards"] if discards else ["shots"]),
             "failures",
-            f"rate {UNIT_TEXT[self.unit]}, 95%",
+            f"rate per {UNIT_TEXT[self.unit].removeprefix('a ')}, 95%",
             "ratio",
             "rates",
             "minimum weights",
