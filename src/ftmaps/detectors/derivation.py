@@ -10,12 +10,14 @@ from functools import reduce
 from itertools import chain
 from operator import xor
 
+import numpy as np
+
 from ftmaps.complexes import gf2
-from ftmaps.complexes.elimination import Span, are_new
-from ftmaps.complexes.gf2 import Matrix
+from ftmaps.complexes.elimination import Span, are_new, kernel
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.detectors.extents import Clock, Extents
 from ftmaps.detectors.logicals import Separation, separate
-from ftmaps.detectors.reach import DOUBTFUL_WIDTH_RATIO
+from ftmaps.detectors.reach import DOUBT_FACTOR, EXTENDED_RATIO
 from ftmaps.spacetime.decodable_bases import best_basis
 from ftmaps.spacetime.ends import as_slots
 from ftmaps.spacetime.light_bases import Guard, Key, WebPool
@@ -24,6 +26,8 @@ from ftmaps.spacetime.sweep import sweep_forward
 from ftmaps.spacetime.sweep_orders import Order, is_single_shot, orders, temporal_orders
 from ftmaps.support.process import collector_paused
 from ftmaps.support.progress import stage
+
+_EVENT_COST = 8  # A reset or a record outweighs the few faults around it, which only break ties.
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ def derive(
     # Where the checks of a round are dependent, one sweep leaves out a local one that another finds.
     others = search.more_checks() if dependent else []
     pool, found, separation = search.separated(list(dict.fromkeys(checks + others)))
-    if separation.found_wide and (others := search.more_checks()):
+    if search.found_wide and (others := search.more_checks()):
         pool, found, separation = search.separated(list(dict.fromkeys(checks + others)))
     given, rows, undeclared = search.given, separation.local, separation.undeclared
     unsettled = [pool.keys[row] for row in separation.unsettled]
@@ -84,7 +88,7 @@ class _CandidateParities:
 
     def __init__(self, spacetime: Spacetime, detectors: Matrix, observables: Matrix, all_declared: bool) -> None:
         self.wiring, self.all_declared = spacetime.wiring, all_declared
-        self.clock = Clock(self.wiring)
+        self.clock, self.found_wide = Clock(self.wiring), False
         self.inputs = as_slots(self.wiring.program, spacetime.ends.trivial)
         self.declared, self.given = gf2.stack(detectors, observables), list(range(detectors.shape[0]))
         # What a web reads is where it differs from its successors: its records and its Pauli targets.
@@ -113,23 +117,40 @@ class _CandidateParities:
         """The pool, its rows that are candidates, and the verdict on those."""
         webs = gf2.stack(self.declared, self.wiring.webs(checks, as_written=False))
         pool, found = WebPool(webs, [*self.keys, *checks]), list(range(len(self.keys), webs.shape[0]))
+        self.as_swept = pool.copy()
         pool.reduce_weights(found, found, self._no_larger(webs))
         found = [row for row in found if pool.keys[row]]
         separation = self._separate(pool, found)
-        # What looks extended may be a local check in a poor form. Adding local ones to it shows that.
-        others = list({*separation.undeclared, *separation.unsettled})
-        sure, before = [row for row in separation.local if row not in others], pool.weights(others)
-        if others and pool.reduce_weights(others, sure):
-            after = pool.weights(others)
-            if ((after < before) & (after <= pool.weights(sure).max())).any():
+        self.found_wide |= bool(separation.extended)
+        # What looks logical may be a local check in a poor form, so judge each class by its narrowest member.
+        for forms in self._narrower_forms, _forms_on_the_boundary:
+            if new := forms(pool, separation, self.given):
+                found += range(len(pool.keys), len(pool.keys) + len(new))
+                pool.keys += [key for _, key in new]
+                pool.webs += [web for web, _ in new]
                 separation = self._separate(pool, found)
         return pool, found, separation
+
+    def _narrower_forms(self, pool: WebPool, separation: Separation, given: list[int]) -> list[tuple[Array, Key]]:
+        """The extended parities, after adding others to them for as long as that leaves fewer resets and records."""
+        if not (suspects := separation.extended):
+            return []
+        narrow, events = pool.copy(), np.bincount(pool.classes[self.clock.events] + 1, minlength=pool.width + 1)[1:]
+        narrow.costs = 1 + _EVENT_COST * events
+        narrow.keys += [self.as_swept.keys[row] for row in suspects]
+        narrow.webs += [self.as_swept.webs[row] for row in suspects]
+        rows = [*suspects, *range(len(pool.keys), len(narrow.keys))]
+        narrow.reduce_weights(rows, list({*separation.local, *rows, *given}))
+        known = {frozenset(), *pool.keys}
+        return [
+            (web, key) for key, web in {narrow.keys[row]: narrow.webs[row] for row in rows}.items() if key not in known
+        ]
 
     def _separate(self, pool: WebPool, found: list[int]) -> Separation:
         extents = Extents(self.clock, pool.matrix(found), pool.classes)
         given, observables = pool.keys[: len(self.given)], pool.keys[len(self.given) : len(self.keys)]
         result = separate(extents, [pool.keys[row] for row in found], given, observables, self.all_declared)
-        for rows in result.local, result.declared, result.undeclared, result.unsettled:
+        for rows in result.local, result.declared, result.undeclared, result.unsettled, result.extended:
             rows[:] = [found[index] for index in rows]
         return result
 
@@ -141,8 +162,36 @@ class _CandidateParities:
         return lambda row, other: (
             (starts[row] <= starts[other])
             & (ends[other] <= ends[row])
-            & (widths[other] < DOUBTFUL_WIDTH_RATIO * widths[row])
+            & (widths[other] < EXTENDED_RATIO / DOUBT_FACTOR * widths[row])
         )
+
+
+def _forms_on_the_boundary(pool: WebPool, separation: Separation, given: list[int]) -> list[tuple[Array, Key]]:
+    """A local check that no sweep found can hide in a sum of logical parities that are far apart.
+
+    It leaves a hole in the matching graph, where faults flip an odd number of detectors. So we solve for the parities
+    that lie wholly on such faults, and part them into their separate pieces.
+    """
+    logicals = sorted({*separation.declared, *separation.undeclared, *separation.extended})
+    detectors = given + sorted(set(separation.local).difference(logicals))
+    if len(logicals) < max(2, len(separation.declared) + 1):
+        return []
+    flips = np.bincount(pool.matrix(detectors).indices, minlength=pool.width)
+    inner = np.flatnonzero((flips > 0) & (flips % 2 == 0))
+    if 2 * len(inner) < pool.width:
+        return []
+    rows = np.array(detectors + logicals)
+    sums = gf2.to_arrays(kernel(gf2.transpose(gf2.take_columns(pool.matrix(rows.tolist()), inner))))
+    if not any(terms[-1] >= len(detectors) for terms in sums):
+        return []
+    totals = [pool.total(rows[terms].tolist()) for terms in sums]
+    pieces = WebPool(gf2.from_arrays([web for web, _ in totals], pool.width), ([index] for index in range(len(sums))))
+    pieces.costs = np.bincount(pieces.classes + 1, minlength=pieces.width + 1)[1:]
+    pieces.reduce_weights(range(len(sums)), range(len(sums)))
+    sums = [np.array(sorted(reduce(xor, (set(sums[index].tolist()) for index in key)))) for key in pieces.keys]
+    forms = [pool.total(rows[terms].tolist()) for terms in sums if len(terms) > 1 and terms[-1] >= len(detectors)]
+    heaviest = pool.weights(logicals).max()
+    return [(web, key) for web, key in forms if 0 < len(web) < heaviest]
 
 
 def _without_logicals(pool: WebPool, detectors: list[int], logicals: set[int], checks: Iterable[Key]) -> list[Key]:

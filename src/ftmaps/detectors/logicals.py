@@ -1,20 +1,24 @@
 """Tell the logical observables of a circuit from its detectors.
 
-Both are deterministic parities, and nothing in a circuit marks either. The detectors are the span of the parities
-that `reach` finds local, taken modulo the declared observables.
+Both are deterministic parities, and nothing in a circuit marks either. `reach.py` judges a basis of all of them. Each
+declared observable is a sum of terms of that basis, and one term gives way to it: the most logical one, or else the one
+that holds its readout. The detectors are the span of the other terms that are not logical.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from ftmaps.complexes import gf2
 from ftmaps.complexes.elimination import Span
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.detectors.extents import Extents
-from ftmaps.detectors.reach import DOUBTFUL_WIDTH_RATIO, ParityClassification, Reach, ranked_basis
+from ftmaps.detectors.reach import EXTENDED_RATIO, ON_DATA, RELATION, Neighbourhood, Verdicts, lightest_basis
 from ftmaps.spacetime.light_bases import Key
+
+_NAMED_RIVALS = 3
 
 
 @dataclass
@@ -26,7 +30,7 @@ class Separation:
     undeclared: list[int] = field(default_factory=list)
     unsettled: list[int] = field(default_factory=list)
     repeated: list[int] = field(default_factory=list)  # Declared observables that are others plus local checks.
-    found_wide: bool = False
+    extended: list[int] = field(default_factory=list)  # Those that might prove smaller in another form.
 
 
 def separate(
@@ -35,87 +39,91 @@ def separate(
     """`keys` are the candidates, which span all parities. The `given` ones are known to be detectors."""
     if not keys:
         return Separation()
-    basis = ranked_basis(extents, keys)
-    # From here on a parity is known by its rank, so that the greatest term of a sum is its most extended.
-    span = Span(given)
-    free = [rank for rank, each in enumerate(basis) if span.add(keys[each.row], [rank]) is None]
-    result = Separation(found_wide=any(each.reach and not (each.long or extents.anchored[each.row]) for each in basis))
+    basis = lightest_basis(extents, keys)
+    found = _verdicts(basis, keys, observables)
+    rows, sizes = found.rows, (extents.widths * extents.weights)[found.rows]
+    spans = np.where(found.lasting, extents.spans[rows], 0)
+    # A given detector that is a sum of several terms replaces the last of them in this order.
+    order = np.lexsort((sizes, spans, found.extended, ~found.doubtful & found.logical, found.logical))
+    ranks, span = order.argsort(), Span(given)
+    free = [index for index in order.tolist() if span.add(keys[rows[index]], [index]) is None]
+
+    result = Separation(extended=rows[(found.extended | found.logical) & ~found.lasting].tolist())
     pivots: dict[int, set[int]] = {}
-    holds_a_qubit = not observables and any(each.long and not each.paused for each in basis)
     for number, observable in enumerate(observables):
         reads_paulis, terms = span.reduce(observable)
-        holds_a_qubit |= bool(reads_paulis) or any(basis[term].long for term in terms)
         if reads_paulis or not terms:
             continue
         rest = terms
-        for pivot, others in pivots.items():
-            rest = rest ^ others if pivot in rest else rest
-        if not rest or basis[max(terms)].reach and not basis[max(rest)].reach:
+        for pivot, earlier in pivots.items():
+            rest = rest ^ earlier if pivot in rest else rest
+        if not rest or found.logical[list(terms)].any() and not found.extended[list(rest)].any():
             result.repeated.append(number)
             continue
-        # Failing all else, the term to leave out is one that reads the observable out.
-        claims = sorted(
-            rest,
-            key=lambda term: (
-                term if basis[term].reach else -1,
-                extents.ends[basis[term].row] if keys[basis[term].row] & observable else -1,
-                term,
-            ),
-            reverse=True,
+        pivot, rivals = max(rest, key=ranks.__getitem__), []
+        readout, *others = (
+            [pivot] if found.lasting[pivot] & found.logical[pivot] else _holding_the_readout(basis, found, sorted(rest))
         )
-        pivots[claims[0]] = rest
-        result.unsettled += _rivals([basis[term] for term in claims])
+        # A logical operator that is checked on the way is cut into terms, and only the last is the observable.
+        is_cut = extents.ends_on_data[rows[readout]] > extents.ends_on_data[rows[pivot]]
+        if is_cut and not found.lasting[list(terms)].any() or not found.logical[pivot]:
+            pivot, rivals = readout, others
+            found.logical[list(rest)] = found.doubtful[list(rest)] = False
+        pivots[pivot] = rest
+        result.unsettled += rows[[pivot, *rivals[:_NAMED_RIVALS]]].tolist() if rivals else []
 
-    # Where a declared observable is not extended, as after cultivation, the rule does not describe the circuit.
-    misfit = any(not basis[pivot].reach for pivot in pivots)
-    relations = (
-        _relations(extents, keys, basis, span) if holds_a_qubit and any(each.reach for each in basis) else Span()
-    )
-    for rank in free:
-        each = basis[rank]
-        is_relation = len(relations) and not (relations.reduce([rank])[0] and (each.long or extents.anchored[each.row]))
-        if rank in pivots:
-            result.declared.append(each.row)
-        elif all_declared or not each.reach or is_relation:
-            result.local.append(each.row)
-        else:
-            doubtful = each.reach == Reach.DOUBTFUL
-            kept = each.paused or misfit or doubtful and holds_a_qubit and bool(observables)
-            (result.local if kept else result.undeclared).append(each.row)
-            if each.watched == 1 if each.paused else kept or doubtful:
-                result.unsettled.append(each.row)
-    if result.local and not (observables or result.undeclared or all_declared):
-        # Nothing stands out. A parity that lasts through several rounds, and is watched, is then the best guess.
-        best = next(each for each in reversed(basis) if each.row == result.local[-1])
-        if best.watched:
-            result.unsettled.append(best.row)
-        if best.span and best.watched == 1 and extents.durations[best.row]:
-            result.undeclared.append(result.local.pop())
+    for index in free:
+        row = int(rows[index])
+        if index in pivots:
+            result.declared.append(row)
+            continue
+        (result.undeclared if found.logical[index] and not all_declared else result.local).append(row)
+        if found.doubtful[index] and not all_declared:
+            result.unsettled.append(row)
+    if not (observables or all_declared or (found.logical & (found.lasting | (found.kinds < ON_DATA))).any()):
+        # Data is read out and nothing stands out, as where the logical operator is checked on the way.
+        last = [index for index in free if extents.ends_on_data[rows[index]] and basis.has_neighbours[index]]
+        if last and extents.rounds.max() > 1:
+            result.unsettled.append(int(rows[max(last, key=sizes.__getitem__)]))
     return result
 
 
-def _rivals(terms: list[ParityClassification]) -> list[int]:
-    """The first term of a declared observable is left out for it. Others that have about as good a claim."""
-    best, *others = terms
-    close = [
-        each.row for each in others if (each.span or not best.span) and DOUBTFUL_WIDTH_RATIO * each.size > best.size
-    ]
-    return [best.row, *close[:3]] if not best.reach and (close or best.watched and not best.span) else []
+def _verdicts(basis: Neighbourhood, keys: Sequence[Key], observables: Sequence[Key]) -> Verdicts:
+    """A relation is what a stability experiment tests, but beside a logical qubit it is a detector. So the declared
+    observables, or else the logical parities, say which kinds can be observables here."""
+    found = basis.verdicts(RELATION)
+    if not (found.extended & (found.kinds < ON_DATA)).any():
+        return found
+    kind = found.kinds[found.logical].max(initial=RELATION)
+    if observables:
+        span = Span()
+        for index, row in enumerate(found.rows.tolist()):
+            span.add(keys[row], [index])
+        extended = [[term for term in span.reduce(each)[1] if found.extended[term]] for each in observables]
+        kind = min(max(found.kinds[terms]) if terms else ON_DATA for terms in extended)
+    return basis.verdicts(kind) if kind > RELATION else found
 
 
-def _relations(extents: Extents, keys: Sequence[Key], basis: list[ParityClassification], span: Span) -> Span:
-    """The extended classes that hold afresh at different times, as the product of a torus's checks does.
+def _holding_the_readout(basis: Neighbourhood, found: Verdicts, terms: list[int]) -> list[int]:
+    """Of the terms that end last, the best protected, and then the longest. Others with about as good a claim follow."""
+    if len(terms) == 1:
+        return terms
+    extents, rows = basis.extents, found.rows[terms]
+    depths = _depths(extents.readouts[found.rows] if extents.ends_on_data[rows].any() else basis.faults)[terms]
+    last = extents.ends[rows] == extents.ends[rows].max()
+    spans, sizes = extents.spans[rows].round(6), (extents.widths * extents.weights)[rows]
+    best, *others = np.lexsort((sizes, spans, depths, last))[::-1].tolist()
+    close = last & (depths == depths[best]) & (spans >= spans[best]) & (EXTENDED_RATIO * sizes > sizes[best])
+    return [terms[best], *(terms[other] for other in others if close[other])]
 
-    They hold for any state. So beside a logical qubit they are detectors, and without one they are what is tested.
+
+def _depths(flips: Matrix) -> Array:
+    """How many steps, through shared faults, each parity is from one that some fault flips alone.
+
+    In a matching graph that is the distance to the boundary, and so the weight of an error that flips only it.
     """
-    copies = defaultdict(list)
-    extended = span.reader({rank for rank, each in enumerate(basis) if each.reach and not each.paused})
-    shapes = gf2.group_rows(extents.footprints)[0]
-    for row in np.flatnonzero(extents.widths >= min(extents.widths[each.row] for each in basis if each.reach)).tolist():
-        if terms := extended(keys[row]):
-            copies[terms, shapes[row]].append(set(gf2.row(extents.events, row).tolist()))
-    relations = Span()
-    for (terms, _), (first, *others) in copies.items():
-        if any(first.isdisjoint(other) for other in others):
-            relations.add(terms)
-    return relations
+    flips = flips.astype(bool)
+    alone = np.flatnonzero(flips @ (gf2.weights(gf2.transpose(flips)) == 1))
+    if not len(alone):
+        return np.zeros(flips.shape[0])
+    return np.nan_to_num(dijkstra(flips @ flips.T, indices=alone, unweighted=True, min_only=True), posinf=-1)

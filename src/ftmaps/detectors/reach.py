@@ -1,11 +1,14 @@
-"""The rule that tells a local parity from an extended one.
+"""The rule that tells a logical parity from a detector. A logical one is extended, protected, and not itself checked.
 
-A detector is local in every direction. A parity is *extended* if it is longer in time, or wider in space, than each
-local check that shares a fault with it, and those checks watch most of its faults.
+*Extended*: it outlasts, or is much wider than, every detector that shares a fault with it. *Protected*: each single
+fault that flips it flips a detector too. *Not checked*: the circuit does not measure its operator again and again.
+
+We take the lightest basis of all parities, and start from the largest set in it that is extended. Then we return to
+the detectors, lightest first, each member that fails one of the other tests, and look again. A parity that lasts as
+long as all of its neighbours together is exempt, for a logical qubit may well be prepared or read without protection.
 """
 
 from collections.abc import Sequence
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -15,143 +18,157 @@ from ftmaps.complexes.elimination import are_new
 from ftmaps.complexes.gf2 import Array
 from ftmaps.detectors.extents import Extents
 from ftmaps.spacetime.light_bases import Key
-from ftmaps.spacetime.stages import STAGES, logical_readouts
+from ftmaps.spacetime.stages import logical_readouts
 
-EXTENDED_WIDTH_RATIO = 2.0  # The merge of two patches of distance 3 is twice as wide as the checks around it.
-DOUBTFUL_WIDTH_RATIO = (
-    1.45  # A hexagon is 1.4 times as wide as a square, and the smallest 3-torus's plane 1.5 times a cube.
-)
-_WATCHED_SHARE = 0.75  # A merge of one round leaves the flips of its own results unwatched, which are up to a fifth.
-_WATCHED_SHARE_IF_LONG = (
-    0.5  # Less of a long parity is watched, where it passes through perfect ends. A flag watches less still.
-)
-_LONGER_RATIO = 1.25  # Depths vary by this much among local checks that are measured in turn.
-_LONGEST_CHECK = 3  # In rounds. Over fewer, a check can last from end to end too.
+# How many times as wide, or as long, as each detector around it an extended parity is. A hexagon is 1.4 times as wide
+# as a square, and the merge of two patches of distance 3 is twice as wide as its checks.
+EXTENDED_RATIO = 1.65
+# Ratios this near to that one are in doubt, so that no verdict given without doubt depends on its exact value.
+DOUBT_FACTOR = 1.2
+# The share of a parity's faults that smaller detectors must see before it is compared with them. A flag sees far less.
+WATCHED_SHARE = 0.5
 _PASSES = 3  # Each chooses the basis again, with what looked extended put last. It settles within these.
+# The kinds of extended parity. One that meets no reset or readout of data holds for any state: it is a relation, like
+# the product of all checks on a torus, or, if it lasts, an operator that is measured at both ends.
+RELATION, MEASURED, ON_DATA = range(3)
 
 
-class Reach(IntEnum):
-    LOCAL = 0
-    DOUBTFUL = 1
-    EXTENDED = 2
+class Verdicts(NamedTuple):
+    """For each of the candidates `rows`, which are a basis of all parities, what the tests found.
 
-
-class ParityClassification(NamedTuple):
-    """A candidate's `row`, and the evidence on it.
-
-    It is `paused` if it watches the very qubits of a local check, and so is that check across a gap.
-    `watched` is the share of its faults that flip a local check. Its `span` is 0 unless it lasts throughout, and
-    is then greater the later it ends and the earlier it starts.
+    A `logical` one passed them all. One that is `lasting` begins before and ends after its neighbours.
     """
 
-    row: int
-    reach: int
-    long: bool
-    paused: bool
-    watched: float
-    span: float
-    size: int
+    rows: Array
+    logical: Array
+    doubtful: Array
+    extended: Array
+    lasting: Array
+    kinds: Array
 
 
-def ranked_basis(extents: Extents, keys: Sequence[Key]) -> list[ParityClassification]:
-    """A basis among the candidates, from the most local to the most extended."""
-    lasting = extents.lasts_throughout | (
-        extents.durations >= EXTENDED_WIDTH_RATIO * max(np.median(extents.durations), 1)
-    )
-    suspect, rows = lasting & (extents.outliving >= _WATCHED_SHARE), np.zeros(0, int)
-    suspect |= extents.spans == extents.spans.max()
+def lightest_basis(extents: Extents, keys: Sequence[Key]) -> "Neighbourhood":
+    """A basis among the candidates. Two forms of one observable could crowd out a detector, so such come last."""
     readouts = logical_readouts(extents.wiring.program)
-    suspect |= [not readouts.isdisjoint(key) for key in keys]
-    # Two forms of one observable can crowd out a detector. They come last in the next pass.
+    lasting = (extents.rounds == extents.rounds.max()) & extents.between_data
+    lasting |= [not readouts.isdisjoint(key) for key in keys]
+    extended, rows = np.zeros(len(keys), bool), np.zeros(0, int)
     for _ in range(_PASSES):
-        order = np.lexsort((extents.weights, extents.widths, suspect))
+        order = np.lexsort((extents.weights, extents.widths, extended & (extents.data_events > 0), extended, lasting))
         before, rows = rows, np.sort(order[are_new([keys[row] for row in order.tolist()])])
         if np.array_equal(before, rows):
             break
-        classified = _classify(extents, rows)
-        suspect[[each.row for each in classified if each.reach and not each.paused]] = True
+        basis = Neighbourhood(extents, rows)
         if len(rows) == len(keys):
             break
-    return sorted(
-        classified, key=lambda each: (0 if each.paused else each.reach, each.reach, each.long, each.span, each.size)
-    )
+        found = basis.verdicts(RELATION)
+        extended[rows[found.extended & ~found.lasting]] = True
+        ends = rows[found.lasting & found.logical]
+        for start, end, on_data in set(
+            zip(extents.starts[ends], extents.ends[ends], extents.between_data[ends], strict=True)
+        ):
+            lasting |= (extents.starts <= start) & (extents.ends >= end) & (extents.between_data >= on_data)
+    return basis
 
 
-def _classify(extents: Extents, rows: Array) -> list[ParityClassification]:
-    pairs = _Neighbours(extents, rows)
-    own, near, footprints = pairs.own, pairs.near, extents.footprints[rows]
-    shapes = gf2.group_rows(footprints)[0]
-    outlives, throughout = extents.outliving[rows] >= _WATCHED_SHARE, extents.lasts_throughout[rows]
-    longer, heavier = pairs.ratios(extents.durations), pairs.ratios(extents.weights)
-    # Depth alone can mislead, so it needs a second witness: the order on a wire, or the weight where data moves on.
-    lasts = (longer > np.where(throughout[own], 1, _LONGER_RATIO)) & (
-        outlives[own] | (heavier > 1) & (longer * heavier >= EXTENDED_WIDTH_RATIO * DOUBTFUL_WIDTH_RATIO)
-    )
-    # In the shortest experiments, all depths are equal.
-    lasts |= (outlives & extents.spans_a_qubit[rows])[own] & ~outlives[near]
-    # A check that hands over to its own repeat is local, however short its neighbours.
-    lasts &= np.bincount(own, shapes[own] == shapes[near], len(rows))[own] == 0
-    # One measurement is never wide, however many resets fix it. Nor is what fits on the qubits of a neighbour.
-    wider = np.where(extents.records[rows][own] > 1, pairs.ratios(extents.widths), 0)
-    close = np.flatnonzero(wider >= DOUBTFUL_WIDTH_RATIO)
-    inside = gf2.weights(footprints[own[close]].multiply(footprints[near[close]]).tocsr())
-    wider[close[inside == gf2.weights(footprints)[own[close]]]] = 0
-
-    wide = pairs.standing_out(wider >= EXTENDED_WIDTH_RATIO, np.zeros(len(rows), bool), _WATCHED_SHARE)
-    extended = pairs.standing_out(lasts, wide, _WATCHED_SHARE_IF_LONG)
-    # Where data is teleported each round, checks last several, and an observable may only be the one that lasts all.
-    whole = extents.end_to_end[rows] & (extents.durations[rows] >= _LONGEST_CHECK)
-    lasts |= whole[own] & ~whole[near]
-    extended = pairs.standing_out(lasts, extended, 1)
-    long = extended & (pairs.watched_share(lasts & ~extended[near]) >= _WATCHED_SHARE_IF_LONG)
-    extended = pairs.standing_out(wider >= EXTENDED_WIDTH_RATIO, extended, _WATCHED_SHARE)
-    doubtful = pairs.standing_out(wider >= DOUBTFUL_WIDTH_RATIO, extended, 1)
-    spans = np.where(extents.durations > 1, STAGES * extents.durations, extents.spans)  # Finer only where it must be.
-    columns = (
-        rows,
-        extended.astype(int) + doubtful,
-        long,
-        doubtful & np.isin(shapes, shapes[~doubtful]),
-        pairs.share_watched_by(~doubtful),
-        np.where(throughout, extents.ends[rows] + spans[rows] / (spans.max() + 1), 0),
-        extents.widths[rows] * extents.weights[rows],
-    )
-    return [ParityClassification(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-
-
-class _Neighbours:
-    """Each pair (`own`, `near`) of parities that share a fault."""
+class Neighbourhood:
+    """A basis of parities, and each pair (`own`, `near`) of them that share a fault."""
 
     def __init__(self, extents: Extents, rows: Array) -> None:
-        self.rows, self.faults = rows, extents.faults[rows].astype(bool)
+        self.extents, self.rows, self.size = extents, rows, len(rows)
+        self.faults = extents.faults[rows].astype(bool)
         pairs = (self.faults @ self.faults.T).tocoo()
-        self.own, self.near = pairs.row[pairs.row != pairs.col], pairs.col[pairs.row != pairs.col]
+        self.own, self.near = own, near = pairs.row[pairs.row != pairs.col], pairs.col[pairs.row != pairs.col]
+        self.has_neighbours = np.bincount(own, minlength=self.size) > 0
+        self.widths, self.touches_data = extents.widths[rows], extents.data_events[rows] > 0
+        starts, ends, rounds = extents.starts[rows], extents.ends[rows], extents.rounds[rows]
+        self.between_data = between = extents.between_data[rows]
+        slack = (between & (rounds > 2))[own]  # Data need not all be read out in the same round.
+        covers = (starts[own] <= starts[near] + slack) & (ends[own] >= ends[near] - slack)
+        self.lasting = self._for_all(covers) & (between | (rounds > 2))
+        # A detector compares two rounds. In the shortest experiments, only the data tells what lasts longer.
+        outlasts = self.lasting[own] & ((rounds[own] > rounds[near]) | (between[own] > between[near]))
+        self.longer = np.where(outlasts, np.inf, rounds[own] / np.maximum(rounds[near], 2))
+        self.kinds = np.where(self.touches_data, ON_DATA, np.where(self.lasting, MEASURED, RELATION))
+        # One measurement is never wide, however many resets fix it.
+        self.wider = np.where(extents.records[rows][own] > 1, self.widths[own] / np.maximum(self.widths[near], 1), 0)
+        self.lightness = np.lexsort((extents.weights[rows], self.widths * np.maximum(rounds, 2))).argsort()
 
-    def ratios(self, sizes: Array) -> Array:
-        sizes = sizes[self.rows]
-        return np.asarray(sizes[self.own] / np.maximum(sizes[self.near], 1))
+    def verdicts(self, least_kind: int) -> Verdicts:
+        """Parities of a lesser kind than those that the experiment tests are detectors."""
+        low, high = EXTENDED_RATIO / DOUBT_FACTOR, EXTENDED_RATIO * DOUBT_FACTOR
+        extended = self._extended(low, np.ones(self.size, bool))
+        possible = self._logical(low, extended & (self.kinds >= least_kind))
+        logical = self._logical(EXTENDED_RATIO, possible)
+        doubtful = possible & ~self._logical(high, logical)
+        if (qubits := logical & self.lasting).any():
+            width = self.widths[qubits].min()
+            outcomes = self._like_merge_outcomes(width) & ~(logical & ~doubtful)
+            # Two merges that measure the same operator look like a check around a hole, but for their width.
+            twice = extended & (self.kinds < least_kind) & (self.extents.records[self.rows] >= width)
+            twice &= self._extended_in(self.longer >= EXTENDED_RATIO, extended) & ~self._unprotected(extended)
+            logical, doubtful = logical | outcomes, doubtful | outcomes | twice
+        return Verdicts(self.rows, logical, doubtful, extended, self.lasting & extended, self.kinds)
 
-    def watched_share(self, pairs: Array) -> Array:
-        """How many of each parity's faults flip one of the neighbours that it is paired with."""
-        neighbours = gf2.from_entries(self.own[pairs], self.near[pairs], (len(self.rows),) * 2).astype(bool)
-        watched = self.faults.multiply(neighbours @ self.faults).tocsr()
-        return np.asarray(gf2.weights(watched) / gf2.weights(self.faults))
+    def _logical(self, ratio: float, candidates: Array) -> Array:
+        while (candidates := self._extended(ratio, candidates)).any():
+            failing = candidates & ~self.lasting & self._checked_by(~candidates, candidates)
+            if not failing.any() and not (failing := self._unprotected(candidates, lightest=True)).any():
+                break
+            candidates = candidates & ~failing
+        return candidates
 
-    def share_watched_by(self, watchers: Array) -> Array:
-        """The same where each parity is paired with all of its neighbours among the `watchers`."""
-        counts, sizes = self.faults.T @ watchers.astype(int), gf2.weights(self.faults)
-        once, twice = (self.faults @ (counts > least).astype(int) for least in (0, 1))
-        return np.asarray(np.where(watchers, twice, once) / sizes)
-
-    def standing_out(self, beats: Array, known: Array, share: float) -> Array:
-        """The largest set, with the `known` ones, that beat and are watched by their neighbours outside it."""
-        chosen = known | (self.watched_share(beats & ~known[self.near]) >= share)
-        while (new := chosen & ~known).any():
-            outside = ~chosen[self.near]
-            failing = new & (np.bincount(self.own, outside & ~beats, len(known)) > 0)
-            if not failing.any():
-                failing = new & (self.share_watched_by(~chosen) < share)
-                if not failing.any():
-                    break
-            chosen &= ~failing
+    def _extended(self, ratio: float, among: Array) -> Array:
+        """The largest set whose members all exceed their neighbours outside it in time, or all of them in width."""
+        longer, wider = self.longer >= ratio, self.wider >= ratio
+        chosen = among & (self._watched_share((longer | wider) & among[self.own]) >= WATCHED_SHARE)
+        while chosen.any():
+            passing = self._extended_in(longer, chosen) | self._extended_in(wider, chosen)
+            if not (chosen & ~passing).any():
+                break
+            chosen = chosen & passing
         return np.asarray(chosen)
+
+    def _extended_in(self, exceeds: Array, chosen: Array) -> Array:
+        return self._for_all(exceeds | chosen[self.near])
+
+    def _for_all(self, pairs: Array) -> Array:
+        return np.bincount(self.own[~pairs], minlength=self.size) == 0
+
+    def _watched_share(self, pairs: Array) -> Array:
+        """How many of each parity's faults flip one of the neighbours that it is paired with."""
+        neighbours = gf2.from_entries(self.own[pairs], self.near[pairs], (self.size,) * 2).astype(bool)
+        watched = self.faults.multiply(neighbours @ self.faults).tocsr()
+        return np.asarray(gf2.weights(watched) / np.maximum(gf2.weights(self.faults), 1))
+
+    def _unprotected(self, logical: Array, lightest: bool = False) -> Array:
+        """Those that a fault flips unseen. With `lightest`, only the lightest for each such fault."""
+        unseen = np.flatnonzero(self.faults.T @ (~logical).astype(int) == 0)
+        movable = np.flatnonzero(logical & ~(self.lasting & self.between_data))
+        flips = gf2.transpose(gf2.take_columns(self.faults[movable], unseen))
+        flips = flips[flips @ (~self.lasting[movable]).astype(int) > 0]
+        if not lightest:
+            return np.isin(np.arange(self.size), movable[flips.indices])
+        return np.isin(self.lightness, gf2.row_ranges(flips, self.lightness[movable])[0])
+
+    def _checked_by(self, detectors: Array, among: Array) -> Array:
+        """Whether one of the `detectors` compares the same operator: on the same qubits, or from the same results."""
+        extents, asked, others = self.extents, np.flatnonzero(among), np.flatnonzero(detectors)
+        checked = np.zeros(self.size, bool)
+        if not len(asked) or not len(others):
+            return checked
+        shapes = gf2.group_rows(extents.footprints[self.rows])[0]
+        checked[asked] = np.isin(shapes[asked], shapes[others])
+        # A parity between two measurements has half of its results at each end.
+        results = extents.check_results[self.rows[asked]].astype(int)
+        shared = (results @ extents.check_results[self.rows[others]].astype(int).T).tocoo()
+        at_an_end = gf2.weights(results) / np.where(self.touches_data[asked], 1, 2)
+        checked[asked[shared.row[shared.data >= at_an_end[shared.row]]]] = True
+        return checked
+
+    def _like_merge_outcomes(self, logical_width: int) -> Array:
+        """A merge of one round, or of narrow patches, is neither protected nor extended. It shows only as a product of
+        several checks that is never repeated, and that takes as much data to fix as a whole logical operator has."""
+        several = gf2.weights(self.extents.check_results)[self.rows] > 1
+        alike = several & (self.extents.data_events[self.rows] >= logical_width)
+        return np.asarray(alike & ~self._checked_by(~self.touches_data, alike))

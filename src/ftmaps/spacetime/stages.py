@@ -6,13 +6,16 @@ round has five stages, and each operation goes in the first stage of its kind th
 
 from bisect import bisect
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import xor
 
 import numpy as np
 
 from ftmaps.circuits.gadgets import Gadget
 from ftmaps.circuits.program import Op, Program
+from ftmaps.complexes.complex import Z
 from ftmaps.complexes.gf2 import Array
 
 # A round has a stage for each kind of operation, in this order.
@@ -39,15 +42,17 @@ def lifetimes(program: Program) -> Array:
 
 
 def staged(program: Program) -> Program:
-    """The program with each operation in the first stage of its kind that its wires allow.
+    """The program with each operation in the first stage of its kind that its wires allow, and no idle gates.
 
-    If every ancilla is a new qubit, the wires show one round. Unless that is a cluster state, a new qubit is then
-    taken to start after the measurements that are written before it.
+    If every ancilla is a new qubit, the wires show one round. Unless that is so, or it is a cluster state, a new
+    qubit is then taken to start after the measurements that are written before it.
     """
+    program = replace(program, ops=[op for op in program.ops if not _is_idle(op.gadget)])
     layers = _stages(program.ops, by_writing=False)
     if max(layers, default=0) < STAGES:
         data = _data_qubits(program.ops)
-        if data or any(op.gadget.size > 1 and op.gadget.text[:3] not in ("CZ ", "MPP") for op in program.ops):
+        is_cluster = not data and all(op.gadget.size < 2 or op.gadget.text[:3] in ("CZ ", "MPP") for op in program.ops)
+        if not is_cluster and not (data and _is_one_round(program.ops, data)):
             layers = _stages(program.ops, by_writing=True)
         if data and max(layers) < STAGES:
             # In a single round, the ancillas come first.
@@ -69,26 +74,73 @@ def staged(program: Program) -> Program:
 
 
 def logical_readouts(program: Program) -> set[int]:
-    """The last record of each observable, where that is the result of a product measurement."""
-    last = {max(nodes, default=-1) for nodes in program.observables}
-    ops = (program.ops[bisect(program.ops, node, key=lambda op: op.first) - 1] for node in last if program.ops)
-    return last.intersection(op.first + 2 * op.gadget.size for op in ops if _kind(op.gadget) == _PRODUCT)
+    """The last record of each observable that one product measurement reads out, and at most one other prepares."""
+
+    def is_product(node: int) -> bool:
+        op = program.ops[bisect(program.ops, node, key=lambda op: op.first) - 1]
+        return _kind(op.gadget) == _PRODUCT and node == op.first + 2 * op.gadget.size
+
+    observables = [nodes for nodes in program.observables if nodes and program.ops and is_product(max(nodes))]
+    return {max(nodes) for nodes in observables if sum(map(is_product, nodes)) <= 2}
+
+
+@lru_cache(maxsize=4096)
+def _is_idle(gadget: Gadget) -> bool:
+    """An identity or a Pauli gate moves no fault."""
+    return not (gadget.changes or gadget.stabilizer) and gadget.measured is None and gadget.probed is None
 
 
 def _data_qubits(ops: list[Op]) -> set[int]:
-    """The qubits on which the order of the entangling gates matters. A cluster state has none."""
-    commuting: dict[int, set[int]] = {}  # Of X and Z, those that pass all of a qubit's gates so far.
+    """The qubits on which the order of the entangling gates matters, or whose own state passes all of them, as in a
+    repetition code. A cluster state has none."""
+    commuting: dict[int, set[frozenset[int]]] = {}  # The Paulis that pass all of a qubit's gates so far.
+    states: dict[int, frozenset[int]] = defaultdict(lambda: frozenset([Z]))
     data = set()
     for gadget, qubits, *_ in ops:
-        if gadget.size == 1 and qubits[0] in commuting:
-            commuting[qubits[0]] = set()
-        elif gadget.size > 1 and gadget.measured is None:
+        if gadget.size == 1 and gadget.stabilizer:
+            (qubit,), basis = qubits, frozenset(gadget.stabilizer)
+            if gadget.measured and states[qubit] == basis and basis in commuting.get(qubit, ()):
+                data.add(qubit)
+            states[qubit] = basis
+            if qubit in commuting:
+                commuting[qubit] = set()
+        elif gadget.size == 1:
+            states[qubit] = _image(gadget, states[qubit := qubits[0]])
+            if qubit in commuting:
+                commuting[qubit] = {_image(gadget, pauli) for pauli in commuting[qubit]}
+        elif gadget.measured is None:
             for index, qubit in enumerate(qubits):
-                passing = {part for part in (0, 1) if gadget.successors[2 * index + part] == (2 * index + part,)}
+                passing = _passing(gadget, index)
                 if qubit in commuting and not commuting[qubit] & passing:
                     data.add(qubit)
                 commuting[qubit] = commuting.get(qubit, passing) & passing
     return data
+
+
+def _is_one_round(ops: list[Op], data: set[int]) -> bool:
+    """Whether the data stays in place, and no two other qubits meet it in the same way."""
+    meetings: dict[int, list[tuple[int, Gadget]]] = defaultdict(list)
+    read = False
+    for gadget, qubits, *_ in ops:
+        if gadget.size > 1:
+            if read and data.issuperset(qubits):
+                return False
+            for qubit in qubits:
+                meetings[qubit] += [(other, gadget) for other in qubits if other in data and qubit not in data]
+        read |= bool(gadget.measured) and not data.isdisjoint(qubits)
+    checks = [frozenset(own) for own in meetings.values() if len(own) > 1]
+    return len(set(checks)) == len(checks)
+
+
+def _image(gadget: Gadget, nodes: Iterable[int]) -> frozenset[int]:
+    return reduce(xor, (frozenset(gadget.successors[node]) for node in nodes))
+
+
+@lru_cache(maxsize=4096)
+def _passing(gadget: Gadget, index: int) -> set[frozenset[int]]:
+    """The Paulis on one qubit of a gate that the gate leaves as they are."""
+    paulis = {frozenset(parts): {2 * index + part for part in parts} for parts in ([0], [1], [0, 1])}
+    return {pauli for pauli, nodes in paulis.items() if _image(gadget, nodes) == nodes}
 
 
 @lru_cache(maxsize=4096)
@@ -151,7 +203,7 @@ def _stages(ops: list[Op], by_writing: bool) -> list[int]:
             if by_writing and kind != _GATE and qubits:
                 start = max(start, layer + 1)
     end = max(layers, default=0) // STAGES * STAGES + _READOUT
-    finished: set[int] = set()
+    finished = {op.qubits[0] for op in ops[entangling[0] :] if _kind(op.gadget) == _RESET}
     for index in reversed(range(entangling[-1] + 1, len(ops))):
         if _kind(ops[index].gadget) == _READOUT and finished.isdisjoint(ops[index].qubits):
             layers[index] = end
