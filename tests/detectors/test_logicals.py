@@ -4,6 +4,7 @@ import warnings
 from collections import Counter
 from itertools import combinations
 
+import experiments_by_regions as regions
 import pytest
 import stim
 from experiments_by_construction import floquet_stability, growth, rewritten, stability, surgery, three_torus
@@ -33,7 +34,7 @@ def subsets(count):
 
 
 @both_ways
-@pytest.mark.parametrize("d, timing", [(3, (1, 3, 1)), (3, (0, 3, 0)), (3, (3, 2, 3)), (4, (2, 1, 0)), (5, (1, 2, 1))])
+@pytest.mark.parametrize("d, timing", [(3, (1, 3, 1)), (3, (0, 3, 0)), (3, (3, 2, 3)), (4, (2, 2, 0)), (5, (1, 2, 1))])
 def test_surgery_with_any_observables_declared(d, timing, gates):
     for index, declared in enumerate(subsets(3)):
         assert_true_span(surgery(d, timing, gates=gates, swap=index % 2 == 1), declared)
@@ -139,3 +140,66 @@ def test_one_round_of_a_colour_code_keeps_its_faces(d):
     for circuit in with_gates, ftmaps.memory_circuit(code, rounds=1, noise=0.01):
         assert max(sum(name[0] == "D" for name in symptom) for symptom in mechanisms(stim_dem(circuit))) == 3
     assert ftmaps.distance(with_gates).summary == f"exactly {d}"
+
+
+@both_ways
+@pytest.mark.parametrize("d, timing", [(4, (2, 1, 0)), (3, (0, 1, 0)), (2, (0, 1, 0)), (2, (1, 2, 1))])
+def test_merges_of_one_round_or_of_narrow_patches_are_in_doubt(d, timing, gates):
+    known = surgery(d, timing, gates=gates)
+    assert_true_span(known, [0], settled=False)
+    assert ftmaps.find_detectors(known.declaring([0])).unsettled
+
+
+FAMILIES = {
+    "one round on hardware": lambda: regions.hardware(3, 1, "X"),
+    "one round of a repetition code": lambda: regions.hardware(5, 1, repetition=True),
+    "logical checks": lambda: regions.logical_checks(3, (3, 1, 1, 2), "ancillas"),
+    "logical checks by cat states": lambda: regions.logical_checks(5, (1, 1, 1), "cats"),
+    "repeated Floquet layers": lambda: regions.honeycomb(2, 12, repeats=2, css=True),
+    "honeycomb stability": lambda: regions.honeycomb(2, 9, ends="ZX", stability=True),
+    "concatenated": lambda: regions.concatenated("steane", 2, "products"),
+    "transversal gates": lambda: regions.transversal(3, (0, 1, 0), 1, "products"),
+    "code switching": lambda: regions.gauge_fixing(3, (2, 2, 2), "products"),
+    "injection": lambda: regions.injection(3, 2, "ancillas"),
+    "walking": lambda: regions.moving(3, 3, 2, "products"),
+    "damaged patch": lambda: regions.damaged(5, [(2, 2)], 2, 1, "ancillas"),
+    "uneven rates": lambda: regions.uneven(3, 4, 5, "products"),
+    "teleportation": lambda: regions.teleported(3, 3, "products"),
+}
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_families_with_and_without_idle_gates(name):
+    known = FAMILIES[name]()
+    assert_true_span(known, [0])
+    idle = regions.with_idle_gates(known, seed=len(name))
+    assert ftmaps.find_detectors(idle.declaring([0])) == ftmaps.find_detectors(known.declaring([0]))
+
+
+def test_the_term_that_holds_the_readout_gives_way_when_all_are_declared():
+    assert_true_span(regions.logical_checks(3, (3, 1, 1), "ancillas"), [0], all_declared=True)
+
+
+def test_a_distance_names_the_wide_detectors_that_it_rests_on():
+    # Ten random qubits have one check, which is read again from all of them. A repetition code pads the circuit.
+    data, wide = " ".join(map(str, range(10))), "*".join(f"Z{qubit}" for qubit in range(10))
+    text = f"""
+        RX {data}
+        MPP {wide} Z0
+        X_ERROR(0.1) 0 1
+        REPEAT 12 {{
+            MZZ 10 11
+        }}
+        M {data}
+        OBSERVABLE_INCLUDE(0) rec[-10] rec[-23]
+    """
+    found = ftmaps.distance(stim.Circuit(text))
+    assert (found.upper, found.exact) == (2, False) and max(map(len, found.unsettled)) >= 10
+
+
+@pytest.mark.parametrize("d, style", [(3, "flags"), (5, "flags"), (5, "bridges")])
+def test_flags_stay_out_of_the_checks(d, style):
+    circuit = with_noise(ftmaps.annotate(regions.memory(*regions.square(d), 3, style).declaring([0])))
+    uses = Counter(record for row in parities(circuit)[0] for record in range(row.bit_length()) if row >> record & 1)
+    assert max(uses.values()) == 2
+    assert stim_dem(circuit, decompose_errors=True).num_errors

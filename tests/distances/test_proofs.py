@@ -167,7 +167,7 @@ def test_each_relaxation_proves_no_more_than_is_true_with_no_witness_to_cap_it(r
         everything = list(range(observables.shape[1]))
         sector = sectors(detectors, observables, np.ones(detectors.shape[0], bool))[0][0]
         for each in relaxations(Relaxation(detectors, observables), sector, everything) if expected else ():
-            search = bounds._Search(detectors, observables, math.inf)
+            search = bounds._BoundSearch(detectors, observables, math.inf)
             for _ in search.exhaust(each, everything):
                 if search.lowers.min() >= search.upper:
                     break

@@ -11,6 +11,7 @@ from hooked_circuits import surface_code, turned
 from oracles import corpus_circuits, generated, mechanisms, needs_corpus, stim_dem
 
 import ftmaps
+from ftmaps.spacetime.model import Model
 from ftmaps.studies import variants
 
 QUICK = {"limits": {"shots": 300}, "decoding": {"shots": 0}}
@@ -65,7 +66,7 @@ def test_variants_of_one_model_are_pooled_and_a_hook_is_another_model(tmp_path):
 
 def test_a_carried_variant_with_another_model_fails_and_its_mechanism_is_named(monkeypatch):
     def slightly_off(model):
-        return model.with_noise(ftmaps.Noise.independent(model.noise.vectors, model.noise.probabilities * 1.001))
+        return Model(model.complex, ftmaps.Noise.independent(model.noise.vectors, model.noise.probabilities * 1.001))
 
     monkeypatch.setitem(variants.VARIANTS, "reduced", variants.Variant(slightly_off))
     result = ftmaps.compare(generated(), shots=100, variants=["circuit", "reduced"], workers=1)

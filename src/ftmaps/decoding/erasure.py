@@ -54,7 +54,7 @@ class ErasureMatcher(sinter.CompiledDecoder):
             if sure.size:
                 warn(f"no detector is tagged as a herald, so erasure-matching guessed {sure.size} from their errors")
         parts, rates, given, self.misfit = _parts(mechanisms, self.heralds)
-        self.has_inferred_parts = _has_inferred_parts(mechanisms, self.heralds, parts)
+        self.has_inferred_parts = _has_inferred_parts(mechanisms, self.heralds, parts, given.tocoo())
         pieces, self.edges = _as_edges(parts, rates + given.sum(axis=0), self.num_detectors)
         entries, shares = pieces.tocoo(), given.tocoo()
         # A part that is several edges flips all of them or none.
@@ -152,12 +152,12 @@ def _parts(mechanisms: Mechanisms, heralds: Array) -> tuple[Matrix, Array, Matri
     return gf2.from_rows(parts, symptoms.shape[1]), own_rates, matrix, misfit
 
 
-def _has_inferred_parts(mechanisms: Mechanisms, heralds: Array, parts: Matrix) -> bool:
-    """Whether some part is only the sum of two cases."""
+def _has_inferred_parts(mechanisms: Mechanisms, heralds: Array, parts: Matrix, given: Any) -> bool:
+    """Whether some part of a herald is only the sum of two of its cases."""
     keys = gf2.random_keys(parts.shape[1])
-    keys[heralds] = 0
     cases = gf2.fingerprints(gf2.join(mechanisms.detectors, mechanisms.observables), keys)
-    return not np.isin(gf2.fingerprints(parts, keys)[:, 0], cases[:, 0]).all()
+    heralded = gf2.add(parts[given.col], gf2.unit_rows(heralds[given.row], parts.shape[1]))
+    return not np.isin(gf2.fingerprints(heralded, keys)[:, 0], cases[:, 0]).all()
 
 
 def _independent_parts(

@@ -16,7 +16,8 @@ _MOST_CASES = 16  # Those of two erased qubits.
 def untagged_heralds(complex_: ChainComplex, noise: Noise) -> Array:
     """Detectors that act as heralds though the source does not call them so. They are only pointed out.
 
-    Each is flipped by every case of some exclusive channels and by nothing else, and by one such case alone.
+    Each is flipped by every case of some exclusive channels, and by one such case alone. Any other error that flips it
+    flips nothing else, like a false alarm.
     """
     cases = np.flatnonzero(noise.chained & (noise.probabilities > 0))
     if not cases.size:
@@ -27,7 +28,8 @@ def untagged_heralds(complex_: ChainComplex, noise: Noise) -> Array:
     counts = (gf2.unit_rows(channels, len(sizes)).T @ flipped).tocoo()
     whole = (counts.data == sizes[counts.row]) & (sizes[counts.row] > 1)
     found = np.intersect1d(counts.col[whole], flipped[gf2.weights(symptoms[cases]) == 1].indices)
-    return np.setdiff1d(found, [*counts.col[~whole], *symptoms[~noise.chained].indices, *noise.heralds])
+    others = symptoms[~noise.chained & (gf2.weights(symptoms) > 1)]
+    return np.setdiff1d(found, [*counts.col[~whole], *others.indices, *noise.heralds])
 
 
 def guessed_heralds(mechanisms: Mechanisms) -> Array:

@@ -11,6 +11,7 @@ from ftmaps.circuits.statements import check_size, unrolled_size
 from ftmaps.circuits.text import circuit_from_lines, circuit_text, confirmed, lookbacks, numbers_text
 from ftmaps.complexes.paulis import PauliLike
 from ftmaps.detectors.derivation import Derivation, derive
+from ftmaps.detectors.reach import DOUBT_FACTOR, EXTENDED_RATIO
 from ftmaps.detectors.writing import expanded_lines, placed
 from ftmaps.spacetime.periodic_detectors import LocatedParity, LoopExpansion, PeriodFinder
 from ftmaps.spacetime.spacetime import Spacetime
@@ -20,6 +21,7 @@ from ftmaps.support.process import collector_paused
 from ftmaps.support.results import counted, parities_text
 
 _LONGEST_LOOKBACK = 2**24 - 1  # Stim's.
+_FEW_DETECTORS = 8  # At most so many, and one in so many. More are a kind of check, as in a concatenated code.
 
 
 class Added(NamedTuple):
@@ -228,8 +230,17 @@ def with_detectors(spacetime: Spacetime) -> Spacetime:
     lines += [f"OBSERVABLE_INCLUDE({index}) {lookbacks(records, count)}" for index, records in enumerate(logicals)]
     observables = program.observables + [spacetime.wiring.records[records].tolist() for records in logicals]
     completed = spacetime.declaring(circuit_from_lines(lines), detectors, observables)
-    completed.unsettled = found.unsettled
+    completed.unsettled, completed.widest = found.unsettled, _unusually_wide(found.detectors)
     return completed
+
+
+def _unusually_wide(detectors: list[list[int]]) -> dict[int, list[int]]:
+    """By their numbers: the few detectors, if any, that have many times the records of all the others."""
+    order = sorted(range(len(detectors)), key=lambda index: -len(detectors[index]))
+    for count in range(min(_FEW_DETECTORS, len(order) // _FEW_DETECTORS), 0, -1):
+        if len(detectors[order[count - 1]]) >= EXTENDED_RATIO * DOUBT_FACTOR * max(len(detectors[order[count]]), 2):
+            return {index: detectors[index] for index in order[:count]}
+    return {}
 
 
 def _doubtful(found: Derivation) -> set[int]:

@@ -7,7 +7,7 @@ is left spans the detectors, whatever basis it is then put in, so the last step 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import chain
+from itertools import chain, compress
 from operator import xor
 
 import numpy as np
@@ -28,6 +28,8 @@ from ftmaps.support.process import collector_paused
 from ftmaps.support.progress import stage
 
 _EVENT_COST = 8  # A reset or a record outweighs the few faults around it, which only break ties.
+_MANY_CHECKS = 1000  # With fewer, every sweep and every candidate together take a fraction of a second.
+_LONG_CHECK = 2  # Times the records of nearly all checks.
 
 
 @dataclass(frozen=True)
@@ -56,16 +58,17 @@ def derive(
     checks = search.first_checks()
     dependent = not all(are_new(checks))
     # Where the checks of a round are dependent, one sweep leaves out a local one that another finds.
-    others = search.more_checks() if dependent else []
-    pool, found, separation = search.separated(list(dict.fromkeys(checks + others)))
+    candidates = search.enough_checks(checks) if dependent else checks
+    pool, found, separation = search.separated(candidates)
     if search.found_wide and (others := search.more_checks()):
-        pool, found, separation = search.separated(list(dict.fromkeys(checks + others)))
+        pool, found, separation = search.separated(list(dict.fromkeys(candidates + others)))
     given, rows, undeclared = search.given, separation.local, separation.undeclared
     unsettled = [pool.keys[row] for row in separation.unsettled]
     pool.reduce_weights(rows, given + rows)
     detectors = [pool.keys[row] for row in rows]
     if rows and (dependent or gf2.weights(gf2.transpose(pool.matrix(given + rows))).max() > 2):
-        more = dict.fromkeys(chain(detectors, (pool.keys[row] for row in found), search.more_checks()))
+        singles = [check for check in checks if len(check) == 1]  # Flags, before anything was added to them.
+        more = dict.fromkeys(chain(detectors, (pool.keys[row] for row in found), search.more_checks(), singles))
         candidates = _without_logicals(pool, given + rows, {*undeclared, *separation.declared}, more)
         detectors = best_basis(wiring, [pool.keys[row] for row in given], candidates, refined=True)
     pool.reduce_weights(undeclared, given + rows + undeclared)
@@ -104,6 +107,27 @@ class _CandidateParities:
         """Those of the orders that are left."""
         return self._checks(self.orders)
 
+    def enough_checks(self, checks: list[Key]) -> list[Key]:
+        """With those of further orders. In a large circuit, these end once one finds no short check that is new, and
+        a long check is dropped if it is a sum of shorter ones: it would cost most of the time, and gain nothing."""
+        if len(checks) < _MANY_CHECKS:
+            return list(dict.fromkeys(checks + self.more_checks()))
+        short = _LONG_CHECK * np.quantile(list(map(len, checks)), 0.9)
+        rank, known = 0, dict.fromkeys(checks)
+        for order in self.orders:
+            known |= dict.fromkeys(self._checks([order]))
+            by_length = sorted(known, key=len)
+            new = are_new(by_length)
+            before, rank = (
+                rank,
+                sum(is_new and len(check) <= short for check, is_new in zip(by_length, new, strict=True)),
+            )
+            if rank == before:
+                break
+        self.orders = iter(())
+        needed = set(compress(by_length, new))
+        return [check for check in known if len(check) <= short or check in needed]
+
     def _checks(self, orders: Iterable[Order]) -> list[Key]:
         checks: list[Key] = []
         for stages, age_of, ages in orders:
@@ -141,10 +165,9 @@ class _CandidateParities:
         narrow.webs += [self.as_swept.webs[row] for row in suspects]
         rows = [*suspects, *range(len(pool.keys), len(narrow.keys))]
         narrow.reduce_weights(rows, list({*separation.local, *rows, *given}))
-        known = {frozenset(), *pool.keys}
-        return [
-            (web, key) for key, web in {narrow.keys[row]: narrow.webs[row] for row in rows}.items() if key not in known
-        ]
+        gains = np.tile(pool.matrix(suspects) @ events, 2) > narrow.matrix(rows) @ events
+        forms = {narrow.keys[row]: narrow.webs[row] for row in compress(rows, gains)}
+        return [(web, key) for key, web in forms.items() if key]
 
     def _separate(self, pool: WebPool, found: list[int]) -> Separation:
         extents = Extents(self.clock, pool.matrix(found), pool.classes)
@@ -189,9 +212,12 @@ def _forms_on_the_boundary(pool: WebPool, separation: Separation, given: list[in
     pieces.costs = np.bincount(pieces.classes + 1, minlength=pieces.width + 1)[1:]
     pieces.reduce_weights(range(len(sums)), range(len(sums)))
     sums = [np.array(sorted(reduce(xor, (set(sums[index].tolist()) for index in key)))) for key in pieces.keys]
-    forms = [pool.total(rows[terms].tolist()) for terms in sums if len(terms) > 1 and terms[-1] >= len(detectors)]
-    heaviest = pool.weights(logicals).max()
-    return [(web, key) for web, key in forms if 0 < len(web) < heaviest]
+    weights, forms = pool.weights(rows.tolist()), []
+    for terms in sums:
+        web, key = pool.total(rows[terms].tolist())
+        if len(own := terms[terms >= len(detectors)]) and len(web) < weights[own].max() + (len(own) > 1):
+            forms.append((web, key))
+    return forms
 
 
 def _without_logicals(pool: WebPool, detectors: list[int], logicals: set[int], checks: Iterable[Key]) -> list[Key]:

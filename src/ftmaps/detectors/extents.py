@@ -76,6 +76,10 @@ class Extents:
             for own in (is_record & ~on_data, is_record & on_data)
         )
 
+    def reads_data(self, nodes: frozenset[int]) -> bool:
+        """Whether one of some records is a readout of data."""
+        return not nodes.isdisjoint(self.clock.events[self.readouts.indices].tolist())
+
     @cached_property
     def footprints(self) -> Matrix:
         """For each web, the X and Z of each qubit that it watches at some time."""

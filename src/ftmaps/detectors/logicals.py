@@ -57,20 +57,19 @@ def separate(
         rest = terms
         for pivot, earlier in pivots.items():
             rest = rest ^ earlier if pivot in rest else rest
-        if not rest or found.logical[list(terms)].any() and not found.extended[list(rest)].any():
+        if not rest or found.logical[list(terms)].any() and not found.logical[list(rest)].any():
             result.repeated.append(number)
             continue
         pivot, rivals = max(rest, key=ranks.__getitem__), []
-        readout, *others = (
-            [pivot] if found.lasting[pivot] & found.logical[pivot] else _holding_the_readout(basis, found, sorted(rest))
-        )
         # A logical operator that is checked on the way is cut into terms, and only the last is the observable.
-        is_cut = extents.ends_on_data[rows[readout]] > extents.ends_on_data[rows[pivot]]
-        if is_cut and not found.lasting[list(terms)].any() or not found.logical[pivot]:
-            pivot, rivals = readout, others
+        read_out = found.logical[list(terms)] & extents.ends_on_data[rows[list(terms)]]
+        is_cut = extents.reads_data(observable) and not read_out.any() and extents.ends_on_data[rows[list(rest)]].any()
+        if is_cut or not (found.logical[pivot] or found.extended[pivot] and not found.kinds[pivot]):
+            pivot, *rivals = _holding_the_readout(basis, found, sorted(rest))
             found.logical[list(rest)] = found.doubtful[list(rest)] = False
         pivots[pivot] = rest
-        result.unsettled += rows[[pivot, *rivals[:_NAMED_RIVALS]]].tolist() if rivals else []
+        if rivals or found.extended[pivot] and not (found.logical[pivot] or found.kinds[pivot] or is_cut):
+            result.unsettled += rows[[pivot, *rivals[:_NAMED_RIVALS]]].tolist()
 
     for index in free:
         row = int(rows[index])
@@ -91,21 +90,23 @@ def separate(
 def _verdicts(basis: Neighbourhood, keys: Sequence[Key], observables: Sequence[Key]) -> Verdicts:
     """A relation is what a stability experiment tests, but beside a logical qubit it is a detector. So the declared
     observables, or else the logical parities, say which kinds can be observables here."""
-    found = basis.verdicts(RELATION)
-    if not (found.extended & (found.kinds < ON_DATA)).any():
-        return found
-    kind = found.kinds[found.logical].max(initial=RELATION)
-    if observables:
+    found = basis.verdicts()
+    lasting = found.logical & found.lasting
+    kind, exempt_lasting = found.kinds[lasting if lasting.any() else found.logical].max(initial=RELATION), True
+    if observables and found.logical.any():
         span = Span()
         for index, row in enumerate(found.rows.tolist()):
             span.add(keys[row], [index])
-        extended = [[term for term in span.reduce(each)[1] if found.extended[term]] for each in observables]
-        kind = min(max(found.kinds[terms]) if terms else ON_DATA for terms in extended)
-    return basis.verdicts(kind) if kind > RELATION else found
+        logical = [[term for term in span.reduce(each)[1] if found.logical[term]] for each in observables]
+        kind = min(max(found.kinds[terms]) if terms else ON_DATA for terms in logical)
+        exempt_lasting = any(found.lasting[terms].any() for terms in logical)
+    if (found.extended & ((found.kinds < kind) | (found.lasting > exempt_lasting))).any():
+        return basis.verdicts(kind, exempt_lasting)
+    return found
 
 
 def _holding_the_readout(basis: Neighbourhood, found: Verdicts, terms: list[int]) -> list[int]:
-    """Of the terms that end last, the best protected, and then the longest. Others with about as good a claim follow."""
+    """Of the terms that end last, the best protected, and then the longest. Others with as good a claim follow."""
     if len(terms) == 1:
         return terms
     extents, rows = basis.extents, found.rows[terms]

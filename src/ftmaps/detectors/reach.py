@@ -61,8 +61,10 @@ def lightest_basis(extents: Extents, keys: Sequence[Key]) -> "Neighbourhood":
         basis = Neighbourhood(extents, rows)
         if len(rows) == len(keys):
             break
-        found = basis.verdicts(RELATION)
+        found = basis.verdicts()
         extended[rows[found.extended & ~found.lasting]] = True
+        if (relations := rows[found.logical & (found.kinds == RELATION)]).size:
+            extended |= extents.widths >= extents.widths[relations].min()
         ends = rows[found.lasting & found.logical]
         for start, end, on_data in set(
             zip(extents.starts[ends], extents.ends[ends], extents.between_data[ends], strict=True)
@@ -82,37 +84,56 @@ class Neighbourhood:
         self.has_neighbours = np.bincount(own, minlength=self.size) > 0
         self.widths, self.touches_data = extents.widths[rows], extents.data_events[rows] > 0
         starts, ends, rounds = extents.starts[rows], extents.ends[rows], extents.rounds[rows]
-        self.between_data = between = extents.between_data[rows]
-        slack = (between & (rounds > 2))[own]  # Data need not all be read out in the same round.
-        covers = (starts[own] <= starts[near] + slack) & (ends[own] >= ends[near] - slack)
-        self.lasting = self._for_all(covers) & (between | (rounds > 2))
+        between = extents.between_data[rows]
+        usual = rounds <= np.median(rounds)
+        # Data need not all be read out in the same round, nor a long operator measured in the very last.
+        slack = (rounds > 2) & (between | (rounds >= 2 * np.median(rounds)))
+        # A parity lasts only for as long as there are checks around it.
+        around = gf2.from_entries(own[usual[near]], near[usual[near]], (self.size,) * 2)
+        first, last = (
+            np.maximum(starts, gf2.row_ranges(around, starts)[0]),
+            np.minimum(ends, gf2.row_ranges(around, ends)[1]),
+        )
+        throughout = (first <= starts[usual].min() + slack) & (last >= ends[usual].max() - slack)
+        self.lasting = throughout & (between | (rounds > 2))
         # A detector compares two rounds. In the shortest experiments, only the data tells what lasts longer.
         outlasts = self.lasting[own] & ((rounds[own] > rounds[near]) | (between[own] > between[near]))
-        self.longer = np.where(outlasts, np.inf, rounds[own] / np.maximum(rounds[near], 2))
+        heavier = extents.weights[rows][own] > extents.weights[rows][near]
+        self.longer = np.where(outlasts, np.inf, heavier * rounds[own] / np.maximum(rounds[near], 2))
         self.kinds = np.where(self.touches_data, ON_DATA, np.where(self.lasting, MEASURED, RELATION))
         # One measurement is never wide, however many resets fix it.
         self.wider = np.where(extents.records[rows][own] > 1, self.widths[own] / np.maximum(self.widths[near], 1), 0)
         self.lightness = np.lexsort((extents.weights[rows], self.widths * np.maximum(rounds, 2))).argsort()
 
-    def verdicts(self, least_kind: int) -> Verdicts:
+    def verdicts(self, least_kind: int = RELATION, exempt_lasting: bool = True) -> Verdicts:
         """Parities of a lesser kind than those that the experiment tests are detectors."""
+        self.exempt = self.lasting & exempt_lasting
         low, high = EXTENDED_RATIO / DOUBT_FACTOR, EXTENDED_RATIO * DOUBT_FACTOR
         extended = self._extended(low, np.ones(self.size, bool))
         possible = self._logical(low, extended & (self.kinds >= least_kind))
         logical = self._logical(EXTENDED_RATIO, possible)
         doubtful = possible & ~self._logical(high, logical)
-        if (qubits := logical & self.lasting).any():
-            width = self.widths[qubits].min()
+        if (qubits := logical & self.lasting & self.extents.ends_on_data[self.rows]).any():
+            width = 2 * gf2.weights(self.extents.readouts)[self.rows[qubits]].min()
             outcomes = self._like_merge_outcomes(width) & ~(logical & ~doubtful)
             # Two merges that measure the same operator look like a check around a hole, but for their width.
             twice = extended & (self.kinds < least_kind) & (self.extents.records[self.rows] >= width)
             twice &= self._extended_in(self.longer >= EXTENDED_RATIO, extended) & ~self._unprotected(extended)
             logical, doubtful = logical | outcomes, doubtful | outcomes | twice
+        if (qubits := logical & self.lasting).any():
+            # A check that is never measured on the way lasts too, but is much smaller than a logical operator.
+            sizes = self.widths * self.extents.weights[self.rows]
+            doubtful |= (
+                qubits
+                & (high * sizes <= sizes[qubits].max())
+                & ~self._for_all((self.wider >= 1) | qubits[self.near])
+                & self.touches_data
+            )
         return Verdicts(self.rows, logical, doubtful, extended, self.lasting & extended, self.kinds)
 
     def _logical(self, ratio: float, candidates: Array) -> Array:
         while (candidates := self._extended(ratio, candidates)).any():
-            failing = candidates & ~self.lasting & self._checked_by(~candidates, candidates)
+            failing = candidates & ~self.exempt & self._checked_by(~candidates, candidates)
             if not failing.any() and not (failing := self._unprotected(candidates, lightest=True)).any():
                 break
             candidates = candidates & ~failing
@@ -144,9 +165,9 @@ class Neighbourhood:
     def _unprotected(self, logical: Array, lightest: bool = False) -> Array:
         """Those that a fault flips unseen. With `lightest`, only the lightest for each such fault."""
         unseen = np.flatnonzero(self.faults.T @ (~logical).astype(int) == 0)
-        movable = np.flatnonzero(logical & ~(self.lasting & self.between_data))
+        movable = np.flatnonzero(logical & ~self.exempt)
         flips = gf2.transpose(gf2.take_columns(self.faults[movable], unseen))
-        flips = flips[flips @ (~self.lasting[movable]).astype(int) > 0]
+        flips = flips[gf2.weights(flips) > 0]
         if not lightest:
             return np.isin(np.arange(self.size), movable[flips.indices])
         return np.isin(self.lightness, gf2.row_ranges(flips, self.lightness[movable])[0])
@@ -171,4 +192,7 @@ class Neighbourhood:
         several checks that is never repeated, and that takes as much data to fix as a whole logical operator has."""
         several = gf2.weights(self.extents.check_results)[self.rows] > 1
         alike = several & (self.extents.data_events[self.rows] >= logical_width)
+        # The stabilizers of a subsystem code are such products too, but lie side by side.
+        ends = self.extents.ends_on_data[self.rows]
+        alike &= self._for_all(~(alike & ~self.lasting)[self.near] | (ends[self.own] != ends[self.near]))
         return np.asarray(alike & ~self._checked_by(~self.touches_data, alike))

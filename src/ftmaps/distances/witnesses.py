@@ -26,6 +26,7 @@ _COUNTED = {
     "nodes": "each X, Z or flipped result as one fault, so a Y as two",
     "paulis": "each X, Y, Z or flipped result as one fault",
 }
+_SECONDS_FOR_A_WITNESS = 1.0  # A light error is found at once. It is the proof that there is none that takes long.
 PERFECT_STEPS = (
     "faults were counted in every step, even in ends that are meant to be perfect. "
     "To leave such steps out, give the others noise and count its faults."
@@ -123,9 +124,15 @@ def model_distance(
         return Distance(None, None, not model.unsettled, faults, [], model.unsettled, erasures)
     lower, cases = found
     witness, exact = [model.describe_case(noise, case) for case in cases], lower == len(cases)
-    result = Distance(
-        lower, len(cases) or None, exact and not model.unsettled, faults, witness, model.unsettled, erasures
-    )
+    unsettled = model.unsettled
+    if model.widest:
+        # Were these observables, a decoder would not see them. If a lighter error then turns up, they matter.
+        kept = np.setdiff1d(np.arange(model.complex.num_detectors), [*heralds, *model.widest])
+        without = find_mechanisms(ChainComplex(None, model.complex.detectors[kept], complex_.observables), noise)
+        lighter = lightest_cases(without, noise, min(seconds_left(deadline), _SECONDS_FOR_A_WITNESS))
+        if lighter and 0 < len(lighter[1]) < lower:
+            unsettled = [*unsettled, *(each for each in model.widest.values() if each not in unsettled)]
+    result = Distance(lower, len(cases) or None, exact and not unsettled, faults, witness, unsettled, erasures)
     if not lightest:
         return result
     if not exact:

@@ -7,6 +7,7 @@ add detectors to one another where that lets more faults split. Several such bas
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _SMALL = 100  # Only so few faces can split into edges, and a second try costs l
 _ATTEMPTS = 12  # Rounds of changes to a basis. Each is a pass over the whole model, and gains less than the last.
 _PENALTIES = np.array([0, 0, 0, 4, 1, *range(8, 200, 4)])  # By the number of detectors that a fault flips.
 _MOST_UNDECOMPOSABLE_SHARE = 0.25  # Past this share of the faults, the code is not one for matching.
+_HOPELESS_SHARE = 0.6  # And past this, as in a bicycle code, no change of basis brings it near.
 # The ways to part three or four detectors into two edges.
 _SPLITS = {
     3: np.array([[(0, 1), (2, 2)], [(0, 2), (1, 1)], [(1, 2), (0, 0)]]),
@@ -30,10 +32,29 @@ _SPLITS = {
 
 
 def best_basis(wiring: Wiring, given: list[Key], candidates: list[Key], *, refined: bool) -> list[Key]:
-    """No one weight suits every circuit, so try two: distinct faults, and spacetime volume.
+    """A `refined` basis keeps the faces of a colour code, compares the copies of a result in a chain, and leaves flags
+    out of the checks if that suits a matcher."""
+    score, basis = _scored_basis(wiring, given, candidates, refined)
+    if refined and any(score[1:3]) and (flags := _flags(wiring, given, candidates)):
+        # Adding a flag to the checks that its hook flips makes them lighter, but its result then lies in all of them.
+        other, checks = _scored_basis(wiring, given, [check - flags for check in candidates], refined)
+        if not other[1] and other[1:3] < score[1:3]:
+            return checks + [frozenset([flag]) for flag in sorted(flags)]
+    return basis
 
-    A `refined` basis keeps the faces of a colour code, and compares the copies of a result in a chain.
-    """
+
+def _flags(wiring: Wiring, given: list[Key], candidates: list[Key]) -> Key:
+    """The results that one reset fixes."""
+    singles = sorted({min(key) for key in candidates if len(key) == 1}.difference(*given))
+    webs = wiring.webs([[node] for node in singles], as_written=False)
+    resets = gf2.weights(gf2.take_columns(webs, np.flatnonzero(wiring.fresh)))
+    return frozenset(compress(singles, resets == 1))
+
+
+def _scored_basis(
+    wiring: Wiring, given: list[Key], candidates: list[Key], refined: bool
+) -> tuple[tuple[float, ...], list[Key]]:
+    """No one weight suits every circuit, so try two: distinct faults, and spacetime volume."""
     keys = given + [check for check in dict.fromkeys(candidates) if check]
     webs = wiring.webs(keys, as_written=False)
     xs = np.flatnonzero(wiring.kinds == X)
@@ -60,7 +81,8 @@ def best_basis(wiring: Wiring, given: list[Key], candidates: list[Key], *, refin
         pool.reduce_weights(rows, fixed + rows)
         rows = pool.independent(pool.by_weight(rows), fixed)
         reduced = pool.copy()
-        reduce_hyperedges(reduced, rows, fixed, measured.costs)
+        if _Symptoms(pool.matrix(fixed + rows)).share < _HOPELESS_SHARE:
+            reduce_hyperedges(reduced, rows, fixed, measured.costs)
         if refined and flips(pool, rows).max(initial=0) == _COLOURS:
             results.append(scored(pool, rows))
         for option in [pool] if reduced.keys == pool.keys else [pool, reduced]:
@@ -68,7 +90,7 @@ def best_basis(wiring: Wiring, given: list[Key], candidates: list[Key], *, refin
             results.append(scored(option, rows))
         if results[-1][0][1] == 0 and (len(rows) > _SMALL or not results[-1][0][0]):
             break
-    return min(results, key=lambda result: result[0])[1]
+    return min(results, key=lambda result: result[0])
 
 
 def reduce_hyperedges(pool: WebPool, rows: Sequence[int], fixed: Sequence[int], volumes: Array) -> None:
@@ -152,9 +174,8 @@ class _Symptoms:
             self.undecomposable[weights == weight] = ~(edges[np.searchsorted(edges, keys)] == keys).all(axis=1).any(
                 axis=0
             )
-        self.is_unfit_for_matching = self.undecomposable.sum() > _MOST_UNDECOMPOSABLE_SHARE * (
-            len(firsts) + (self.classes < 0).any()
-        )
+        self.share = self.undecomposable.sum() / max(len(firsts) + (self.classes < 0).any(), 1)
+        self.is_unfit_for_matching = self.share > _MOST_UNDECOMPOSABLE_SHARE
 
 
 def _cuts(symptoms: Matrix, row: int) -> list[tuple[Array, Array]]:

@@ -35,9 +35,8 @@ class Model:
     def __init__(self, complex_: ChainComplex, noise: Noise | MappedNoise | None = None) -> None:
         self.complex, self.given_noise = complex_, noise
         self.forms: dict[str, Model] = {}  # Those that have been worked out, such as its cluster state.
-        self.unsettled: list[
-            list[int]
-        ] = []  # The records of parities that were guessed to be detectors or observables.
+        self.unsettled: list[list[int]] = []  # The records of parities that may be detectors or observables.
+        self.widest: dict[int, list[int]] = {}  # Those of unusually wide derived detectors, by their numbers.
 
     @cached_property
     def noise(self) -> Noise:
@@ -83,6 +82,7 @@ class CircuitModel(Model):
     def __init__(self, spacetime: Spacetime, noise: Noise | None = None, complex_: ChainComplex | None = None) -> None:
         super().__init__(complex_ or spacetime.complex, noise)
         self.spacetime, self.unsettled = spacetime, spacetime.unsettled
+        self.widest = spacetime.widest if complex_ is None else {}
         self.is_as_written = noise is None and spacetime.ends.starts_in_zeros  # Whether Stim can sample its text.
 
     @cached_property

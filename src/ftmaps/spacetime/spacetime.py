@@ -68,6 +68,9 @@ class Spacetime:
         self.ends = Ends.live(program, stabilizers, live) if open else Ends.closed(program, stabilizers, unknown_input)
         self.wiring = wiring = Wiring(program)
         self.unsettled = [sorted(each.records) for each in program.detectors if each.tag == UNSETTLED and not open]
+        self.widest: dict[
+            int, list[int]
+        ] = {}  # The records of derived detectors that are wide enough to be observables.
         # The paper's spacetime code needs an odd number of layers.
         self.num_layers = program.depth + 1 + (program.depth % 2 if open else 0)
         self.last_layers = wiring.ends.copy()
@@ -83,7 +86,7 @@ class Spacetime:
         """Another form of the circuit, such as one with other noise, between the same ends."""
         options: dict[str, Any] = {"record_nodes": self.record_nodes, "layered": self.layered, **self._end_options}
         other = Spacetime(circuit, open=self.open, **options)
-        other.unsettled = self.unsettled
+        other.unsettled, other.widest = self.unsettled, self.widest
         return other
 
     def declaring(self, circuit: stim.Circuit, detectors: list[Detector], observables: list[list[int]]) -> "Spacetime":

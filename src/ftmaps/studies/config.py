@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -164,6 +165,7 @@ class StudyConfig(_Table):
             raise ValueError("loss and shor_encoded need a fusion_failure, which sets the photons in a fusion")
         return self
 
+    @wraps(BaseModel.model_dump, assigned=())
     def model_dump(self, **options: Any) -> dict[str, Any]:
         """The arguments that build this config again. A source that was given as an object stays that object."""
         fields = super().model_dump(**options)

@@ -34,7 +34,7 @@ def keep_earlier_orders(folder: Path, tasks: Sequence[StudyTask], details: Detai
     saved, old = saved_summary(folder / "summary.json", set(totals))
     # Only the summaries of earlier releases have no caveats.
     earlier = {name for name in old if "caveats" not in saved or (old[name]["sizes"] or {}).get("earlier_order")}
-    by_labels, groups = {_labels(task): task for task in tasks}, defaultdict(list)
+    by_labels, groups = {_labels(task): task for task in tasks if not _may_have_been_wrong(task)}, defaultdict(list)
     for name, stats in totals.items():
         variant = str(stats.json_metadata.get("variant")) if isinstance(stats.json_metadata, dict) else ""
         if variant.endswith(_EARLIER):
@@ -62,8 +62,16 @@ def keep_earlier_orders(folder: Path, tasks: Sequence[StudyTask], details: Detai
     return [task for task in tasks if task.strong_id() in details]
 
 
+def _may_have_been_wrong(task: StudyTask) -> bool:
+    """Earlier releases gave matchers a wrong model of the kept shots, and misread some heralded channels."""
+    mask = task.postselection_mask
+    return task.was_misdecoded or (mask is not None and bool(mask.any()))
+
+
 def _labels(task: sinter.Task | sinter.TaskStats, *without: str) -> str:
-    return json.dumps([task.decoder, {key: value for key, value in task.json_metadata.items() if key not in without}])
+    return json.dumps(
+        [task.decoder, {key: value for key, value in task.json_metadata.items() if key not in without}], sort_keys=True
+    )
 
 
 def _shape(findings: dict[str, Any]) -> list[Any]:

@@ -104,12 +104,14 @@ class Experiment:
 
     def base(self, name: str) -> Model:
         """The model that a variant starts from."""
+        if VARIANTS[name].own_noise:
+            return self._plain
         model = self.model
         has_flips = isinstance(model, CircuitModel) and model.spacetime.ends.starts_in_zeros and not model.is_as_written
         if name in ("circuit", "repaired") and isinstance(self.noise, float | int) and has_flips:
             # These variants need the flips in the circuit's text.
             return replace(self, noise=NoiseSpec(self.noise)).model
-        return self._plain if VARIANTS[name].own_noise else self.model
+        return model
 
     def variant(self, name: str) -> Model:
         """The model of one variant."""

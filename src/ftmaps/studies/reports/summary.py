@@ -162,11 +162,15 @@ class Summary:
             curves[each.curve] += [each.counts] if each.counts else []
         if not (growing := [own for own in curves.values() if grows_with_size(own)]):
             return []
-        whole = fit_whole_shots(growing[0]).p if len(curves) == 1 else None
+        whole = fit_whole_shots(growing[0]) if len(curves) == 1 else None
         return [
             "Where the rounds grow with d, rates a round cross well above the threshold at small sizes. "
             "For a threshold, use the unit shot or d-rounds. Λ is given only below the threshold for a shot"
-            + ("." if whole is None else f", which is {whole:.2%}.")
+            + (
+                "."
+                if whole is None or whole.p is None
+                else f", which is {whole.p:.2%} [{whole.low:.2%}, {whole.high:.2%}]."
+            )
         ]
 
     def _comparisons(self, group: str) -> list[str]:
