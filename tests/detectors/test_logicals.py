@@ -8,7 +8,7 @@ import experiments_by_regions as regions
 import pytest
 import stim
 from experiments_by_construction import floquet_stability, growth, rewritten, stability, surgery, three_torus
-from oracles import generated, integer_rank, mechanisms, parities, stim_dem, with_noise, without
+from oracles import integer_rank, mechanisms, parities, stim_dem, with_noise
 
 import ftmaps
 from ftmaps.complexes.paulis import product_texts
@@ -95,7 +95,7 @@ def test_a_sum_of_observables_is_a_detector_only_if_it_is_a_sum_of_local_checks(
 
 
 def test_doubt_reaches_every_result(tmp_path):
-    bare = without(generated("color_code:memory_xyz", 3, 2), "DETECTOR")
+    bare = with_noise(surgery(2, (1, 2, 1), gates=True).declaring([0]))
     doubt = ftmaps.find_detectors(bare).unsettled
     assert 0 < len(doubt) < 5
     ftmaps.write_circuit(bare, tmp_path / "d=3,p=0.005.stim")
@@ -172,8 +172,7 @@ FAMILIES = {
 def test_families_with_and_without_idle_gates(name):
     known = FAMILIES[name]()
     assert_true_span(known, [0])
-    idle = regions.with_idle_gates(known, seed=len(name))
-    assert ftmaps.find_detectors(idle.declaring([0])) == ftmaps.find_detectors(known.declaring([0]))
+    assert_true_span(regions.with_idle_gates(known, seed=len(name)), [0])
 
 
 def test_the_term_that_holds_the_readout_gives_way_when_all_are_declared():
@@ -181,17 +180,17 @@ def test_the_term_that_holds_the_readout_gives_way_when_all_are_declared():
 
 
 def test_a_distance_names_the_wide_detectors_that_it_rests_on():
-    # Ten random qubits have one check, which is read again from all of them. A repetition code pads the circuit.
+    # Ten random qubits have one check, which is read again from all of them. Before it come ordinary rounds.
     data, wide = " ".join(map(str, range(10))), "*".join(f"Z{qubit}" for qubit in range(10))
     text = f"""
-        RX {data}
-        MPP {wide} Z0
-        X_ERROR(0.1) 0 1
+        RX {data} 10 11 12
         REPEAT 12 {{
-            MZZ 10 11
+            MXX 0 1
         }}
-        M {data}
-        OBSERVABLE_INCLUDE(0) rec[-10] rec[-23]
+        MPP {wide} Z0*Z10*Z11*Z12
+        X_ERROR(0.1) 0 1
+        M {data} 10 11 12
+        OBSERVABLE_INCLUDE(0) rec[-1] rec[-2] rec[-3] rec[-13] rec[-14]
     """
     found = ftmaps.distance(stim.Circuit(text))
     assert (found.upper, found.exact) == (2, False) and max(map(len, found.unsettled)) >= 10

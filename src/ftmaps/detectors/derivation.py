@@ -7,7 +7,7 @@ is left spans the detectors, whatever basis it is then put in, so the last step 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import chain, compress
+from itertools import chain, combinations, compress, islice
 from operator import xor
 
 import numpy as np
@@ -28,6 +28,7 @@ from ftmaps.support.process import collector_paused
 from ftmaps.support.progress import stage
 
 _EVENT_COST = 8  # A reset or a record outweighs the few faults around it, which only break ties.
+_MOST_PAIRS = 15  # All pairs of six. With more logical qubits, the code is too large for a check to pass as one.
 _MANY_CHECKS = 1000  # With fewer, every sweep and every candidate together take a fraction of a second.
 _LONG_CHECK = 2  # Times the records of nearly all checks.
 
@@ -145,7 +146,9 @@ class _CandidateParities:
         pool.reduce_weights(found, found, self._no_larger(webs))
         found = [row for row in found if pool.keys[row]]
         separation = self._separate(pool, found)
-        self.found_wide |= bool(separation.extended)
+        self.found_wide |= bool(
+            separation.extended or separation.undeclared and len(separation.undeclared + separation.declared) > 1
+        )
         # What looks logical may be a local check in a poor form, so judge each class by its narrowest member.
         for forms in self._narrower_forms, _forms_on_the_boundary:
             if new := forms(pool, separation, self.given):
@@ -156,18 +159,28 @@ class _CandidateParities:
         return pool, found, separation
 
     def _narrower_forms(self, pool: WebPool, separation: Separation, given: list[int]) -> list[tuple[Array, Key]]:
-        """The extended parities, after adding others to them for as long as that leaves fewer resets and records."""
-        if not (suspects := separation.extended):
+        """The extended parities, and sums of two logical ones, after adding others for as long as that leaves fewer
+        resets and records. Only those that come out narrower than before."""
+        logicals = separation.undeclared + separation.declared
+        suspects = sorted({*separation.extended, *(logicals if separation.undeclared and len(logicals) > 1 else ())})
+        pairs = list(islice(combinations(logicals, 2), _MOST_PAIRS if separation.undeclared else 0))
+        forms = [(each.webs[row], each.keys[row]) for each in (pool, self.as_swept) for row in suspects]
+        # Of all forms, the one that ends first is easy to find, and no greedy step need lead there.
+        span = Span()
+        for row in sorted(set(separation.local).difference(suspects)) + given if pairs else ():
+            span.add(pool.keys[row], [row])
+        forms += [pool.total([row, *span.reduce(pool.keys[row])[1]]) for row in suspects]
+        if not (forms := forms + [pool.total(pair) for pair in pairs]):
             return []
         narrow, events = pool.copy(), np.bincount(pool.classes[self.clock.events] + 1, minlength=pool.width + 1)[1:]
         narrow.costs = 1 + _EVENT_COST * events
-        narrow.keys += [self.as_swept.keys[row] for row in suspects]
-        narrow.webs += [self.as_swept.webs[row] for row in suspects]
-        rows = [*suspects, *range(len(pool.keys), len(narrow.keys))]
-        narrow.reduce_weights(rows, list({*separation.local, *rows, *given}))
-        gains = np.tile(pool.matrix(suspects) @ events, 2) > narrow.matrix(rows) @ events
-        forms = {narrow.keys[row]: narrow.webs[row] for row in compress(rows, gains)}
-        return [(web, key) for key, web in forms.items() if key]
+        narrow.webs += [web for web, _ in forms]
+        narrow.keys += [key for _, key in forms]
+        rows, widths = list(range(len(pool.keys), len(narrow.keys))), pool.matrix(range(len(pool.keys))) @ events
+        narrow.reduce_weights(rows, list({*separation.local, *rows[: 3 * len(suspects)], *given}))
+        before = [*np.tile(widths[suspects], 3), *(widths[list(pair)].max() + 1 for pair in pairs)]
+        kept = {narrow.keys[row]: narrow.webs[row] for row in compress(rows, narrow.matrix(rows) @ events < before)}
+        return [(web, key) for key, web in kept.items() if key]
 
     def _separate(self, pool: WebPool, found: list[int]) -> Separation:
         extents = Extents(self.clock, pool.matrix(found), pool.classes)

@@ -70,6 +70,7 @@ class Extents:
         resets, readouts = (np.bincount(owners, on_data & (is_record == end), len(self.widths)) for end in (0, 1))
         self.records = np.bincount(owners, is_record, len(self.widths))
         self.data_events, self.between_data = resets + readouts, (resets > 0) & (readouts > 0)
+        self.ancilla_resets = self.widths - self.records - resets
         self.ends_on_data = readouts > 0
         self.check_results, self.readouts = (
             gf2.from_entries(owners[own], self.events.indices[own], self.events.shape)

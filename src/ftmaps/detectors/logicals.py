@@ -50,6 +50,7 @@ def separate(
 
     result = Separation(extended=rows[(found.extended | found.logical) & ~found.lasting].tolist())
     pivots: dict[int, set[int]] = {}
+    is_relation = found.extended & (found.kinds == RELATION)
     for number, observable in enumerate(observables):
         reads_paulis, terms = span.reduce(observable)
         if reads_paulis or not terms:
@@ -64,11 +65,11 @@ def separate(
         # A logical operator that is checked on the way is cut into terms, and only the last is the observable.
         read_out = found.logical[list(terms)] & extents.ends_on_data[rows[list(terms)]]
         is_cut = extents.reads_data(observable) and not read_out.any() and extents.ends_on_data[rows[list(rest)]].any()
-        if is_cut or not (found.logical[pivot] or found.extended[pivot] and not found.kinds[pivot]):
+        if is_cut or not (found.logical[pivot] or is_relation[pivot]):
             pivot, *rivals = _holding_the_readout(basis, found, sorted(rest))
             found.logical[list(rest)] = found.doubtful[list(rest)] = False
         pivots[pivot] = rest
-        if rivals or found.extended[pivot] and not (found.logical[pivot] or found.kinds[pivot] or is_cut):
+        if rivals or is_relation[pivot] and not found.logical[pivot] and is_relation.sum() > len(observables):
             result.unsettled += rows[[pivot, *rivals[:_NAMED_RIVALS]]].tolist()
 
     for index in free:
@@ -79,7 +80,11 @@ def separate(
         (result.undeclared if found.logical[index] and not all_declared else result.local).append(row)
         if found.doubtful[index] and not all_declared:
             result.unsettled.append(row)
-    if not (observables or all_declared or (found.logical & (found.lasting | (found.kinds < ON_DATA))).any()):
+    if not (
+        observables
+        or all_declared
+        or (found.logical & (found.lasting | extents.between_data[rows] | is_relation)).any()
+    ):
         # Data is read out and nothing stands out, as where the logical operator is checked on the way.
         last = [index for index in free if extents.ends_on_data[rows[index]] and basis.has_neighbours[index]]
         if last and extents.rounds.max() > 1:
@@ -100,6 +105,9 @@ def _verdicts(basis: Neighbourhood, keys: Sequence[Key], observables: Sequence[K
         logical = [[term for term in span.reduce(each)[1] if found.logical[term]] for each in observables]
         kind = min(max(found.kinds[terms]) if terms else ON_DATA for terms in logical)
         exempt_lasting = any(found.lasting[terms].any() for terms in logical)
+        if not exempt_lasting and found.lasting.any() and all(map(basis.extents.reads_data, observables)):
+            # The logical qubits are checked on the way, as in cultivation. So what lasts is a stabilizer that is not.
+            return Neighbourhood(basis.extents, basis.rows, may_last=False).verdicts(kind)
     if (found.extended & ((found.kinds < kind) | (found.lasting > exempt_lasting))).any():
         return basis.verdicts(kind, exempt_lasting)
     return found
@@ -127,4 +135,5 @@ def _depths(flips: Matrix) -> Array:
     alone = np.flatnonzero(flips @ (gf2.weights(gf2.transpose(flips)) == 1))
     if not len(alone):
         return np.zeros(flips.shape[0])
-    return np.nan_to_num(dijkstra(flips @ flips.T, indices=alone, unweighted=True, min_only=True), posinf=-1)
+    steps = dijkstra(flips @ flips.T, indices=alone, unweighted=True, min_only=True)
+    return np.where(np.isfinite(steps), steps, -1)

@@ -76,26 +76,15 @@ def lightest_basis(extents: Extents, keys: Sequence[Key]) -> "Neighbourhood":
 class Neighbourhood:
     """A basis of parities, and each pair (`own`, `near`) of them that share a fault."""
 
-    def __init__(self, extents: Extents, rows: Array) -> None:
+    def __init__(self, extents: Extents, rows: Array, may_last: bool = True) -> None:
         self.extents, self.rows, self.size = extents, rows, len(rows)
         self.faults = extents.faults[rows].astype(bool)
         pairs = (self.faults @ self.faults.T).tocoo()
         self.own, self.near = own, near = pairs.row[pairs.row != pairs.col], pairs.col[pairs.row != pairs.col]
         self.has_neighbours = np.bincount(own, minlength=self.size) > 0
         self.widths, self.touches_data = extents.widths[rows], extents.data_events[rows] > 0
-        starts, ends, rounds = extents.starts[rows], extents.ends[rows], extents.rounds[rows]
-        between = extents.between_data[rows]
-        usual = rounds <= np.median(rounds)
-        # Data need not all be read out in the same round, nor a long operator measured in the very last.
-        slack = (rounds > 2) & (between | (rounds >= 2 * np.median(rounds)))
-        # A parity lasts only for as long as there are checks around it.
-        around = gf2.from_entries(own[usual[near]], near[usual[near]], (self.size,) * 2)
-        first, last = (
-            np.maximum(starts, gf2.row_ranges(around, starts)[0]),
-            np.minimum(ends, gf2.row_ranges(around, ends)[1]),
-        )
-        throughout = (first <= starts[usual].min() + slack) & (last >= ends[usual].max() - slack)
-        self.lasting = throughout & (between | (rounds > 2))
+        rounds, between = extents.rounds[rows], extents.between_data[rows]
+        self.lasting = self._lasting() & may_last
         # A detector compares two rounds. In the shortest experiments, only the data tells what lasts longer.
         outlasts = self.lasting[own] & ((rounds[own] > rounds[near]) | (between[own] > between[near]))
         heavier = extents.weights[rows][own] > extents.weights[rows][near]
@@ -103,7 +92,28 @@ class Neighbourhood:
         self.kinds = np.where(self.touches_data, ON_DATA, np.where(self.lasting, MEASURED, RELATION))
         # One measurement is never wide, however many resets fix it.
         self.wider = np.where(extents.records[rows][own] > 1, self.widths[own] / np.maximum(self.widths[near], 1), 0)
-        self.lightness = np.lexsort((extents.weights[rows], self.widths * np.maximum(rounds, 2))).argsort()
+        self.lightness = np.argsort(self.widths * extents.weights[rows], kind="stable").argsort()
+
+    def _lasting(self) -> Array:
+        """Those that are there from the first of the usual checks to the last, with checks around them all the way."""
+        extents, rows, own, near = self.extents, self.rows, self.own, self.near
+        starts, ends, rounds = extents.starts[rows], extents.ends[rows], extents.rounds[rows]
+        weights = extents.weights[rows]
+        usual, long = rounds <= np.median(rounds), rounds >= np.median(rounds) + 2
+        shorter = usual[near] | long[own] & (rounds[near] < rounds[own]) & (weights[near] < weights[own])
+        around = gf2.from_entries(own[shorter], near[shorter], (self.size,) * 2)
+        earliest, latest = gf2.row_ranges(around, starts)[0], gf2.row_ranges(around, ends)[1]
+        # Data need not all be read out in the same round, nor a long operator be measured in the very last.
+        between = extents.between_data[rows]
+        slack = (rounds > 2) & (between | long)
+        first, last = np.maximum(starts, earliest) - slack, np.minimum(ends, latest) + slack
+        throughout = (first <= starts[usual].min()) & (last >= ends[usual].max())
+        # One patch may end before the others do.
+        on_its_patch = (
+            between & long & (starts - 1 <= earliest) & (ends + 1 >= latest) & (latest - earliest + 2 >= rounds)
+        )
+        measured_directly = (rounds > 2) & (extents.ancilla_resets[rows] == 0)
+        return np.asarray(throughout & (between | long | measured_directly) | on_its_patch)
 
     def verdicts(self, least_kind: int = RELATION, exempt_lasting: bool = True) -> Verdicts:
         """Parities of a lesser kind than those that the experiment tests are detectors."""
@@ -112,7 +122,8 @@ class Neighbourhood:
         extended = self._extended(low, np.ones(self.size, bool))
         possible = self._logical(low, extended & (self.kinds >= least_kind))
         logical = self._logical(EXTENDED_RATIO, possible)
-        doubtful = possible & ~self._logical(high, logical)
+        # What also runs from a preparation of data to its readout needs no wider margin.
+        doubtful = possible & ~self._logical(high, logical) & ~(logical & self.extents.between_data[self.rows])
         if (qubits := logical & self.lasting & self.extents.ends_on_data[self.rows]).any():
             width = 2 * gf2.weights(self.extents.readouts)[self.rows[qubits]].min()
             outcomes = self._like_merge_outcomes(width) & ~(logical & ~doubtful)
@@ -154,7 +165,7 @@ class Neighbourhood:
         return self._for_all(exceeds | chosen[self.near])
 
     def _for_all(self, pairs: Array) -> Array:
-        return np.bincount(self.own[~pairs], minlength=self.size) == 0
+        return np.asarray(np.bincount(self.own[~pairs], minlength=self.size) == 0)
 
     def _watched_share(self, pairs: Array) -> Array:
         """How many of each parity's faults flip one of the neighbours that it is paired with."""
@@ -165,9 +176,11 @@ class Neighbourhood:
     def _unprotected(self, logical: Array, lightest: bool = False) -> Array:
         """Those that a fault flips unseen. With `lightest`, only the lightest for each such fault."""
         unseen = np.flatnonzero(self.faults.T @ (~logical).astype(int) == 0)
-        movable = np.flatnonzero(logical & ~self.exempt)
+        # Where data is teleported, a check can last as long as the observable. Then the smaller of the two is the check.
+        has_ends = self.touches_data | (self.extents.ancilla_resets[self.rows] == 0)
+        movable = np.flatnonzero(logical & ~(self.exempt & has_ends))
         flips = gf2.transpose(gf2.take_columns(self.faults[movable], unseen))
-        flips = flips[gf2.weights(flips) > 0]
+        flips = flips[flips @ (2 - self.exempt[movable]) > 1]
         if not lightest:
             return np.isin(np.arange(self.size), movable[flips.indices])
         return np.isin(self.lightness, gf2.row_ranges(flips, self.lightness[movable])[0])
