@@ -19,7 +19,7 @@ import numpy as np
 import stim
 
 from ftmaps.complexes import elimination, gf2
-from ftmaps.distances.sectors import sectors
+from ftmaps.complexes.sectors import sectors
 from ftmaps.support.results import table
 
 FTMAPS = str(Path(sys.executable).with_name("ftmaps"))

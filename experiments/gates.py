@@ -18,7 +18,7 @@ import stim
 
 import ftmaps
 from ftmaps.complexes import gf2
-from ftmaps.distances.sectors import sectors
+from ftmaps.complexes.sectors import sectors
 from ftmaps.support.results import table
 
 NOISE = 0.002

@@ -9,6 +9,7 @@ from ftmaps.codes.files import read_code, read_matrix
 from ftmaps.codes.memory import memory_circuit
 from ftmaps.commands.audit import Audit, audit
 from ftmaps.commands.crosscheck import Crosscheck, crosscheck
+from ftmaps.commands.decode import Decoding, decode
 from ftmaps.commands.dem import dem
 from ftmaps.commands.distance import distance
 from ftmaps.commands.equiv import equiv
@@ -57,6 +58,7 @@ __all__ = [
     "Comparison",
     "Compilation",
     "Crosscheck",
+    "Decoding",
     "DecodingComparison",
     "Derivation",
     "Distance",
@@ -94,6 +96,7 @@ __all__ = [
     "compressed_graph",
     "crosscheck",
     "crystal",
+    "decode",
     "decode_through",
     "dem",
     "distance",

@@ -11,6 +11,7 @@ import pytest
 
 from ftmaps import FtmapsError, FtmapsWarning
 from ftmaps.complexes import gf2
+from ftmaps.complexes.sectors import sectors
 from ftmaps.distances import bounds, compiled, listing, redundancy, searches
 from ftmaps.distances import relaxations as relaxing
 from ftmaps.distances.bounds import distance_bounds
@@ -18,7 +19,6 @@ from ftmaps.distances.folds import folds
 from ftmaps.distances.listing import lightest_errors
 from ftmaps.distances.relaxations import Relaxation, relaxations
 from ftmaps.distances.searches import ExhaustiveSearch, RandomSearch
-from ftmaps.distances.sectors import sectors
 from ftmaps.distances.symmetry import Symmetry, find_generators
 
 

@@ -4,13 +4,16 @@ import re
 import warnings
 from contextlib import contextmanager
 from functools import partial
+from tempfile import TemporaryDirectory
 
+import numpy as np
+import stim
 from oracles import assert_same_model, integer_rank, parities, stim_dem, without
 from referees import enumeration
 from scipy.stats import binomtest
 
 import ftmaps
-from ftmaps.decoding.decoders import compile_decoder
+from ftmaps.decoding.decoders import compile_decoder, predictions
 
 _ADMITS = re.compile("is not safe|ignores the heralds|no decoder comes near|is not fully checked")
 
@@ -134,7 +137,24 @@ def crosscheck(case):
     assert binomtest(found.discards, found.shots, max(1 - shots.kept, 0)).pvalue > 5e-8
 
 
-COMMANDS = [dem, distance, cluster_state, fusion_network, noise, annotate, equiv, repair, crosscheck]
+def decode(case):
+    """Recorded measurements give what Stim's converter and the same decoder give."""
+    circuit = case.circuit
+    shots, task = circuit.compile_sampler(seed=0).sample(200), study_task(case, "minimum-weight")[0]
+    sweep = np.zeros((len(shots), circuit.num_sweep_bits), bool)
+    events, truth = circuit.compile_m2d_converter().convert(
+        measurements=shots, sweep_bits=sweep, separate_observables=True
+    )
+    kept = ~events[:, case.postselect or []].any(axis=1)
+    guesses = predictions("", compile_decoder(task.decoder, task.detector_error_model), events[kept], truth.shape[1])[0]
+    with TemporaryDirectory() as folder:
+        path = f"{folder}/shots.b8"
+        stim.write_shot_data_file(data=shots, path=path, format="b8", num_measurements=shots.shape[1])
+        found = ftmaps.decode(circuit, measurements=path, decoder="minimum-weight", postselect=case.postselect)
+    assert (found.failures, found.discards) == ((guesses != truth[kept]).any(axis=1).sum(), (~kept).sum())
+
+
+COMMANDS = [decode, dem, distance, cluster_state, fusion_network, noise, annotate, equiv, repair, crosscheck]
 DECODERS = [
     "auto",
     "pymatching",
@@ -144,5 +164,9 @@ DECODERS = [
     "bposd",
     "bplsd",
     "tesseract",
+    "relay",
+    "relay-xz",
+    "bposd-xz",
+    "tesseract-xz",
 ]
 COLUMNS = {each.__name__: each for each in COMMANDS} | {name: partial(decoding, decoder=name) for name in DECODERS}

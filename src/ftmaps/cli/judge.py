@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from ftmaps.circuits.noise_models import NOISE_MODELS
 from ftmaps.cli import options as shared
 from ftmaps.cli.options import command, emit_result, load_source
 from ftmaps.support.errors import FtmapsError
@@ -182,3 +183,68 @@ def _custom_decoders(name: str) -> Any:
     except (ImportError, AttributeError, ValueError, TypeError) as error:
         raise FtmapsError(f"cannot load {name!r} as MODULE:FUNCTION: {error}") from error
     return make()
+
+
+def _metadata(text: str | None) -> dict[str, Any] | None:
+    import json
+
+    def value(word: str) -> Any:
+        try:
+            return json.loads(word, parse_constant=str)
+        except ValueError:
+            return word
+
+    if text is None or isinstance(value(text), dict):
+        return None if text is None else value(text)
+    pairs = [each.partition("=") for each in text.split(",")]
+    if not all(key.strip() and sign for key, sign, _ in pairs):
+        raise FtmapsError(f"expected metadata such as d=3,r=10, or a JSON object, not {text[:40]!r}")
+    return {key.strip(): value(word.strip()) for key, _, word in pairs}
+
+
+@command(
+    "decode",
+    click.argument("file"),
+    click.option("--measurements", metavar="FILE", help="The recorded measurement results."),
+    click.option("--sweep", metavar="FILE", help="The sweep bits of the same shots."),
+    click.option("--detections", metavar="FILE", help="Detection events, in place of measurements."),
+    click.option("--actual", metavar="FILE", help="The true flips of the observables, beside detection events."),
+    click.option(
+        "--format",
+        type=shared.choice("01", "b8", "r8", "hits", "dets", "ptb64"),
+        help="Stim's format, if the suffix does not name it.",
+    ),
+    click.option("--decoder", multiple=True, metavar="NAMES", help="One, or several to compare. By default auto."),
+    click.option(
+        "--error-model", metavar="FILE", help="Build the decoder from this, and not from the circuit's noise."
+    ),
+    shared.rate,
+    click.option("--noise-model", type=shared.choice(*NOISE_MODELS), help="The model for --noise. By default flips."),
+    click.option("--bias", type=float, metavar="ETA", help="Depolarize with p_Z = ETA (p_X + p_Y)."),
+    shared.postselect,
+    click.option("-o", "--out", metavar="OUT", help="Write the first decoder's predictions here."),
+    click.option("--csv", metavar="FILE", help="Add a row for each decoder to this file of Sinter's."),
+    click.option("--metadata", metavar="PAIRS", help="For those rows, such as d=3,r=10; or a JSON object."),
+    shared.as_json,
+)
+def decode_command(
+    file: str, decoder: tuple[str, ...], error_model: str | None, metadata: str | None, as_json: bool, **options: Any
+) -> None:
+    """Decode recorded shots, and count the failures.
+
+    FILE is the circuit that was run, or its error model.
+    """
+    from ftmaps.commands.decode import decode
+    from ftmaps.commands.load import load
+
+    if options["out"] == "-":
+        raise FtmapsError("the predictions need a file, as the counts go to standard output")
+    with shared.output_kept_clean():
+        result = decode(
+            load(file),
+            decoder=shared.name_list(decoder) or "auto",
+            error_model=None if error_model is None else load(error_model),
+            metadata=_metadata(metadata),
+            **options,
+        )
+    emit_result(result, as_json)

@@ -23,7 +23,7 @@ def _emit_summary(summary: Any, with_table: bool, as_json: bool) -> None:
     _table,
     click.option("-o", "--out", metavar="DIR", help="The folder for the results; results/NAME by default."),
     click.option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster."),
-    click.option("--dry-run", is_flag=True, help="Only list the tasks."),
+    click.option("--dry-run", is_flag=True, help="Only list the tasks, and estimate their time."),
     click.option("--export", is_flag=True, help="Only write circuits and error models, for sinter collect."),
 )
 def run_command(
@@ -41,12 +41,14 @@ def run_command(
         raise FtmapsError("--workers is for this machine; with --scheduler, the cluster's workers are used")
     if dry_run:
         with shared.output_kept_clean():
-            tasks = list_tasks(config)
+            tasks = list_tasks(config, timed=True)
         header = list(dict.fromkeys(key for task in tasks for key in task))
-        emit_result(
-            {"tasks": tasks} if as_json else table(header, [[task.get(key, "") for key in header] for task in tasks]),
-            as_json,
+        seconds = round(sum(task["seconds"] for task in tasks), 1)
+        rows = table(header, [[task.get(key, "") for key in header] for task in tasks])
+        estimate = (
+            f"Sampling takes about {seconds:,.0f} s on one core, unless a limit on time or failures ends it sooner."
         )
+        emit_result({"tasks": tasks, "seconds": seconds} if as_json else f"{rows}\n{estimate}", as_json)
     elif export:
         with shared.output_kept_clean():
             paths = list(map(str, export_study(config, out)))

@@ -17,6 +17,7 @@ from ftmaps.complexes.gf2 import Array
 from ftmaps.decoding.choice import DecoderTests, choose_decoder, suitable_decoders
 from ftmaps.decoding.corrections import check_corrections, decode_shots, exact_weights, matched_mechanisms
 from ftmaps.decoding.decoders import (
+    BY_BASIS,
     DecodingProblem,
     compile_custom,
     compile_decoder,
@@ -63,6 +64,29 @@ class DecoderPair:
     significant: bool
 
 
+def decoder_pair(
+    first: str, second: str, disagreements: int, only_first: int, only_second: int, pairs: int
+) -> DecoderPair:
+    """One of so many `pairs`."""
+    p_value = sign_test(only_first, only_second)
+    return DecoderPair(first, second, disagreements, only_first, only_second, p_value, p_value < _FALSE_ALARM / pairs)
+
+
+def pairs_text(pairs: list[DecoderPair]) -> list[str]:
+    rows = [
+        [
+            f"{p.first} / {p.second}",
+            p.disagreements,
+            f"{p.only_first_fails} / {p.only_second_fails}",
+            f"{p.p_value:.2g}",
+            "differ" if p.significant else "no difference shown",
+        ]
+        for p in pairs
+    ]
+    rule = f"A pair differs if its p-value is below {_FALSE_ALARM} divided by the number of pairs."
+    return [table(["pair", "disagree", "fails alone", "p-value", "failure rates"], rows), rule] if pairs else []
+
+
 @dataclass(frozen=True)
 class Crosscheck:
     """`broken` says what is wrong with each decoder that cannot be right. True if there is none."""
@@ -101,16 +125,6 @@ class Crosscheck:
             ]
             for name, each in self.decoders.items()
         ]
-        pairs = [
-            [
-                f"{p.first} / {p.second}",
-                p.disagreements,
-                f"{p.only_first_fails} / {p.only_second_fails}",
-                f"{p.p_value:.2g}",
-                "differ" if p.significant else "no difference shown",
-            ]
-            for p in self.pairs
-        ]
         parts = [
             f"{self.shots} shots; the exact minimum weight is known on {self.exact_shots} of them.",
             table(["decoder", "failures", "rate, 95%", "s/shot", "invalid", "mean excess weight"], rows),
@@ -122,9 +136,7 @@ class Crosscheck:
         ]
         if self.unsettled:
             parts.append(doubt_text(self.unsettled))
-        if pairs:
-            parts.append(table(["pair", "disagree", "fails alone", "p-value", "failure rates"], pairs))
-            parts.append(f"A pair differs if its p-value is below {_FALSE_ALARM} divided by the number of pairs.")
+        parts += pairs_text(self.pairs)
         return "\n\n".join(parts + [f"{name} is broken: {reason}" for name, reason in self.broken.items()])
 
 
@@ -198,20 +210,22 @@ def crosscheck(
             judged = (
                 (None, None, None) if corrections is None else check_corrections(corrections, problem, events, lightest)
             )
+            if name not in custom and name in BY_BASIS:
+                judged = decoder.unconverged, None, None
             low, high = rate_interval(failures, len(events) - discards)
             results[name] = DecoderResult(failures, low, high, seconds, judged[0], judged[1], judged[2], discards)
-            if judged[0]:
+            if judged[0] and name not in custom and name.startswith("relay"):
+                warn(f"{name} did not converge on {judged[0]} shots. Its guesses for those are counted like any other.")
+            elif judged[0]:
                 broken[name] = f"{judged[0]} of its corrections do not explain their syndrome"
 
     undecoded = int(truth.any(axis=1).sum())
-    level = _FALSE_ALARM / max(len(fails) * (len(fails) - 1) // 2, 1)
     pairs, disputed = [], np.zeros(len(events), bool)
     for a, b in combinations(guesses, 2):
         both = ~(dropped[a] | dropped[b])
         differ = (guesses[a] != guesses[b]).any(axis=1) & both
         alone = int((fails[a] > fails[b])[both].sum()), int((fails[b] > fails[a])[both].sum())
-        p_value = sign_test(*alone)
-        pairs.append(DecoderPair(a, b, int(differ.sum()), *alone, p_value, p_value < level))
+        pairs.append(decoder_pair(a, b, int(differ.sum()), *alone, len(fails) * (len(fails) - 1) // 2))
         disputed |= differ
         worse, better = (a, b) if alone[0] > alone[1] else (b, a)
         # Where decoding gains little, as above threshold, a sound decoder can do as badly as none.

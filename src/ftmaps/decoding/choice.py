@@ -5,7 +5,7 @@ also fail at most twice as often as maximum likelihood.
 """
 
 import importlib.util
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +16,11 @@ from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.gf2 import Array
 from ftmaps.complexes.noise import Noise
 from ftmaps.decoding.decoders import (
+    BY_BASIS,
     MATCHERS,
     check_decoder_name,
     compile_decoder,
+    has_two_bases,
 )
 from ftmaps.decoding.dems import DemResult
 from ftmaps.decoding.erasure import ErasureMatcher
@@ -28,7 +30,17 @@ from ftmaps.decoding.postselection import for_kept_shots
 from ftmaps.support.errors import FtmapsError, warn
 from ftmaps.support.progress import stage
 
-PACKAGES = {"bposd": "ldpc", "bplsd": "ldpc", "tesseract": "tesseract_decoder", "erasure-matching": "fusion_blossom"}
+PACKAGES = {
+    "bposd": "ldpc",
+    "bplsd": "ldpc",
+    "tesseract": "tesseract_decoder",
+    "relay": "relay_bp",
+    "erasure-matching": "fusion_blossom",
+}
+PACKAGES |= {name: PACKAGES[inner] for name, inner in BY_BASIS.items()}
+_LARGE_MODEL = 2500  # Mechanisms. From here on BP+OSD takes tens of milliseconds for a shot, and then seconds.
+# For a large model: a decoder that fails less often, and takes longer.
+_BETTER = {"pymatching": "pymatching-correlated", "relay-xz": "relay", "relay": "tesseract", "bposd-xz": "tesseract-xz"}
 _TABLE_DETECTORS = 16  # Up to here exact decoding is a look-up, and the fastest after matching.
 # Faults times the size of the model. Past it an even sample is tested. It is no time, so that the choice repeats.
 _MATCHING_WORK, _OTHER_WORK = 2 * 10**9, 5 * 10**6
@@ -63,7 +75,7 @@ class DecoderTests:
     def obstacle(self, decoder: str) -> str | None:
         """Why a decoder is not used unless it is asked for."""
         if decoder in PACKAGES and not importlib.util.find_spec(PACKAGES[decoder]):
-            return "it is not installed"
+            return "it is not installed (in a clone of ftmaps, run: pip install '.[decoders]')"
         if decoder in MATCHERS and len(self.for_matching.heralds):
             return "it ignores the heralds of erasures"
         if decoder in MATCHERS and not self.for_matching.has_only_real_edges:
@@ -74,6 +86,11 @@ class DecoderTests:
             if self.erasure_matcher.misfit > _WORST_MISFIT:
                 return "it takes the exclusive cases of heralded channels as independent flips"
         return None
+
+    @property
+    def has_hyperedges(self) -> bool:
+        """Whether some mechanism flips more than two detectors."""
+        return bool((gf2.weights(self.model.mechanisms.detectors) > 2).any())
 
     @cached_property
     def erasure_matcher(self) -> ErasureMatcher | None:
@@ -176,19 +193,29 @@ class DecoderTests:
         return bool(np.array_equal(self._exact.complex.flips(self._exact.decode(syndrome))[1], truth))
 
 
-def _fastest_first(models: Sequence[DecoderTests]) -> Iterator[str]:
+def _fastest_first(models: Sequence[DecoderTests], is_large: bool) -> Iterator[str]:
     yield "erasure-matching" if any(len(each.for_matching.heralds) for each in models) else "pymatching"
     if all(each.model.dem.num_detectors <= _TABLE_DETECTORS for each in models):
         yield "minimum-weight"
+    if is_large:
+        largest = models[-1].model.mechanisms
+        yield from ("relay-xz", "bposd-xz") if has_two_bases(largest.detectors, largest.observables) else ()
+        yield "relay"
     yield from ("bposd", "bplsd", "tesseract", "minimum-weight")
 
 
-def choose_decoder(name: str, models: Sequence[DecoderTests]) -> str:
-    """Resolve `auto` to one decoder that suits all the models. Warn of a named one that does not."""
+def choose_decoder(name: str, models: Sequence[DecoderTests], stored: Collection[str] = ()) -> str:
+    """Resolve `auto` to one decoder that suits all the models. Warn of a named one that does not.
+
+    A study with `stored` shots of a decoder for small models goes on with those.
+    """
     check_decoder_name(name)
     models = sorted(models, key=lambda each: len(each.model.mechanisms))
     if name == "auto":
-        name = _choose(models)
+        is_large = len(models[-1].model.mechanisms) > _LARGE_MODEL
+        name = _choose(models, is_large and {"bposd", "bplsd", "tesseract", "minimum-weight"}.isdisjoint(stored))
+        if is_large and name in _BETTER and (name not in MATCHERS or models[-1].has_hyperedges):
+            warn(f"the decoder is {name}, for its speed. {_BETTER[name]} usually fails less often, and is slower.")
     else:
         _check(name, models)
     notes = [note for each in models for note in each.for_matching.matching_notes if name in MATCHERS]
@@ -204,9 +231,9 @@ def choose_decoder(name: str, models: Sequence[DecoderTests]) -> str:
     return name
 
 
-def _choose(models: Sequence[DecoderTests]) -> str:
+def _choose(models: Sequence[DecoderTests], is_large: bool) -> str:
     passed_over, usable = {}, []
-    for name in dict.fromkeys(_fastest_first(models)):
+    for name in dict.fromkeys(_fastest_first(models, is_large)):
         reasons = (judge(each, name) for judge in (DecoderTests.obstacle, DecoderTests.misreading) for each in models)
         if not (reason := next(filter(None, reasons), None)):
             usable.append(name)
@@ -237,7 +264,14 @@ def _check(name: str, models: Sequence[DecoderTests]) -> None:
 
 def suitable_decoders(decoder_tests: DecoderTests) -> list[str]:
     names, model = [], decoder_tests.model
-    for name in *MATCHERS, *(["erasure-matching"] if len(model.heralds) else []), "bposd", "bplsd", "tesseract":
+    general = ["bposd", "bplsd", "tesseract"]
+    if len(model.mechanisms) > _LARGE_MODEL and not model.has_only_real_edges:
+        general = (
+            [*BY_BASIS]
+            if has_two_bases(model.mechanisms.detectors, model.mechanisms.observables)
+            else ["relay", *general]
+        )
+    for name in *MATCHERS, *(["erasure-matching"] if len(model.heralds) else []), *general:
         if not (reason := decoder_tests.obstacle(name)):
             names.append(name)
         elif "matching" in name:

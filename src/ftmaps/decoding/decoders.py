@@ -15,12 +15,15 @@ from scipy import sparse
 
 from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex
-from ftmaps.complexes.gf2 import Array
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.mechanisms import find_mechanisms
+from ftmaps.complexes.noise import Noise
+from ftmaps.complexes.sectors import bases
 from ftmaps.decoding.dems import ERROR_LINE, complex_from_dem
 from ftmaps.decoding.erasure import ErasureMatcher
 from ftmaps.decoding.minimum_weight import MinimumWeightDecoder
-from ftmaps.support.errors import FtmapsError, import_extra, unknown_name
+from ftmaps.decoding.relay import Relay
+from ftmaps.support.errors import FtmapsError, import_extra, unknown_name, warn
 
 MATCHERS = ("pymatching", "pymatching-correlated")
 _RAREST = 1e-300  # Below this, (1 - p) / p overflows.
@@ -30,13 +33,17 @@ Correct = Callable[[Array], Array]  # From a syndrome to the mechanisms that exp
 class DecodingProblem:
     """A model with each mechanism whole and listed once. `complex` has one error node for each."""
 
-    def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        self.dem = dem
-        mechanisms = find_mechanisms(*complex_from_dem(dem))
+    def __init__(self, model: stim.DetectorErrorModel | tuple[ChainComplex, Noise]) -> None:
+        mechanisms = find_mechanisms(*(model if isinstance(model, tuple) else complex_from_dem(model)))
         self.complex = ChainComplex(None, mechanisms.detectors.T, mechanisms.observables.T)
         self.probabilities = mechanisms.probabilities
         with np.errstate(divide="ignore"):
             self.weights = np.log1p(-self.probabilities) - np.log(self.probabilities)
+
+    def part(self, detectors: Array, observables: list[int]) -> "DecodingProblem":
+        """What some detectors and observables show. Mechanisms that then look alike are merged."""
+        complex_ = ChainComplex(None, self.complex.detectors[detectors], self.complex.observables[observables])
+        return DecodingProblem((complex_, Noise.independent(gf2.identity(complex_.num_errors), self.probabilities)))
 
 
 def _minimum_weight(problem: DecodingProblem) -> Correct:
@@ -70,16 +77,21 @@ _CORRECTORS: dict[str, Callable[[DecodingProblem], Correct]] = {
     "bposd": lambda problem: _belief_propagation(problem, "BpOsdDecoder", osd_method="OSD_CS", osd_order=7),
     "bplsd": lambda problem: _belief_propagation(problem, "BpLsdDecoder", lsd_method="LSD_CS", lsd_order=4),
     "tesseract": _tesseract,
+    "relay": lambda problem: Relay(problem.complex.detectors, problem.probabilities),
 }
-OUR_NAMES = (*_CORRECTORS, "chromobius", "erasure-matching")
+BY_BASIS = {f"{name}-xz": name for name in ("relay", "bposd", "tesseract")}
+OUR_NAMES = (*_CORRECTORS, *BY_BASIS, "chromobius", "erasure-matching")
 DECODER_NAMES = (*MATCHERS, *OUR_NAMES)
 
 
 class CompiledCorrector(sinter.CompiledDecoder):
-    """A decoder that names the mechanisms which it blames."""
+    """A decoder that names the mechanisms which it blames.
 
-    def __init__(self, name: str, dem: stim.DetectorErrorModel) -> None:
-        self.problem = problem = DecodingProblem(dem)
+    In `unconverged` shots so far, those did not explain the syndrome. `last_unconverged` marks them in the last batch.
+    """
+
+    def __init__(self, name: str, problem: DecodingProblem) -> None:
+        self.problem, self.unconverged, self.last_unconverged = problem, 0, np.zeros(0, bool)
         if name == "minimum-weight" or not problem.complex.detectors.nnz:
             self.correct = _minimum_weight(problem)
             return
@@ -94,8 +106,38 @@ class CompiledCorrector(sinter.CompiledDecoder):
         distinct, which = np.unique(np.pad(shots, ((0, 0), (0, 1))), axis=0, return_inverse=True)
         syndromes = np.unpackbits(distinct, axis=1, count=complex_.num_detectors, bitorder="little")
         corrections = gf2.from_rows([self.correct(syndrome) for syndrome in syndromes], complex_.num_errors)
-        flips = gf2.product(corrections, complex_.observables.T).toarray()
+        flips, events = (
+            gf2.product(corrections, rows.T).toarray() for rows in (complex_.observables, complex_.detectors)
+        )
+        self.last_unconverged = (events != syndromes).any(axis=1)[which.ravel()]
+        self.unconverged += int(self.last_unconverged.sum())
         return np.asarray(np.packbits(flips, axis=1, bitorder="little")[which.ravel()])
+
+
+class _ByBasis(sinter.CompiledDecoder):
+    """Decodes each observable from the detectors of its own basis. It is quick, but blind to what a Y ties."""
+
+    def __init__(self, name: str, problem: DecodingProblem) -> None:
+        self.complex, self.unconverged = problem.complex, 0
+        parts = bases(gf2.transpose(self.complex.detectors), gf2.transpose(self.complex.observables))
+        self.parts = [(*part, CompiledCorrector(name, problem.part(*part))) for part in parts]
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
+        shots = bit_packed_detection_event_data
+        events = np.unpackbits(shots, axis=1, count=self.complex.num_detectors, bitorder="little")
+        flips, unconverged = np.zeros((len(shots), self.complex.num_observables), np.uint8), np.zeros(len(shots), bool)
+        for detectors, observables, decoder in self.parts:
+            own = np.packbits(events[:, detectors], axis=1, bitorder="little")
+            guesses = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=own)
+            flips[:, observables] = np.unpackbits(guesses, axis=1, count=len(observables), bitorder="little")
+            unconverged |= decoder.last_unconverged
+        self.unconverged += int(unconverged.sum())
+        return np.packbits(flips, axis=1, bitorder="little")
+
+
+def has_two_bases(detectors: Matrix, observables: Matrix) -> bool:
+    """Whether decoding by basis leaves out some detector. Each row is a mechanism."""
+    return any(len(own) < len(np.unique(detectors.indices)) for own, _ in bases(detectors, observables))
 
 
 class _Offset(sinter.CompiledDecoder):
@@ -140,7 +182,12 @@ class NamedDecoder(sinter.Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> Any:
         if self.name in _CORRECTORS:
-            return CompiledCorrector(self.name, dem)
+            return CompiledCorrector(self.name, DecodingProblem(dem))
+        if self.name in BY_BASIS:
+            complex_ = (problem := DecodingProblem(dem)).complex
+            if not has_two_bases(gf2.transpose(complex_.detectors), gf2.transpose(complex_.observables)):
+                warn(f"{self.name} finds only one basis in this model, so it is the same as {BY_BASIS[self.name]}")
+            return _ByBasis(BY_BASIS[self.name], problem)
         if self.name in MATCHERS:
             return _within_range(lambda dem: sinter.BUILT_IN_DECODERS[self.name].compile_decoder_for_dem(dem=dem), dem)
         return _within_range(

@@ -64,7 +64,8 @@ def separate(
         pivot, rivals = max(rest, key=ranks.__getitem__), []
         # A logical operator that is checked on the way is cut into terms, and only the last is the observable.
         read_out = found.logical[list(terms)] & extents.ends_on_data[rows[list(terms)]]
-        is_cut = extents.reads_data(observable) and not read_out.any() and extents.ends_on_data[rows[list(rest)]].any()
+        is_whole = read_out.any() and (found.logical & found.lasting).any()
+        is_cut = not is_whole and extents.reads_data(observable) and extents.ends_on_data[rows[list(rest)]].any()
         if is_cut or not (found.logical[pivot] or is_relation[pivot]):
             pivot, *rivals = _holding_the_readout(basis, found, sorted(rest))
             found.logical[list(rest)] = found.doubtful[list(rest)] = False

@@ -65,7 +65,8 @@ def lightest_basis(extents: Extents, keys: Sequence[Key]) -> "Neighbourhood":
         extended[rows[found.extended & ~found.lasting]] = True
         if (relations := rows[found.logical & (found.kinds == RELATION)]).size:
             extended |= extents.widths >= extents.widths[relations].min()
-        ends = rows[found.lasting & found.logical]
+        qubits = found.lasting & found.logical
+        ends = rows[qubits & (found.kinds == found.kinds[qubits].max(initial=RELATION))]
         for start, end, on_data in set(
             zip(extents.starts[ends], extents.ends[ends], extents.between_data[ends], strict=True)
         ):
@@ -124,6 +125,10 @@ class Neighbourhood:
         logical = self._logical(EXTENDED_RATIO, possible)
         # What also runs from a preparation of data to its readout needs no wider margin.
         doubtful = possible & ~self._logical(high, logical) & ~(logical & self.extents.between_data[self.rows])
+        # A parity that falls short, and has the very size and times of a sure detector, is one more of that kind.
+        sizes = np.stack([self.widths, self.extents.starts[self.rows], self.extents.ends[self.rows]], axis=1)
+        alike = np.unique(sizes, axis=0, return_inverse=True)[1].ravel()
+        doubtful &= logical | ~np.isin(alike, alike[~possible])
         if (qubits := logical & self.lasting & self.extents.ends_on_data[self.rows]).any():
             width = 2 * gf2.weights(self.extents.readouts)[self.rows[qubits]].min()
             outcomes = self._like_merge_outcomes(width) & ~(logical & ~doubtful)
@@ -176,7 +181,7 @@ class Neighbourhood:
     def _unprotected(self, logical: Array, lightest: bool = False) -> Array:
         """Those that a fault flips unseen. With `lightest`, only the lightest for each such fault."""
         unseen = np.flatnonzero(self.faults.T @ (~logical).astype(int) == 0)
-        # Where data is teleported, a check can last as long as the observable. Then the smaller of the two is the check.
+        # Where data is teleported, a check can last as long as the observable. The smaller of the two is the check.
         has_ends = self.touches_data | (self.extents.ancilla_resets[self.rows] == 0)
         movable = np.flatnonzero(logical & ~(self.exempt & has_ends))
         flips = gf2.transpose(gf2.take_columns(self.faults[movable], unseen))

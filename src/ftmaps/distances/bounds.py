@@ -16,11 +16,11 @@ import numpy as np
 from ftmaps.complexes import gf2
 from ftmaps.complexes.elimination import Span
 from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.complexes.sectors import sectors
 from ftmaps.distances.cycles import graphlike_detectors, shortest_odd_cycle
 from ftmaps.distances.redundancy import ATTEMPTS, missing_checks
 from ftmaps.distances.relaxations import Relaxation, relaxations
 from ftmaps.distances.searches import Error, ExhaustiveSearch, RandomSearch, direct_search
-from ftmaps.distances.sectors import sectors
 from ftmaps.support.process import check_time, now
 
 _RANDOM_SHARE = 0.25  # Of the exhaustive search's steps. The proof is the longer part, once there is a witness.

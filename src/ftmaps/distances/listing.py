@@ -12,10 +12,10 @@ import numpy as np
 
 from ftmaps.complexes import gf2
 from ftmaps.complexes.gf2 import Matrix
+from ftmaps.complexes.sectors import sectors
 from ftmaps.distances.cycles import odd_cycles, shortest_odd_cycle
 from ftmaps.distances.relaxations import Relaxation, relaxations
 from ftmaps.distances.searches import Error, ExhaustiveSearch, direct_search
-from ftmaps.distances.sectors import sectors
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.process import now
 

@@ -15,7 +15,7 @@ from ftmaps.circuits.gadgets import pauli_nodes
 from ftmaps.circuits.steps import gate_data
 from ftmaps.complexes import gf2
 from ftmaps.complexes.gf2 import Array, Matrix
-from ftmaps.distances.sectors import sectors
+from ftmaps.complexes.sectors import sectors
 from ftmaps.gates.faults import distinct_symptoms, ideal_operations, node_symptoms, operation_faults
 from ftmaps.gates.layering import Pair
 from ftmaps.spacetime.spacetime import Spacetime

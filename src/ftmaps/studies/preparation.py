@@ -1,6 +1,6 @@
 """Turn the variants of an experiment into Sinter's tasks, and check what can be checked without sampling."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -141,14 +141,14 @@ def _herald_qubits(prepared: Prepared) -> int:
     return count if count and "HERALDED" not in circuit_text(prepared.circuit) else 0
 
 
-def choose_decoders(names: Sequence[str], prepared: Sequence[Prepared]) -> list[str]:
+def choose_decoders(names: Sequence[str], prepared: Sequence[Prepared], stored: Collection[str] = ()) -> list[str]:
     """Decoders that suit all of these variants and points. Each is built once here, where an error can be shown."""
     distinct: dict[str, DecoderTests] = {}
     for each in prepared:
         # Variants that carry the noise have one model, which one test covers.
         shared = "" if each.metadata["variant"] in CARRIED else each.metadata["variant"]
         distinct.setdefault(str({**each.metadata, "variant": shared}), each.decoder_tests)
-    chosen = list(dict.fromkeys(choose_decoder(name, list(distinct.values())) for name in names))
+    chosen = list(dict.fromkeys(choose_decoder(name, list(distinct.values()), stored) for name in names))
     for name in chosen:
         for decoder_tests in distinct.values():
             compile_decoder(name, decoder_tests.dem(name))

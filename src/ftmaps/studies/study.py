@@ -53,9 +53,9 @@ def run(
         folder = make_folder(stack.enter_context(TemporaryDirectory()) if out is None else out)
         stack.enter_context(locked(folder))
         stack.enter_context(shown("running the study", progress))
+        stored = stored_stats(folder, "stats.csv", "superseded.csv")
         with collected_notes() as notes:
-            tasks, prepared = plan(settings, home, examine=True)
-        continue_stored(tasks, stored_stats(folder, "stats.csv", "superseded.csv"))
+            tasks, prepared = plan(settings, home, examine=True, stored=stored)
         details = {task.strong_id(): each.findings for task, each in zip(tasks, prepared, strict=True)}
         if "auto" in settings.decoders:
             details |= _under_other_decoders(prepared, stored_stats(folder, "stats.csv"))

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,14 +10,18 @@ from typing import Any, NamedTuple
 import sinter
 
 from ftmaps.circuits.text import write_circuit
-from ftmaps.studies.config import ConfigLike, StudyConfig, read_config
+from ftmaps.decoding.decoders import compile_decoder
+from ftmaps.studies.config import ConfigLike, LimitsConfig, StudyConfig, read_config
 from ftmaps.studies.identity import StudyTask, continue_stored
 from ftmaps.studies.points import list_points
 from ftmaps.studies.preparation import Prepared, choose_decoders, prepare
 from ftmaps.studies.reports.rows import read_rows
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.files import PathLike, make_folder, naming, write_whole
+from ftmaps.support.process import now
 from ftmaps.support.progress import advance, stage
+
+_TRIAL_SECONDS = 0.05  # For each task. The batches double, so the last takes about as long as all before it.
 
 
 class StudyPlan(NamedTuple):
@@ -26,8 +31,10 @@ class StudyPlan(NamedTuple):
     prepared: list[Prepared]
 
 
-def plan(config: StudyConfig, folder: Path, *, examine: bool = False) -> StudyPlan:
-    """With `examine`, the models, distances and minimum weights are compared too."""
+def plan(
+    config: StudyConfig, folder: Path, *, examine: bool = False, stored: Sequence[sinter.TaskStats] = ()
+) -> StudyPlan:
+    """With `examine`, the models, distances and minimum weights are compared too. Tasks continue `stored` shots."""
     points = list_points(config, folder)
     by_source: dict[object, list[Prepared]] = defaultdict(list)
     measured: set[object] = set()
@@ -43,25 +50,53 @@ def plan(config: StudyConfig, folder: Path, *, examine: bool = False) -> StudyPl
             measured.add(shape)
             by_source[point.metadata.get("source")] += prepared
     result = StudyPlan([], [])
-    for prepared in by_source.values():
-        for each, decoder in product(prepared, choose_decoders(config.decoders, prepared)):
+    for source, prepared in by_source.items():
+        own = (
+            each
+            for each in stored
+            if isinstance(each.json_metadata, dict) and each.json_metadata.get("source") == source
+        )
+        chosen_before = {each.decoder for each in own}.difference(config.decoders)
+        for each, decoder in product(prepared, choose_decoders(config.decoders, prepared, chosen_before)):
             result.tasks.append(each.task(decoder))
             result.prepared.append(each)
+    continue_stored(result.tasks, stored)
     return result
 
 
-def list_tasks(config: ConfigLike) -> list[dict[str, Any]]:
-    """The labels of a config's tasks. They are built only if a decoder is to be chosen."""
+def list_tasks(config: ConfigLike, timed: bool = False) -> list[dict[str, Any]]:
+    """The labels of a config's tasks, which are built only if a decoder is to be chosen, or if they are `timed`.
+
+    Then `seconds` is an estimate for one core, from a few shots. A limit on failures may end a task sooner.
+    """
     settings, _, folder, name = read_config(config)
     with naming(name):
-        if "auto" not in settings.decoders:
+        if not timed and "auto" not in settings.decoders:
             labels = product(list_points(settings, folder), settings.variants, settings.decoders)
             return [{"variant": variant, **point.metadata, "decoder": decoder} for point, variant, decoder in labels]
         return [
             {key: value for key, value in task.json_metadata.items() if key != "observables"}
             | {"decoder": task.decoder}
+            | ({"seconds": _seconds(task, settings.limits)} if timed else {})
             for task in plan(settings, folder).tasks
         ]
+
+
+def _seconds(task: sinter.Task, limits: LimitsConfig) -> float:
+    decoder, sampler = compile_decoder(task.decoder, task.detector_error_model), task.circuit.compile_detector_sampler()
+    start, shots, failures = now(), 0, 0
+    while shots < limits.shots and (not shots or now() - start < _TRIAL_SECONDS):
+        events, truth = sampler.sample(max(shots, 4), separate_observables=True, bit_packed=True)
+        shots += len(events)
+        if task.postselection_mask is not None:
+            kept = ~(events & task.postselection_mask).any(axis=1)
+            events, truth = events[kept], truth[kept]
+        if len(events):
+            failures += int(
+                (decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events) != truth).any(axis=1).sum()
+            )
+    needed = min(limits.shots, limits.failures * shots / failures) if limits.failures and failures > 2 else limits.shots
+    return float(f"{(now() - start) / shots * needed:.2g}")
 
 
 def study_tasks(config: ConfigLike, *, resume: PathLike | None = None) -> list[sinter.Task]:
@@ -76,11 +111,9 @@ def study_tasks(config: ConfigLike, *, resume: PathLike | None = None) -> list[s
     ['circuit', 'reduced', 'cluster']
     """
     settings, _, folder, name = read_config(config)
+    stored = [stats for _, stats in read_rows(resume)] if resume is not None and Path(resume).exists() else []
     with naming(name):
-        tasks = plan(settings, folder).tasks
-    if resume is not None and Path(resume).exists():
-        continue_stored(tasks, (stats for _, stats in read_rows(resume)))
-    return list(tasks)
+        return list(plan(settings, folder, stored=stored).tasks)
 
 
 def export_study(config: ConfigLike, out: PathLike) -> list[Path]:

@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from ftmaps.support.errors import FtmapsError
 
@@ -66,17 +67,20 @@ def read_text(path: PathLike) -> str:
         return decode(read_bytes(path))
 
 
-def write_whole(path: PathLike, content: str | bytes) -> None:
-    """Write a file whole or not at all."""
+@contextmanager
+def written_whole(path: PathLike) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once the block has ended without an error."""
     target = Path(path)
     try:
         if target.exists() and not target.is_file():
-            _write(target, content)  # A device or a pipe must not be replaced.
+            with target.open("wb") as file:  # A device or a pipe must not be replaced.
+                yield file
             return
         target = target.resolve()
         scratch = target.with_name(f".ftmaps-{uuid.uuid4().hex}.tmp")
         try:
-            _write(scratch, content)
+            with scratch.open("wb") as file:
+                yield file
             if target.exists():
                 scratch.chmod(target.stat().st_mode)
             scratch.replace(target)
@@ -86,8 +90,9 @@ def write_whole(path: PathLike, content: str | bytes) -> None:
         raise FtmapsError(f"cannot write {path}: {error.strerror}") from error
 
 
-def _write(path: Path, content: str | bytes) -> None:
-    with path.open("wb") as file:
+def write_whole(path: PathLike, content: str | bytes) -> None:
+    """Write a file whole or not at all."""
+    with written_whole(path) as file:
         for start in range(0, len(content), _SLICE):
             part = content[start : start + _SLICE]
             file.write(part.encode() if isinstance(part, str) else part)

@@ -1,6 +1,6 @@
 """Failure counts as rates, and where their curves cross, read from the measured points without a model."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -148,3 +148,19 @@ def successive_crossings(data: Rates) -> list[dict[str, float]]:
         for smaller, larger in pairwise(data.sizes)
         if (p := _Trend(data.where(np.isin(data.d, (smaller, larger)))).crossing()) is not None
     ]
+
+
+def suppression_factors(sizes: Array, ps: Array, rates: Array, errors: Array) -> list[dict[str, float]]:
+    """Λ at each p. Even and odd sizes stay apart: an even distance corrects no more errors than the one below."""
+    found = []
+    for p, parity in product(np.unique(ps).tolist(), np.unique(sizes % 2)):
+        own = (ps == p) & (sizes % 2 == parity)
+        d, logs, weights = sizes[own], np.log(rates[own]), rates[own] / errors[own]
+        if len(d) > 1:
+            line, covariance = np.polyfit(d, logs, 1, w=weights, cov="unscaled")
+            misfit = (((logs - np.polyval(line, d)) * weights) ** 2).sum() / max(len(d) - 2, 1)
+            margin = 1.96 * np.sqrt(covariance[0, 0] * max(misfit, 1))
+            factor, low, high = np.exp(-2 * (line[0] + np.array([0, margin, -margin]))).tolist()
+            ends = {"smallest": float(d[0]), "largest": float(d[-1])}
+            found.append({"p": p, "factor": factor, "low": low, "high": high, **ends})
+    return found

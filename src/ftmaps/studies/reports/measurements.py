@@ -1,6 +1,7 @@
 """From Sinter's statistics to the points of curves."""
 
 import json
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import sinter
 
 from ftmaps.studies.reports.curves import RatePoint, per_piece
 from ftmaps.studies.reports.grouping import Grouping, group
-from ftmaps.studies.reports.metadata import OBSERVABLES_KEYS, ROUNDS_KEYS, Labelled, find, read_labels
+from ftmaps.studies.reports.metadata import OBSERVABLES_KEYS, ROUNDS_KEYS, Labelled, find, plain_key, read_labels
 from ftmaps.support.errors import FtmapsError, collected_notes, listing, unknown_name, warn
 from ftmaps.support.statistics import rate_interval
 
@@ -64,6 +65,7 @@ class Measured(NamedTuple):
     points: list[Measurement]
     grouping: Grouping
     notes: list[str]
+    runs: list[tuple[str, RatePoint]]  # By the curve that all lengths share, with their rounds as pieces.
 
 
 def _totals(stats: Iterable[sinter.TaskStats]) -> list[sinter.TaskStats]:
@@ -176,4 +178,31 @@ def measure(stats: Iterable[sinter.TaskStats], unit: Unit, reading: Reading | No
     notes = list(dict.fromkeys(notes))
     for note in notes:
         warn(note)
-    return Measured(points, grouping, guesses + notes)
+    firsts = [own[0] for own in places.values()]
+    return Measured(points, grouping, guesses + notes, _runs(firsts, points, grouping, reading))
+
+
+def _runs(
+    rows: list[Labelled], points: list[Measurement], grouping: Grouping, reading: Reading
+) -> list[tuple[str, RatePoint]]:
+    """The points again, grouped as if they had no number of rounds."""
+    timed = [
+        (row, point, rounds)
+        for row, point in zip(rows, points, strict=True)
+        if isinstance(rounds := find(row, ROUNDS_KEYS), float) and rounds > 0
+    ]
+    if len({(row.d, row.p, rounds) for row, _, rounds in timed}) == len({(row.d, row.p) for row, _, _ in timed}):
+        return []
+
+    def is_other(key: str) -> bool:
+        return plain_key(key.partition("/")[0]) not in ROUNDS_KEYS
+
+    plain = [row._replace(labels={k: v for k, v in row.labels.items() if is_other(k)}) for row, _, _ in timed]
+    keys = None if reading.group_by is None else list(filter(is_other, reading.group_by))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The first grouping has said it all.
+        names = group(plain, grouping.size_key, grouping.noise_key, keys)[0]
+    return [
+        (point._replace(group=name).curve, point.counts._replace(pieces=rounds))
+        for name, (_, point, rounds) in zip(names, timed, strict=True)
+    ]

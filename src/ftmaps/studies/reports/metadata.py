@@ -17,6 +17,7 @@ NOISE_KEYS = (
     *("p", "noise", "error_rate", "per", "physical_error_rate"),
     *("p_phys", "noise_rate", "noise_strength", "error_probability", "probability", "prob"),
 )
+NO_NOISE_KEY = "not given"
 ROUNDS_KEYS = ("r", "rounds", "num_rounds", "n_rounds")
 OBSERVABLES_KEYS = ("observables", "num_observables", "n_observables")
 
@@ -119,7 +120,15 @@ def read_labels(
     """The rows with their labels, and the keys of the size and of the noise rate."""
     labels = [dict(_flatten(row.json_metadata)) for row in rows]
     size_key, sizes = _take(labels, size_key, SIZE_KEYS, "size")
-    noise_key, rates = _take(labels, noise_key, NOISE_KEYS, "noise")
+    lengths = {value for each in labels for key, value in each.items() if plain_key(key) in ROUNDS_KEYS}
+    if (
+        noise_key is None
+        and len(lengths) > 1
+        and not any(plain_key(key) in NOISE_KEYS for each in labels for key in each)
+    ):
+        noise_key, rates = NO_NOISE_KEY, [0.0] * len(rows)  # Runs on a device differ in their length alone.
+    else:
+        noise_key, rates = _take(labels, noise_key, NOISE_KEYS, "noise")
     for each, decoder in zip(labels, _decoders(rows), strict=True):
         if each.get("decoder", decoder) != decoder:
             each["metadata.decoder"] = each["decoder"]

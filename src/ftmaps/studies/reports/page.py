@@ -10,6 +10,7 @@ from ftmaps.studies.reports.measurements import UNIT_TEXT
 from ftmaps.studies.reports.plots import (
     MOST_PANELS,
     curve_figures,
+    decays_figure,
     discards_figure,
     rates_figure,
     ratios_figure,
@@ -33,6 +34,7 @@ _SCREEN_DPI = 92  # A small figure then fills a third of the page's width.
 _FIGURES = {
     "rates": rates_figure,
     "thresholds": thresholds_figure,
+    "decays": decays_figure,
     "ratios": ratios_figure,
     "discards": discards_figure,
     "region": region_figure,
@@ -117,6 +119,10 @@ def _page(summary: Summary, images: dict[str, bytes]) -> str:
         f"<ul>{conclusion}</ul>",
         f"<h2>What the results rest on</h2><ul>{caveats}</ul>" if caveats else "",
         f"<h2>What each variant kept and cost</h2>{_table(header, costs)}" if costs else "",
+        "<h2>The rate per round</h2><p>It is fitted over the lengths of the runs, so the errors of preparation and "
+        f"readout do not enter it.</p>{image('decays')}{_table(*summary.decay_table())}"
+        if summary.decays
+        else "",
         f"<h2>Failure rates</h2><p>Rates are for {UNIT_TEXT[summary.unit]}, with 95% intervals. An arrow down is the "
         f"upper limit of a point with no failure.</p>{rates}",
         "<h2>Thresholds</h2><p>Fits by finite-size scaling. The intervals are for these sizes: the drift between "

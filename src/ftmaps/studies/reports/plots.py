@@ -114,6 +114,30 @@ def discards_figure(summary: Summary) -> Any | None:
     return figure
 
 
+def decays_figure(summary: Summary) -> Any | None:
+    """Failures against the length of a run, with the fitted curves."""
+    groups = defaultdict(list)
+    for each in summary.decays:
+        groups[each.curve + ("" if each.p is None else f", p = {each.p:g}")].append(each)
+    if not groups:
+        return None
+    figure, panels = _panels(list(groups), "failures in a shot")
+    for panel, decays in zip(panels, groups.values(), strict=False):
+        for index, each in enumerate(decays):
+            _, _, failures, shots, rounds, count = np.array(each.runs, float).T
+            low, high = np.array([rate_interval(run.failures, run.shots) for run in each.runs]).T
+            rates, colour = failures / shots, COLOURS[index % len(COLOURS)]
+            label = f"d = {each.d:g}: {each.rate:.3g} per round"
+            panel.errorbar(
+                rounds, rates, np.maximum([rates - low, high - rates], 0), fmt="o", color=colour, label=label
+            )
+            lengths = np.linspace(rounds.min(), rounds.max())
+            panel.plot(lengths, 1 - ((1 + np.exp(np.polyval(each.line, lengths))) / 2) ** count[0], color=colour)
+        panel.set_xlabel("rounds")
+        _legend(panel)
+    return figure
+
+
 def thresholds_figure(summary: Summary) -> Any:
     """A panel for each curve, or where they are many, one line for each threshold."""
     curves = _by(summary.points, lambda each: each.curve)

@@ -12,9 +12,11 @@ import sinter
 
 from ftmaps.decoding.preservation import DecodingComparison
 from ftmaps.studies.reports.curves import RatePoint, is_saturated, per_piece
+from ftmaps.studies.reports.decays import FEWEST_LENGTHS_FOR_LAMBDA, Decay, decay_suppression, fit_decays
 from ftmaps.studies.reports.grouping import Grouping
 from ftmaps.studies.reports.measurements import UNIT_TEXT, Measurement, Reading, measure
 from ftmaps.studies.reports.measurements import Unit as Unit
+from ftmaps.studies.reports.metadata import NO_NOISE_KEY
 from ftmaps.studies.reports.rows import add_to, observable_failures
 from ftmaps.studies.reports.thresholds import Threshold, fit_threshold, fit_whole_shots, grows_with_size
 from ftmaps.studies.reports.verdicts import (
@@ -30,6 +32,7 @@ from ftmaps.support.results import interval_text, table
 from ftmaps.support.statistics import rate_interval
 
 VERSION = 1
+_MOST_DECAYS = 30  # Rows on the terminal. The page and summary.json have all.
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,7 @@ class Summary:
     `caveats` are the warnings that building the study drew: what was derived, approximated or not fully checked.
     `same_model` says for each curve whether it has its baseline's error model at every point. The shots of such
     variants are fitted together in `pooled_thresholds`, under a name such as "circuit+cluster".
+    `decays` has the rate of a round wherever several lengths were run, and `decay_suppression` each curve's Λ from it.
     """
 
     title: str
@@ -103,6 +107,8 @@ class Summary:
     same_model: dict[str, bool] = field(default_factory=dict)
     carried: tuple[str, ...] = field(default=(), repr=False)
     caveats: list[str] = field(default_factory=list)
+    decays: list[Decay] = field(default_factory=list)
+    decay_suppression: dict[str, list[dict[str, float]]] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return self.consistent
@@ -149,7 +155,7 @@ class Summary:
             )
         for group in dict.fromkeys(each.group for each in self.points if each.baseline):
             lines += self._comparisons(group)
-        lines += self._round_caveat()
+        lines += self._round_caveat() + self._decay_factors()
         if most := max((each.discarded_share for each in self.points), default=0):
             lines.append(
                 f"Up to {_percent(most)} of a point's shots were discarded. Rates are those of the kept shots."
@@ -203,7 +209,31 @@ class Summary:
         """One line for each error model. A variant's own fit is left out where it is pooled with others."""
         pooled = {curve for name in self.pooled_thresholds for curve in pooled_curves(name)}
         shown = self.pooled_thresholds | {curve: fit for curve, fit in self.thresholds.items() if curve not in pooled}
-        return [f"Fit, {curve}: {'' if fit.p is None else 'threshold '}{fit}" for curve, fit in shown.items()]
+        lines = [f"Fit, {curve}: {'' if fit.p is None else 'threshold '}{fit}" for curve, fit in shown.items()]
+        # Runs at one noise rate were not made to find a threshold.
+        return [] if self.decays and len({each.p for each in self.points}) == 1 else lines
+
+    def decay_table(self) -> tuple[list[str], list[list[object]]]:
+        """The header and rows of the rates of a round that were fitted over lengths."""
+        return ["variant", "d", "p", "lengths", "fitted rate per round, 95%"], [
+            [
+                each.curve,
+                f"{each.d:g}",
+                "-" if each.p is None else f"{each.p:g}",
+                len(each.lengths),
+                f"{each.rate:.3g} {interval_text(each.low, each.high)}",
+            ]
+            for each in self.decays
+        ]
+
+    def _decay_factors(self) -> list[str]:
+        return [
+            f"Λ from the fitted rates per round, {curve}, d = {each['smallest']:g} to {each['largest']:g}"
+            + (f", p = {each['p']:g}" if each["p"] else "")
+            + f": {each['factor']:.3g} {interval_text(each['low'], each['high'])}."
+            for curve, factors in self.decay_suppression.items()
+            for each in factors
+        ]
 
     def costs(self) -> tuple[list[str], list[list[object]]]:
         """The header and rows of what each variant kept and cost, at each size."""
@@ -224,11 +254,12 @@ class Summary:
     def __str__(self) -> str:
         decoders = ", ".join(dict.fromkeys(each.decoder for each in self.points))
         footer = f"Rates and fits are for {UNIT_TEXT[self.unit]}. Decoded by {decoders}."
+        decays = [table(*self.decay_table())] if 0 < len(self.decays) <= _MOST_DECAYS else []
         largest, (_, costs) = max(each.d for each in self.points), self.costs()
         distances = {row[3]: None for row in costs if row[1] == f"{largest:g}"}
         named = "; ".join(f"{row[0]} {row[3]}" for row in costs if row[1] == f"{largest:g}")
         lines = [f"Distances at d = {largest:g}: {named}."] if len(distances) > 1 else []
-        return "\n".join([*self.findings(), *lines, *self.fits(), footer])
+        return "\n".join([*decays, *self.findings(), *lines, *self.fits(), footer])
 
 
 def pooled_curves(name: str) -> list[str]:
@@ -337,6 +368,15 @@ def summarize(
         name: importlib.metadata.version(name) for name in ("ftmaps", "stim", "sinter", "pymatching", "numpy", "scipy")
     }
     fits = {curve: fit_threshold(points) for curve, points in curves.items()}
+    decays = fit_decays(measured.runs, measured.grouping.noise_key != NO_NOISE_KEY)
+    if unit != "shot":
+        # One length alone charges its rounds with the errors of preparation and readout, which biases Λ.
+        fitted = {run[:4] for each in decays if len(each.lengths) >= FEWEST_LENGTHS_FOR_LAMBDA for run in each.runs}
+        for curve, points in curves.items():
+            replaced = {point.p for point in points if point[:4] in fitted}
+            fits[curve] = replace(
+                fits[curve], suppression=[f for f in fits[curve].suppression if f["p"] not in replaced]
+            )
     return Summary(
         title,
         unit,
@@ -347,4 +387,6 @@ def summarize(
         grouping=measured.grouping,
         notes=measured.notes,
         carried=tuple(carried),
+        decays=decays,
+        decay_suppression=decay_suppression(decays),
     )

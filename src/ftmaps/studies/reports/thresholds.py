@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 import sinter
 
 from ftmaps.studies.reports.curves import RatePoint as RatePoint
-from ftmaps.studies.reports.curves import Rates, find_bracket, is_saturated, successive_crossings
+from ftmaps.studies.reports.curves import Rates, find_bracket, is_saturated, successive_crossings, suppression_factors
 from ftmaps.studies.reports.measurements import measure
 from ftmaps.studies.reports.scaling import GOOD_FIT, fit_scaling
 from ftmaps.support.errors import FtmapsError, listing
@@ -90,7 +89,11 @@ def fit_threshold(points: Iterable[RatePoint] | Iterable[sinter.TaskStats], *, s
     else:
         fields = {"reason": "the curves are not seen to cross in this range of p"}
     below = fields.get("low", min(places, default=math.inf))
-    suppression = [each for each in _suppression(data) if each["p"] <= below and each["factor"] > 1]
+    suppression = [
+        each
+        for each in suppression_factors(data.d, data.p, data.rates, data.errors)
+        if each["p"] <= below and each["factor"] > 1
+    ]
     if grows_with_size(sampled):
         # A larger code is then credited with more rounds, and seems to gain even above the threshold.
         below_threshold = {each["p"] for each in fit_whole_shots(sampled, seed).suppression}
@@ -139,19 +142,3 @@ def _rate_points(points: Any) -> list[RatePoint]:
             point = point._replace(failures=earlier.failures + point.failures, shots=earlier.shots + point.shots)
         pooled[point[:2]] = point
     return list(pooled.values())
-
-
-def _suppression(data: Rates) -> list[dict[str, float]]:
-    """Even and odd sizes stay apart: an even distance corrects no more errors than the odd one below it."""
-    found = []
-    for p, parity in product(np.unique(data.p).tolist(), np.unique(data.d % 2)):
-        own = (data.p == p) & (data.d % 2 == parity)
-        d, logs, weights = data.d[own], np.log(data.rates[own]), data.rates[own] / data.errors[own]
-        if len(d) > 1:
-            line, covariance = np.polyfit(d, logs, 1, w=weights, cov="unscaled")
-            misfit = (((logs - np.polyval(line, d)) * weights) ** 2).sum() / max(len(d) - 2, 1)
-            margin = 1.96 * np.sqrt(covariance[0, 0] * max(misfit, 1))
-            factor, low, high = np.exp(-2 * (line[0] + np.array([0, margin, -margin]))).tolist()
-            sizes = {"smallest": float(d[0]), "largest": float(d[-1])}
-            found.append({"p": p, "factor": factor, "low": low, "high": high, **sizes})
-    return found

@@ -1,4 +1,4 @@
-"""A guess at which detectors matter to each observable, such as one basis of a CSS code. A bad one costs only time."""
+"""A guess at which detectors matter to each observable, such as one basis of a CSS code. Any guess is safe to use."""
 
 from collections import defaultdict
 
@@ -18,6 +18,32 @@ def sectors(detectors: Matrix, observables: Matrix, elementary: Array) -> list[t
     if any(len(sector) in (0, len(np.unique(detectors.indices))) for sector, _ in found):
         found = _connected(detectors, observables, _indivisible(detectors, observables))
     return found
+
+
+def bases(detectors: Matrix, observables: Matrix) -> list[tuple[Array, list[int]]]:
+    """The same from the error model alone, for a decoder. Each row of the matrices is a fault.
+
+    A flag or a herald is connected to nothing by a simple fault, but tells of either basis, so it goes with all.
+    """
+    simple = _indivisible(detectors, observables)
+    joined = detectors[simple[gf2.weights(detectors)[simple] > 1]].indices
+    alone = np.setdiff1d(detectors.indices, joined)
+    found = [(np.union1d(own, alone), members) for own, members in _connected(detectors, observables, simple)]
+    # In a small code, a fault between two boundaries is not simple, and a basis can fall apart. That would show here.
+    everything = np.arange(detectors.shape[1])
+    return [
+        (everything, members)
+        if _confuses(gf2.take_columns(detectors, own), flips := gf2.take_columns(observables, members))
+        > _confuses(detectors, flips)
+        else (own, members)
+        for own, members in found
+    ]
+
+
+def _confuses(detectors: Matrix, observables: Matrix) -> bool:
+    """Whether one or two faults flip an observable and no detector."""
+    unseen = bool((gf2.weights(observables)[gf2.weights(detectors) == 0]).any())
+    return unseen or len(gf2.group_rows(gf2.join(detectors, observables))[1]) > len(gf2.group_rows(detectors)[1])
 
 
 def _connected(detectors: Matrix, observables: Matrix, faults: Array) -> list[tuple[Array, list[int]]]:
