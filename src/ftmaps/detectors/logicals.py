@@ -115,15 +115,21 @@ def _verdicts(basis: Neighbourhood, keys: Sequence[Key], observables: Sequence[K
 
 
 def _holding_the_readout(basis: Neighbourhood, found: Verdicts, terms: list[int]) -> list[int]:
-    """Of the terms that end last, the best protected, and then the longest. Others with as good a claim follow."""
+    """Of the terms that end last, a logical one, or else the best protected and longest. Its rivals follow."""
     if len(terms) == 1:
         return terms
     extents, rows = basis.extents, found.rows[terms]
     depths = _depths(extents.readouts[found.rows] if extents.ends_on_data[rows].any() else basis.faults)[terms]
     last = extents.ends[rows] == extents.ends[rows].max()
     spans, sizes = extents.spans[rows].round(6), (extents.widths * extents.weights)[rows]
-    best, *others = np.lexsort((sizes, spans, depths, last))[::-1].tolist()
-    close = last & (depths == depths[best]) & (spans >= spans[best]) & (EXTENDED_RATIO * sizes > sizes[best])
+    best, *others = np.lexsort((sizes, spans, depths, found.logical[terms], last))[::-1].tolist()
+    close = (
+        last
+        & ~found.logical[terms[best]]
+        & (depths == depths[best])
+        & (spans >= spans[best])
+        & (EXTENDED_RATIO * sizes > sizes[best])
+    )
     return [terms[best], *(terms[other] for other in others if close[other])]
 
 

@@ -114,7 +114,9 @@ class Neighbourhood:
             between & long & (starts - 1 <= earliest) & (ends + 1 >= latest) & (latest - earliest + 2 >= rounds)
         )
         measured_directly = (rounds > 2) & (extents.ancilla_resets[rows] == 0)
-        return np.asarray(throughout & (between | long | measured_directly) | on_its_patch)
+        lasting = throughout & (between | long | measured_directly) | on_its_patch
+        # The slack is no licence for a check that is shorter than a logical qubit's life.
+        return np.asarray(lasting & (between | (rounds >= rounds[lasting & between].max(initial=0))))
 
     def verdicts(self, least_kind: int = RELATION, exempt_lasting: bool = True) -> Verdicts:
         """Parities of a lesser kind than those that the experiment tests are detectors."""
