@@ -15,7 +15,7 @@ from multiprocessing import Pool
 from pathlib import Path
 
 import ftmaps
-from ftmaps.detectors import reach
+from ftmaps.detectors import annotation, derivation, extents, logicals, reach
 from ftmaps.support.results import table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -112,8 +112,9 @@ def main():
     parser.add_argument("--scale", nargs=2, metavar=("CONSTANT", "FACTOR"))
     parser.add_argument("families", nargs="*")
     arguments = parser.parse_args()
-    if arguments.scale:
-        setattr(reach, arguments.scale[0], getattr(reach, arguments.scale[0]) * float(arguments.scale[1]))
+    for module in (annotation, derivation, extents, logicals, reach) if arguments.scale else ():
+        if hasattr(module, constant := arguments.scale[0]):
+            setattr(module, constant, getattr(module, constant) * float(arguments.scale[1]))
     chosen = {name: own for name, own in families().items() if name in (arguments.families or [name])}
     work = [(seed, (name, case)) for name, own in chosen.items() for seed, case in enumerate(own)]
     with Pool() as pool:

@@ -64,6 +64,6 @@ def test_auto_takes_relay_for_a_large_model_but_continues_stored_shots(monkeypat
     config |= {"variants": ["circuit"], "limits": {"shots": 10}}
     (before,) = ftmaps.run(config, tmp_path, workers=1).points
     monkeypatch.setattr(choice, "_LARGE_MODEL", 10)
-    with pytest.warns(ftmaps.FtmapsWarning, match="relay usually fails less often"):
+    with pytest.warns(ftmaps.FtmapsWarning, match="relay is slower, and usually fails less"):
         assert ftmaps.study_tasks(config)[0].decoder == "relay-xz" != before.decoder
     assert [each.strong_id for each in ftmaps.run(config, tmp_path, workers=1).points] == [before.strong_id]

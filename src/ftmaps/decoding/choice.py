@@ -215,9 +215,7 @@ def choose_decoder(name: str, models: Sequence[DecoderTests], stored: Collection
         is_large = len(models[-1].model.mechanisms) > _LARGE_MODEL
         name = _choose(models, is_large and {"bposd", "bplsd", "tesseract", "minimum-weight"}.isdisjoint(stored))
         if is_large and name in _BETTER and (name not in MATCHERS or models[-1].has_hyperedges):
-            warn(
-                f"the model is large, so the decoder is {name}. {_BETTER[name]} usually fails less often, but is slower."
-            )
+            warn(f"the model is large, so the decoder is {name}. {_BETTER[name]} is slower, and usually fails less.")
     else:
         _check(name, models)
     notes = [note for each in models for note in each.for_matching.matching_notes if name in MATCHERS]

@@ -41,7 +41,7 @@ def separate(
         return Separation()
     basis = lightest_basis(extents, keys)
     found = _verdicts(basis, keys, observables)
-    rows, sizes = found.rows, (extents.widths * extents.weights)[found.rows]
+    rows, sizes = found.rows, basis.sizes
     spans = np.where(found.lasting, extents.spans[rows], 0)
     # A given detector that is a sum of several terms replaces the last of them in this order.
     order = np.lexsort((sizes, spans, found.extended, ~found.doubtful & found.logical, found.logical))
@@ -121,7 +121,7 @@ def _holding_the_readout(basis: Neighbourhood, found: Verdicts, terms: list[int]
     extents, rows = basis.extents, found.rows[terms]
     depths = _depths(extents.readouts[found.rows] if extents.ends_on_data[rows].any() else basis.faults)[terms]
     last = extents.ends[rows] == extents.ends[rows].max()
-    spans, sizes = extents.spans[rows].round(6), (extents.widths * extents.weights)[rows]
+    spans, sizes = extents.spans[rows].round(6), basis.sizes[terms]
     best, *others = np.lexsort((sizes, spans, depths, found.logical[terms], last))[::-1].tolist()
     close = (
         last

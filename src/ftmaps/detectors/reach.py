@@ -93,7 +93,8 @@ class Neighbourhood:
         self.kinds = np.where(self.touches_data, ON_DATA, np.where(self.lasting, MEASURED, RELATION))
         # One measurement is never wide, however many resets fix it.
         self.wider = np.where(extents.records[rows][own] > 1, self.widths[own] / np.maximum(self.widths[near], 1), 0)
-        self.lightness = np.argsort(self.widths * extents.weights[rows], kind="stable").argsort()
+        self.sizes = self.widths * extents.weights[rows]
+        self.lightness = np.argsort(self.sizes, kind="stable").argsort()
 
     def _lasting(self) -> Array:
         """Those that are there from the first of the usual checks to the last, with checks around them all the way."""
@@ -115,7 +116,7 @@ class Neighbourhood:
         )
         measured_directly = (rounds > 2) & (extents.ancilla_resets[rows] == 0)
         lasting = throughout & (between | long | measured_directly) | on_its_patch
-        # The slack is no licence for a check that is shorter than a logical qubit's life.
+        # Where data holds a logical qubit, a parity of checks that is any shorter is a detector.
         return np.asarray(lasting & (between | (rounds >= rounds[lasting & between].max(initial=0))))
 
     def verdicts(self, least_kind: int = RELATION, exempt_lasting: bool = True) -> Verdicts:
@@ -126,28 +127,26 @@ class Neighbourhood:
         possible = self._logical(low, extended & (self.kinds >= least_kind))
         logical = self._logical(EXTENDED_RATIO, possible)
         # What also runs from a preparation of data to its readout needs no wider margin.
-        doubtful = possible & ~self._logical(high, logical) & ~(logical & self.extents.between_data[self.rows])
-        # A parity that falls short, and has the very size and times of a sure detector, is one more of that kind.
-        sizes = np.stack([self.widths, self.extents.starts[self.rows], self.extents.ends[self.rows]], axis=1)
-        alike = np.unique(sizes, axis=0, return_inverse=True)[1].ravel()
-        doubtful &= logical | ~np.isin(alike, alike[~possible])
-        if (qubits := logical & self.lasting & self.extents.ends_on_data[self.rows]).any():
-            width = 2 * gf2.weights(self.extents.readouts)[self.rows[qubits]].min()
-            outcomes = self._like_merge_outcomes(width) & ~(logical & ~doubtful)
+        certain = self._logical(high, logical) | logical & self.extents.between_data[self.rows]
+        doubtful = possible & ~certain & (logical | ~self._same_size_as(~possible))
+        qubits = logical & self.lasting
+        if (read_out := qubits & self.extents.ends_on_data[self.rows]).any():
+            width = 2 * gf2.weights(self.extents.readouts)[self.rows[read_out]].min()
+            outcomes = self._like_merge_outcomes(width) & ~certain
             # Two merges that measure the same operator look like a check around a hole, but for their width.
             twice = extended & (self.kinds < least_kind) & (self.extents.records[self.rows] >= width)
             twice &= self._extended_in(self.longer >= EXTENDED_RATIO, extended) & ~self._unprotected(extended)
             logical, doubtful = logical | outcomes, doubtful | outcomes | twice
-        if (qubits := logical & self.lasting).any():
-            # A check that is never measured on the way lasts too, but is much smaller than a logical operator.
-            sizes = self.widths * self.extents.weights[self.rows]
-            doubtful |= (
-                qubits
-                & (high * sizes <= sizes[qubits].max())
-                & ~self._for_all((self.wider >= 1) | qubits[self.near])
-                & self.touches_data
-            )
+        # A stabilizer that is never measured on the way lasts too, but is much smaller than a logical operator.
+        small = high * self.sizes <= self.sizes[qubits].max(initial=0)
+        doubtful |= qubits & small & self.touches_data & ~self._for_all((self.wider >= 1) | qubits[self.near])
         return Verdicts(self.rows, logical, doubtful, extended, self.lasting & extended, self.kinds)
+
+    def _same_size_as(self, others: Array) -> Array:
+        """Whether each has the very width, start and end of one of the `others`."""
+        shapes = np.stack([self.widths, self.extents.starts[self.rows], self.extents.ends[self.rows]], axis=1)
+        alike = np.unique(shapes, axis=0, return_inverse=True)[1].ravel()
+        return np.isin(alike, alike[others])
 
     def _logical(self, ratio: float, candidates: Array) -> Array:
         while (candidates := self._extended(ratio, candidates)).any():

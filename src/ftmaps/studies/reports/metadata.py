@@ -120,10 +120,12 @@ def read_labels(
     """The rows with their labels, and the keys of the size and of the noise rate."""
     labels = [dict(_flatten(row.json_metadata)) for row in rows]
     size_key, sizes = _take(labels, size_key, SIZE_KEYS, "size")
-    lengths = {value for each in labels for key, value in each.items() if plain_key(key) in ROUNDS_KEYS}
+    runs = {
+        (d, v) for d, each in zip(sizes, labels, strict=True) for k, v in each.items() if plain_key(k) in ROUNDS_KEYS
+    }
     if (
         noise_key is None
-        and len(lengths) > 1
+        and len(runs) > len(set(sizes))
         and not any(plain_key(key) in NOISE_KEYS for each in labels for key in each)
     ):
         noise_key, rates = NO_NOISE_KEY, [0.0] * len(rows)  # Runs on a device differ in their length alone.
