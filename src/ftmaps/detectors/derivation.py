@@ -228,7 +228,7 @@ def _forms_on_the_boundary(pool: WebPool, separation: Separation, given: list[in
     weights, forms = pool.weights(rows.tolist()), []
     for terms in sums:
         web, key = pool.total(rows[terms].tolist())
-        if len(own := terms[terms >= len(detectors)]) and len(web) < weights[own].max() + (len(own) > 1):
+        if len(own := terms[terms >= len(detectors)]) and (len(own) > 1 or len(web) < weights[own[0]]):
             forms.append((web, key))
     return forms
 

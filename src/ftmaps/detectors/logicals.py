@@ -115,17 +115,20 @@ def _verdicts(basis: Neighbourhood, keys: Sequence[Key], observables: Sequence[K
 
 
 def _holding_the_readout(basis: Neighbourhood, found: Verdicts, terms: list[int]) -> list[int]:
-    """Of the terms that end last, a logical one, or else the best protected and longest. Its rivals follow."""
+    """Of the terms that end last, an extended one, or else the best protected and longest. Its rivals follow."""
     if len(terms) == 1:
         return terms
     extents, rows = basis.extents, found.rows[terms]
     depths = _depths(extents.readouts[found.rows] if extents.ends_on_data[rows].any() else basis.faults)[terms]
     last = extents.ends[rows] == extents.ends[rows].max()
+    if (last & extents.ends_on_data[rows]).any():
+        last |= extents.ends_on_data[rows] & (extents.ends[rows] + 1 >= extents.ends[rows].max())
     spans, sizes = extents.spans[rows].round(6), basis.sizes[terms]
-    best, *others = np.lexsort((sizes, spans, depths, found.logical[terms], last))[::-1].tolist()
+    stands_out = found.logical[terms] | found.extended[terms] & (spans == spans[last].max())
+    best, *others = np.lexsort((sizes, spans, depths, stands_out, last))[::-1].tolist()
     close = (
         last
-        & ~found.logical[terms[best]]
+        & (stands_out >= stands_out[best])
         & (depths == depths[best])
         & (spans >= spans[best])
         & (EXTENDED_RATIO * sizes > sizes[best])

@@ -54,7 +54,8 @@ def lightest_basis(extents: Extents, keys: Sequence[Key]) -> "Neighbourhood":
     lasting |= [not readouts.isdisjoint(key) for key in keys]
     extended, rows = np.zeros(len(keys), bool), np.zeros(0, int)
     for _ in range(_PASSES):
-        order = np.lexsort((extents.weights, extents.widths, extended & (extents.data_events > 0), extended, lasting))
+        late = extended & (extents.data_events > 0), extended, lasting
+        order = np.lexsort((extents.weights, gf2.weights(extents.check_results), extents.widths, *late))
         before, rows = rows, np.sort(order[are_new([keys[row] for row in order.tolist()])])
         if np.array_equal(before, rows):
             break
@@ -139,7 +140,7 @@ class Neighbourhood:
             logical, doubtful = logical | outcomes, doubtful | outcomes | twice
         # A stabilizer that is never measured on the way lasts too, but is much smaller than a logical operator.
         small = high * self.sizes <= self.sizes[qubits].max(initial=0)
-        doubtful |= qubits & small & self.touches_data & ~self._for_all((self.wider >= 1) | qubits[self.near])
+        doubtful |= qubits & small & self.touches_data
         return Verdicts(self.rows, logical, doubtful, extended, self.lasting & extended, self.kinds)
 
     def _same_size_as(self, others: Array) -> Array:
