@@ -98,3 +98,25 @@ def test_several_decoders_postselection_and_a_csv(run, tmp_path):
     stats = sinter.read_stats_from_csv_files(options["csv"])
     assert [(each.shots, each.discards) for each in stats] == [(SHOTS, events[:, 0].sum())] * 2
     assert stats[0].json_metadata == options["metadata"] | {"observables": 1}
+    with pytest.raises(ftmaps.FtmapsError, match="another model or post-selection"):
+        ftmaps.decode(circuit, detections=path, **options | {"postselect": [1]})
+
+
+def test_appended_flips_are_found_in_b8(run, tmp_path):
+    circuit, _, _, events, truth, guesses = run
+    found = ftmaps.decode(circuit, detections=write(tmp_path / "all.b8", np.hstack([events, truth])[:300]))
+    assert (found.shots, found.failures) == (300, (guesses != truth)[:300].sum())
+    plain = ftmaps.decode(circuit, detections=write(tmp_path / "events.b8", events))
+    assert (plain.shots, plain.failures, plain.notes) == (SHOTS, None, [])
+
+
+def test_an_observable_that_is_not_measured_has_no_known_flips(tmp_path):
+    circuit = ftmaps.memory_circuit(ftmaps.named_code("steane"), rounds=1, noise=0.01)
+    found = ftmaps.decode(circuit, measurements=write(tmp_path / "shots.b8", circuit.compile_sampler().sample(50)))
+    assert found.failures is None and any("never measured" in note for note in found.notes)
+
+
+def test_shots_of_the_other_basis_get_a_note(tmp_path):
+    circuit, other = (generated(f"surface_code:rotated_memory_{basis}", 3, 3, 0.003) for basis in "zx")
+    path = write(tmp_path / "shots.b8", other.compile_sampler(seed=0).sample(2000))
+    assert any("as if at random" in note for note in ftmaps.decode(circuit, measurements=path).notes)

@@ -1,6 +1,7 @@
 """Decode recorded shots."""
 
 import hashlib
+import io
 import json
 import time
 from collections import Counter
@@ -30,8 +31,9 @@ from ftmaps.support.results import doubt_text, interval_text, table
 from ftmaps.support.statistics import rate_interval
 
 _HEADER = "shots,errors,discards,seconds,decoder,strong_id,json_metadata,custom_counts"
-# Detectors fire at 1/2 in the wrong file. No device that is worth decoding comes near, unless its model says so.
-_MOST_FIRING, _FIRING_RATIO = 0.3, 1.5
+# In the wrong file, some detectors fire at about 1/2. A device whose mean is off by this ratio needs another model.
+_RANDOM_FIRING, _FIRING_RATIO = 0.35, 1.3
+_SIGMAS = 6  # So that chance raises neither note, even among a million detectors.
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,9 @@ class Decoding:
             if each.unconverged
         ]
         if self.failures is None and self.discards < self.shots:
-            parts.append("The true flips are not known, so no failures are counted. --actual gives them.")
+            parts.append(
+                "The true flips are not known, so no failures are counted. --detections with --actual gives them."
+            )
         return "\n\n".join([*parts, *pairs_text(self.pairs), *([doubt_text(self.unsettled)] if self.unsettled else [])])
 
 
@@ -124,6 +128,8 @@ def decode(
     settings = noise_settings(noise, noise_model, bias, None)
     if error_model is not None and settings is not None or metadata is not None and csv is None:
         raise FtmapsError("--error-model takes the place of --noise, and --metadata goes with --csv")
+    if getattr(settings, "erasure_rate", 0):
+        raise FtmapsError("a noise model with erasure adds heralds that were not recorded. Write them in the circuit.")
     recorded = as_model(source, settings)
     model = recorded if error_model is None else as_model(error_model, None)
     sizes, own = ((each.complex.num_detectors, each.complex.num_observables) for each in (model, recorded))
@@ -158,7 +164,6 @@ def decode(
         for events, truth in shots.batches():
             tally.add(events, truth, file)
             advance(tally.shots / shots.shots)
-    tally.check_firing()
 
     scores = {name: tally.score(name, shots.has_truth) for name in names}
     pairs = [decoder_pair(a, b, int(n[0]), int(n[1]), int(n[2]), len(tally.pairs)) for (a, b), n in tally.pairs.items()]
@@ -177,7 +182,7 @@ class _Tally:
         self.tests, self.format = tests, format
         self.decoders = {name: compile_decoder(name, tests.dem(name)) for name in names}
         self.mask = None if tests.mask is None else np.packbits(tests.mask, bitorder="little")
-        self.shots = self.kept = self.fired = 0
+        self.shots = self.kept = 0
         self.failures, self.seconds = dict.fromkeys(names, 0), dict.fromkeys(names, 0.0)
         self.pairs = {pair: np.zeros(3, int) for pair in combinations(names, 2)}
         self.digest = hashlib.sha256()
@@ -185,7 +190,9 @@ class _Tally:
     def add(self, events: Array, truth: Array | None, file: BinaryIO | None) -> None:
         """One batch, bit-packed."""
         self.digest.update(np.ascontiguousarray(events).data)
-        self.shots, self.fired = self.shots + len(events), self.fired + int(np.bitwise_count(events).sum())
+        if not self.shots:
+            self._check_firing(events)
+        self.shots += len(events)
         kept = slice(None) if self.mask is None else ~(events & self.mask).any(axis=1)
         count, guesses, fails = self.tests.model.dem.num_observables, {}, {}
         self.kept += len(own := events[kept])
@@ -213,15 +220,23 @@ class _Tally:
             return DecoderScore(None, None, None, None, *rest)
         return DecoderScore(failures, failures / self.kept, *rate_interval(failures, self.kept), *rest)
 
-    def check_firing(self) -> None:
+    def _check_firing(self, events: Array) -> None:
         """A file of the right length can still be that of another circuit."""
         mechanisms = self.tests.model.mechanisms
         logs = mechanisms.detectors.T @ np.log(np.maximum(abs(1 - 2 * mechanisms.probabilities), 1e-300))
-        seen, expected = self.fired / (self.shots * len(logs)), float(np.mean(1 - np.exp(logs)) / 2)
-        if seen > max(_MOST_FIRING, _FIRING_RATIO * expected):
+        fired = np.unpackbits(events, axis=1, count=len(logs), bitorder="little")
+        seen, expected, margin = fired.mean(axis=0), (1 - np.exp(logs)) / 2, _SIGMAS / np.sqrt(len(events))
+        random = seen > np.maximum(_RANDOM_FIRING, _FIRING_RATIO * expected) + margin * np.sqrt(
+            expected * (1 - expected)
+        )
+        gap = abs(seen.mean() - expected.mean()) - margin * max(
+            fired.mean(axis=1).std(), np.sqrt(expected.mean() / len(logs))
+        )
+        if random.any() or gap > (_FIRING_RATIO - 1) * min(seen.mean(), expected.mean()):
             warn(
-                f"{seen:.0%} of the detectors fired, where the error model expects {expected:.1%}. "
-                "Check that the files, their format and the sweep bits belong to this circuit."
+                f"{seen.mean():.1%} of the detectors fired, where the error model expects {expected.mean():.1%}"
+                + (f", and {random.sum()} of them fire as if at random" if random.any() else "")
+                + ". Check that the files and their format belong to this circuit, and that its noise fits."
             )
 
 
@@ -233,6 +248,10 @@ def _append_rows(path: PathLike, result: Decoding, tests: DecoderTests, metadata
     if text.strip() and text.lstrip().split("\n")[0].replace(" ", "").strip() != _HEADER:
         raise FtmapsError(f"{path} does not start with Sinter's header, so no row is added to it")
     lines = text.splitlines() if text.strip() else [sinter.CSV_HEADER]
+    try:
+        stored = sinter.read_stats_from_csv_files(io.StringIO("\n".join(lines)))
+    except (ValueError, TypeError, AssertionError) as error:
+        raise FtmapsError(f"Sinter cannot read {path}, so no row is added to it: {error}") from error
     for name, score in result.decoders.items():
         mask = None if tests.mask is None else np.flatnonzero(tests.mask).tolist()
         try:
@@ -240,6 +259,17 @@ def _append_rows(path: PathLike, result: Decoding, tests: DecoderTests, metadata
         except (TypeError, ValueError) as error:
             raise FtmapsError(f"the metadata is not JSON: {error}") from error
         task, counts = hashlib.sha256(identity.encode()).hexdigest(), Counter({f"shots_sha256={digest}": 1})
+        if any(
+            (each.decoder, each.json_metadata) == (name, json.loads(identity)[3]) and each.strong_id != task
+            for each in stored
+        ):
+            raise FtmapsError(
+                f"{path} has a row with this metadata for another model or post-selection. Add a key for that."
+            )
+        if any(
+            each.decoder == name and each.strong_id != task and counts.keys() & each.custom_counts for each in stored
+        ):
+            warn(f"{path} has the same shots for {name} under other metadata. Delete that row if it was a mistake.")
         if any(task in line and digest in line for line in lines):
             warn(f"{path} has these shots for {name} already, so they are not added again")
             continue

@@ -1,5 +1,6 @@
 """Turn the files of a recorded experiment into batches of detection events and true observable flips."""
 
+import re
 from collections.abc import Iterator
 from itertools import repeat
 from typing import NamedTuple
@@ -48,7 +49,12 @@ class RecordedShots:
                 measurements, format_of(measurements, format), circuit.num_measurements, "measurements", "M"
             )
         elif detections is not None:
-            first = ShotFile(detections, format_of(detections, format), detectors, "detection events", "D", observables)
+            own = format_of(detections, format)
+            first = ShotFile(
+                detections, own, detectors, "detection events", "D", 0 if actual and own == "b8" else observables
+            )
+            if first.appended and own != "dets":
+                warn(f"{detections} has more bits than events in a shot. The last are taken to be the true flips.")
         self.first, self.shots = first, first.shots
         self.second = None if second is None else ShotFile(second, format_of(second, format, prefer_suffix=True), *bits)
         if self.second and self.second.shots != self.shots:
@@ -59,6 +65,11 @@ class RecordedShots:
         if not self.shots:
             raise FtmapsError(f"{first.path} has no shots")
         self.has_truth = bool(self.converter or self.second or first.appended)
+        if self.converter and re.search(r"(?m)^\s*OBSERVABLE_INCLUDE.* !?[XYZ]\d", str(circuit)):
+            warn(
+                "an observable reads Pauli operators that are never measured, so its true flips are not in the results"
+            )
+            self.has_truth = False
 
     def batches(self) -> Iterator[tuple[Array, Array | None]]:
         """Both are bit-packed. The flips are None if they were not recorded."""
@@ -66,9 +77,10 @@ class RecordedShots:
         others = self.second.batches(size) if self.second else repeat(None)
         for rows, other in zip(self.first.batches(size), others, strict=False):
             if self.converter:
-                yield self.converter.convert(
+                events, flips = self.converter.convert(
                     measurements=rows, sweep_bits=other, separate_observables=True, bit_packed=True
                 )
+                yield events, flips if self.has_truth else None
             elif self.first.appended:
                 bits = np.unpackbits(rows, axis=1, count=self.detectors + self.observables, bitorder="little")
                 events, flips = (

@@ -15,6 +15,7 @@ from ftmaps.support.files import PathLike
 
 FORMATS = ("01", "b8", "r8", "hits", "dets", "ptb64")
 _BLOCK = 2**20  # Bytes that are read at once.
+_ENOUGH_EVENTS = 20  # For each byte of a shot. So many do not all miss the padding by chance.
 _SIZES = {"M": "num_measurements", "D": "num_detectors", "L": "num_observables"}
 
 
@@ -51,6 +52,15 @@ class ShotFile:
     def _has_observables(self, file: BinaryIO, count: int) -> bool:
         if self.format == "01":
             return len(file.readline(self.width + count + 3).rstrip(b"\r\n")) == self.width + count
+        if self.format == "b8":
+            # The file does not say. But at the longer stride, the bits that pad each shot must all be 0.
+            bits, step = self.width + count, (self.width + count + 7) // 8
+            if not bits % 8 or self.path.stat().st_size % step:
+                return False
+            rows = np.frombuffer(file.read(step * (_BLOCK // step + 1)), np.uint8).reshape(-1, step)
+            rest = np.unpackbits(rows, axis=1, bitorder="little")[:, self.width :]
+            shows = rest.any() or step > (self.width + 7) // 8 and np.count_nonzero(rows) > _ENOUGH_EVENTS * step
+            return bool(shows and not rest[:, count:].any())
         return self.format == "dets" and any(b"L" in block for block in iter(lambda: file.read(_BLOCK), b""))
 
     def _count(self, file: BinaryIO) -> int:

@@ -22,7 +22,7 @@ def test_the_interval_covers(observables, shots):
         runs = [
             RatePoint(3, 0, failures(rng, 0.004, r, shots, observables), shots, r, observables) for r in (1, 5, 13, 30)
         ]
-        (decay,) = fit_decays([("", run) for run in runs], False)
+        (decay,), _ = fit_decays([("", run) for run in runs], False)
         covered += decay.low <= true <= decay.high
     assert covered >= 355
 
@@ -43,3 +43,16 @@ def test_lambda_comes_from_the_slopes_and_needs_no_noise_rate(labels, tmp_path):
     assert [each["factor"] for (each,) in summary.decay_suppression.values()] == pytest.approx([3, 3], rel=0.03)
     assert not any(fit.suppression for fit in summary.thresholds.values())
     assert summary.decays[0].p == labels.get("p") and (tmp_path / "decays.png").exists()
+
+
+@pytest.mark.parametrize(
+    "counts, note",
+    [((900, 500, 100), "not fail more often"), ((0, 0, 1), "fewer than 10"), ((900, 3000, 4990), "leaves out")],
+)
+def test_what_cannot_be_fitted_is_said(counts, note):
+    stats = [
+        sinter.TaskStats(str(r), "x", {"d": 3, "r": r}, 10_000, count)
+        for r, count in zip((2, 10, 90), counts, strict=True)
+    ]
+    summary = ftmaps.report(stats, observables=1)
+    assert note in str(summary) and len(summary.decays) == (note == "leaves out")

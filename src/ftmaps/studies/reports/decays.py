@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ftmaps.studies.reports.curves import RatePoint, is_saturated, suppression_factors
+from ftmaps.support.errors import listing
 
 _FEWEST_FAILURES = 10  # Over all lengths. Below this, the slope's error is far from normal.
 _REWEIGHTINGS = 3  # Weights from the counts would favour points that are low by chance, so they come from the fit.
@@ -35,19 +36,27 @@ class Decay:
     line: tuple[float, float] = field(repr=False, compare=False)  # The slope and the intercept.
 
 
-def fit_decays(runs: Iterable[tuple[str, RatePoint]], has_noise_rate: bool) -> list[Decay]:
-    """One for each curve, size and noise rate that was run at two lengths or more."""
-    places = defaultdict(list)
+def fit_decays(runs: Iterable[tuple[str, RatePoint]], has_noise_rate: bool) -> tuple[list[Decay], list[str]]:
+    """One for each curve, size and noise rate that was run at two lengths or more; and notes on what was left out."""
+    places, decays, left_out = defaultdict(list), [], defaultdict(list)
     for curve, run in runs:
-        if run.shots and not is_saturated(run):
-            places[curve, run.d, run.p].append(run)
-    return [
-        _fit(curve, d, p if has_noise_rate else None, own)
-        for (curve, d, p), own in sorted(places.items())
-        if len({run.pieces for run in own}) > 1
-        and len({run.observables for run in own}) == 1
-        and sum(run.failures for run in own) >= _FEWEST_FAILURES
-    ]
+        places[curve, run.d, run.p].append(run)
+    for (curve, d, p), own in sorted(places.items()):
+        usable = [run for run in own if run.shots and not is_saturated(run)]
+        name = f"{curve} at d = {d:g}" + (f", p = {p:g}" if has_noise_rate else "")
+        if len({run.pieces for run in own}) < 2:
+            continue
+        if len({run.pieces for run in usable}) < 2 or len({run.observables for run in own}) > 1:
+            left_out["No rate per round, as two comparable lengths must fail less often than guessing"].append(name)
+        elif sum(run.failures for run in usable) < _FEWEST_FAILURES:
+            left_out[f"No rate per round, as there are fewer than {_FEWEST_FAILURES} failures"].append(name)
+        elif not (decay := _fit(curve, d, p if has_noise_rate else None, usable)).rate:
+            left_out["No rate per round, as longer runs do not fail more often"].append(name)
+        else:
+            decays.append(decay)
+            if len(usable) < len(own):
+                left_out["The rate per round leaves out lengths that fail about as often as guessing"].append(name)
+    return decays, [f"{reason}: {listing(names, 4)}." for reason, names in left_out.items()]
 
 
 def _fit(curve: str, d: float, p: float | None, runs: list[RatePoint]) -> Decay:

@@ -44,7 +44,7 @@ _FIGURES = {
 def write_outputs(summary: Summary, folder: Path) -> None:
     images = {}
     for name, draw in _FIGURES.items():
-        if (figure := draw(summary)) is not None:
+        if (figure := draw(summary) if summary.has_noise_rate or name == "decays" else None) is not None:
             fix_layout(figure)
         for kind in "pdf", "png":
             if figure is None:
@@ -85,10 +85,12 @@ def _gallery(summary: Summary) -> str:
 
 def _page(summary: Summary, images: dict[str, bytes]) -> str:
     def image(name: str) -> str:
+        if name not in images:
+            return ""
         pixels = int.from_bytes(images[name][16:20])  # The width, in a PNG's header.
         return _image(name, images[name], pixels * 0.6)
 
-    is_crowded = len(summary.thresholds) > MOST_PANELS
+    is_crowded = len(summary.thresholds) > MOST_PANELS and summary.has_noise_rate
     fits, title = summary.pooled_thresholds | summary.thresholds, escape(summary.title or "ftmaps study")
     crossings = {
         name: ", ".join(f"{each['smaller']:g} and {each['larger']:g}: {each['p']:.3%}" for each in fit.crossings)
@@ -133,6 +135,8 @@ def _page(summary: Summary, images: dict[str, bytes]) -> str:
         ),
         _table(["variant", "p", "sizes of one parity", "suppression Λ for d + 2, 95%"], lambdas),
     ]
+    if not summary.has_noise_rate:
+        del parts[-4:]  # These are all drawn against it.
     if "region" in images:
         parts.append(f"<h2>The correctable region</h2><p>The threshold at each rate of erasure.</p>{image('region')}")
     if "discards" in images:

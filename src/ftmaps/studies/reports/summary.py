@@ -113,6 +113,11 @@ class Summary:
     def __bool__(self) -> bool:
         return self.consistent
 
+    @property
+    def has_noise_rate(self) -> bool:
+        """Runs on a device may have none."""
+        return not self.grouping or self.grouping.noise_key != NO_NOISE_KEY
+
     def point_table(self) -> tuple[list[str], list[list[object]]]:
         """The header and the rows of the table of all points. Discards have a column if there are any."""
         discards = any(each.discards for each in self.points)
@@ -133,7 +138,7 @@ class Summary:
             [
                 each.curve,
                 f"{each.d:g}",
-                f"{each.p:g}",
+                f"{each.p:g}" if self.has_noise_rate else "-",
                 each.shots,
                 *([f"{each.discards} ({_percent(each.discarded_share)})"] if discards else []),
                 each.failures,
@@ -220,7 +225,7 @@ class Summary:
                 each.curve,
                 f"{each.d:g}",
                 "-" if each.p is None else f"{each.p:g}",
-                len(each.lengths),
+                listing([f"{length:g}" for length in each.lengths], 6),
                 f"{each.rate:.3g} {interval_text(each.low, each.high)}",
             ]
             for each in self.decays
@@ -253,7 +258,8 @@ class Summary:
 
     def __str__(self) -> str:
         decoders = ", ".join(dict.fromkeys(each.decoder for each in self.points))
-        footer = f"Rates and fits are for {UNIT_TEXT[self.unit]}. Decoded by {decoders}."
+        subject = "Other rates" if self.decays else "Rates and fits"
+        footer = f"{subject} are for {UNIT_TEXT[self.unit]}. Decoded by {decoders}."
         decays = [table(*self.decay_table())] if 0 < len(self.decays) <= _MOST_DECAYS else []
         largest, (_, costs) = max(each.d for each in self.points), self.costs()
         distances = {row[3]: None for row in costs if row[1] == f"{largest:g}"}
@@ -368,7 +374,7 @@ def summarize(
         name: importlib.metadata.version(name) for name in ("ftmaps", "stim", "sinter", "pymatching", "numpy", "scipy")
     }
     fits = {curve: fit_threshold(points) for curve, points in curves.items()}
-    decays = fit_decays(measured.runs, measured.grouping.noise_key != NO_NOISE_KEY)
+    decays, left_out = fit_decays(measured.runs, measured.grouping.noise_key != NO_NOISE_KEY)
     if unit != "shot":
         # One length alone charges its rounds with the errors of preparation and readout, which biases Λ.
         fitted = {run[:4] for each in decays if len(each.lengths) >= FEWEST_LENGTHS_FOR_LAMBDA for run in each.runs}
@@ -385,7 +391,7 @@ def summarize(
         [results[key] for key in sorted(results, key=lambda key: key[:3])],
         packages=packages,
         grouping=measured.grouping,
-        notes=measured.notes,
+        notes=measured.notes + left_out,
         carried=tuple(carried),
         decays=decays,
         decay_suppression=decay_suppression(decays),
