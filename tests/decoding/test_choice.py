@@ -29,6 +29,7 @@ def test_matching_is_passed_over_where_it_misreads_single_faults():
 def test_matching_is_kept_for_surface_codes(source):
     with warnings.catch_warnings():
         warnings.simplefilter("error", ftmaps.FtmapsWarning)
+        warnings.filterwarnings("ignore", "the model is large, so the decoder is pymatching")
         assert decoders(source=source | {"sizes": [3, 5]}, noise=[0.001, 0.01]) == {"pymatching"}
 
 

@@ -168,7 +168,7 @@ def test_each_relaxation_proves_no_more_than_is_true_with_no_witness_to_cap_it(r
         sector = sectors(detectors, observables, np.ones(detectors.shape[0], bool))[0][0]
         for each in relaxations(Relaxation(detectors, observables), sector, everything) if expected else ():
             search = bounds._BoundSearch(detectors, observables, math.inf)
-            for _ in search.exhaust(each, everything):
+            for _ in search.rule_out_weights(each, everything):
                 if search.lowers.min() >= search.upper:
                     break
             own = len(brute_force(each.detectors, each.observables)[0])

@@ -67,7 +67,9 @@ def derive(
     unsettled = [pool.keys[row] for row in separation.unsettled]
     pool.reduce_weights(rows, given + rows)
     detectors = [pool.keys[row] for row in rows]
-    if rows and (dependent or gf2.weights(gf2.transpose(pool.matrix(given + rows))).max() > 2):
+    # A detector that looked extended may have a local form among the other candidates.
+    has_choices = dependent or not set(separation.extended).isdisjoint(rows)
+    if rows and (has_choices or gf2.weights(gf2.transpose(pool.matrix(given + rows))).max() > 2):
         singles = [check for check in checks if len(check) == 1]  # Flags, before anything was added to them.
         more = dict.fromkeys(chain(detectors, (pool.keys[row] for row in found), search.more_checks(), singles))
         candidates = _without_logicals(pool, given + rows, {*undeclared, *separation.declared}, more)

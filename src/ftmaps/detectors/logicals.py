@@ -120,11 +120,12 @@ def _holding_the_readout(basis: Neighbourhood, found: Verdicts, terms: list[int]
         return terms
     extents, rows = basis.extents, found.rows[terms]
     depths = _depths(extents.readouts[found.rows] if extents.ends_on_data[rows].any() else basis.faults)[terms]
-    last = extents.ends[rows] == extents.ends[rows].max()
+    last = is_latest = extents.ends[rows] == extents.ends[rows].max()
     if (last & extents.ends_on_data[rows]).any():
-        last |= extents.ends_on_data[rows] & (extents.ends[rows] + 1 >= extents.ends[rows].max())
+        # Data need not all be read out in the same round.
+        last = last | extents.ends_on_data[rows] & (extents.ends[rows] + 1 >= extents.ends[rows].max())
     spans, sizes = extents.spans[rows].round(6), basis.sizes[terms]
-    stands_out = found.logical[terms] | found.extended[terms] & (spans == spans[last].max())
+    stands_out = found.logical[terms] | found.extended[terms] & (is_latest | (spans == spans[last].max()))
     best, *others = np.lexsort((sizes, spans, depths, stands_out, last))[::-1].tolist()
     close = (
         last
