@@ -230,7 +230,9 @@ def _forms_on_the_boundary(pool: WebPool, separation: Separation, given: list[in
     weights, forms = pool.weights(rows.tolist()), []
     for terms in sums:
         web, key = pool.total(rows[terms].tolist())
-        if len(own := terms[terms >= len(detectors)]) and (len(own) > 1 or len(web) < weights[own[0]]):
+        if len(own := terms[terms >= len(detectors)]) and (
+            len(web) < weights[own].max() or len(key) < min(len(pool.keys[row]) for row in rows[own])
+        ):
             forms.append((web, key))
     return forms
 

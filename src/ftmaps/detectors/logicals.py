@@ -68,7 +68,8 @@ def separate(
         is_cut = not is_whole and extents.reads_data(observable) and extents.ends_on_data[rows[list(rest)]].any()
         if is_cut or not (found.logical[pivot] or is_relation[pivot]):
             pivot, *rivals = _holding_the_readout(basis, found, sorted(rest))
-            found.logical[list(rest)] = found.doubtful[list(rest)] = False
+            earlier_terms = [term for term in rest if not extents.ends_on_data[rows[term]]]
+            found.logical[earlier_terms] = found.doubtful[earlier_terms] = False
         pivots[pivot] = rest
         if rivals or is_relation[pivot] and not found.logical[pivot] and is_relation.sum() > len(observables):
             result.unsettled += rows[[pivot, *rivals[:_NAMED_RIVALS]]].tolist()
@@ -124,6 +125,7 @@ def _holding_the_readout(basis: Neighbourhood, found: Verdicts, terms: list[int]
     if (last & extents.ends_on_data[rows]).any():
         # Data need not all be read out in the same round.
         last = last | extents.ends_on_data[rows] & (extents.ends[rows] + 1 >= extents.ends[rows].max())
+    last = last | found.logical[terms] & extents.ends_on_data[rows]
     spans, sizes = extents.spans[rows].round(6), basis.sizes[terms]
     stands_out = found.logical[terms] | found.extended[terms] & (is_latest | (spans == spans[last].max()))
     best, *others = np.lexsort((sizes, spans, depths, stands_out, last))[::-1].tolist()

@@ -140,7 +140,7 @@ class Neighbourhood:
             logical, doubtful = logical | outcomes, doubtful | outcomes | twice
         # A stabilizer that is never measured on the way lasts too, but is much smaller than a logical operator.
         small = high * self.sizes <= self.sizes[qubits].max(initial=0)
-        doubtful |= qubits & small & self.touches_data
+        doubtful |= qubits & small & self.touches_data & ~self._for_all((self.wider >= 1) | qubits[self.near])
         return Verdicts(self.rows, logical, doubtful, extended, self.lasting & extended, self.kinds)
 
     def _same_size_as(self, others: Array) -> Array:
