@@ -48,7 +48,10 @@ def separate(
     ranks, span = order.argsort(), Span(given)
     free = [index for index in order.tolist() if span.add(keys[rows[index]], [index]) is None]
 
-    result = Separation(extended=rows[(found.extended | found.logical) & ~found.lasting].tolist())
+    # Beside a boundary, a usual check can exceed all of its neighbours. No other form of it is worth looking for.
+    unusual = basis.widths >= EXTENDED_RATIO * np.median(basis.widths)
+    unusual |= extents.rounds[rows] > np.median(extents.rounds[rows])
+    result = Separation(extended=rows[(found.extended & unusual | found.logical) & ~found.lasting].tolist())
     pivots: dict[int, set[int]] = {}
     is_relation = found.extended & (found.kinds == RELATION)
     for number, observable in enumerate(observables):
