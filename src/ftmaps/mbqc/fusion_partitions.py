@@ -10,7 +10,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from ftmaps.complexes import gf2
 from ftmaps.complexes.gf2 import Array
@@ -98,6 +97,8 @@ def ring_parts(pattern: Pattern) -> Array:
 
 def _completed(parts: Array, stars: list[set[int]]) -> Array:
     """Gather the edges that no ring took, so that the edges of each vertex are in two parts at most."""
+    from scipy.cluster.hierarchy import DisjointSet  # It takes a tenth of a second, and most commands never fuse.
+
     joined, loose = DisjointSet(range(len(parts))), parts < 0
     for edge in np.flatnonzero(~loose).tolist():
         joined.merge(edge, int(parts[edge]))
