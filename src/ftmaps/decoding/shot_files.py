@@ -51,7 +51,7 @@ class ShotFile:
 
     def _has_observables(self, file: BinaryIO, count: int) -> bool:
         if self.format == "01":
-            return len(file.readline(self.width + count + 3).rstrip(b"\r\n")) == self.width + count
+            return len(file.readline(_BLOCK + self.width).rstrip()) == self.width + count
         if self.format == "b8":
             # The file does not say. But at the longer stride, the bits that pad each shot must all be 0.
             bits, step = self.width + count, (self.width + count + 7) // 8
@@ -76,7 +76,7 @@ class ShotFile:
             if total % (bits + 1):
                 raise self._error(f"its runs add up to {total:,} bits, which is no multiple of {bits + 1:,}")
             return total // (bits + 1)
-        if self.format == "01" and size and (length := len(file.readline(_BLOCK + bits).rstrip(b"\r\n"))) != bits:
+        if self.format == "01" and size and (length := len(file.readline(_BLOCK + bits).rstrip())) != bits:
             raise self._error(f"the first line has {length:,} characters")
         file.seek(0)
         return sum(1 for _ in self._lines(file))
@@ -99,7 +99,7 @@ class ShotFile:
         else:
             lines = self._lines(file)
             while batch := list(islice(lines, shots)):
-                yield b"".join(batch).replace(b"\r", b"") + b"\n" * (not batch[-1].endswith(b"\n"))
+                yield b"\n".join(map(bytes.rstrip, batch)) + b"\n"
 
     def batches(self, shots: int) -> Iterator[Array]:
         """Bit-packed rows, so many at a time, which must be a multiple of 64."""
