@@ -1,5 +1,4 @@
 import json
-import time
 from itertools import permutations
 
 import numpy as np
@@ -12,6 +11,7 @@ from renumbered import renumbered, renumbered_code
 import ftmaps
 from ftmaps.cli.main import execute
 from ftmaps.equivalence import graphs
+from ftmaps.support.process import now
 
 
 def equiv(first, second, **options):
@@ -159,7 +159,7 @@ def test_a_search_is_stopped_at_its_deadline():
     graph = graphs.Graph([None] * 20_000)
     graph.edges = [[vertex, vertex + 1] for vertex in range(19_999)]
     with pytest.raises(TimeoutError):
-        next(graphs.isomorphisms(graph, graph, time.monotonic() + 0.01))
+        next(graphs.isomorphisms(graph, graph, now() + 0.01))
 
 
 @pytest.mark.parametrize("basis", [False, True])

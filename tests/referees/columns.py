@@ -138,20 +138,24 @@ def crosscheck(case):
 
 
 def decode(case):
-    """Recorded measurements give what Stim's converter and the same decoder give."""
-    circuit = case.circuit
-    shots, task = circuit.compile_sampler(seed=0).sample(200), study_task(case, "minimum-weight")[0]
-    sweep = np.zeros((len(shots), circuit.num_sweep_bits), bool)
-    events, truth = circuit.compile_m2d_converter().convert(
-        measurements=shots, sweep_bits=sweep, separate_observables=True
-    )
+    """Recorded events give what the same decoder gives. Measurements do not hold the flips of Pauli observables."""
+    circuit, task = case.circuit, study_task(case, "minimum-weight")[0]
+    shots = circuit.compile_sampler(seed=0).sample(200)
+    events, truth = circuit.compile_detector_sampler(seed=0).sample(200, separate_observables=True)
     kept = ~events[:, case.postselect or []].any(axis=1)
     guesses = predictions("", compile_decoder(task.decoder, task.detector_error_model), events[kept], truth.shape[1])[0]
+    options = {"decoder": "minimum-weight", "postselect": case.postselect}
     with TemporaryDirectory() as folder:
-        path = f"{folder}/shots.b8"
-        stim.write_shot_data_file(data=shots, path=path, format="b8", num_measurements=shots.shape[1])
-        found = ftmaps.decode(circuit, measurements=path, decoder="minimum-weight", postselect=case.postselect)
+        for name, data in ("shots", shots), ("events", events), ("flips", truth):
+            stim.write_shot_data_file(
+                data=data, path=f"{folder}/{name}.b8", format="b8", num_measurements=data.shape[1]
+            )
+        found = ftmaps.decode(circuit, detections=f"{folder}/events.b8", actual=f"{folder}/flips.b8", **options)
+        measured = ftmaps.decode(circuit, measurements=f"{folder}/shots.b8", **options)
     assert (found.failures, found.discards) == ((guesses != truth[kept]).any(axis=1).sum(), (~kept).sum())
+    sweep = np.zeros((len(shots), circuit.num_sweep_bits), bool)
+    converted = circuit.compile_m2d_converter().convert(measurements=shots, sweep_bits=sweep, append_observables=False)
+    assert measured.failures is None and measured.discards == converted[:, case.postselect or []].any(axis=1).sum()
 
 
 COMMANDS = [decode, dem, distance, cluster_state, fusion_network, noise, annotate, equiv, repair, crosscheck]
