@@ -30,7 +30,6 @@ from ftmaps.support.progress import advance, stage
 from ftmaps.support.results import doubt_text, interval_text, table
 from ftmaps.support.statistics import rate_interval
 
-_HEADER = "shots,errors,discards,seconds,decoder,strong_id,json_metadata,custom_counts"
 # In the wrong file, some detectors fire at about 1/2. A device whose mean is off by this ratio needs another model.
 _RANDOM_FIRING, _FIRING_RATIO = 0.35, 1.3
 _SIGMAS = 6  # So that chance raises neither note, even among a million detectors.
@@ -245,7 +244,7 @@ def _append_rows(path: PathLike, result: Decoding, tests: DecoderTests, metadata
     import sinter
 
     text = read_text(path) if Path(path).exists() else ""
-    if text.strip() and text.lstrip().split("\n")[0].replace(" ", "").strip() != _HEADER:
+    if text.strip() and text.lstrip().split("\n")[0].replace(" ", "").strip() != sinter.CSV_HEADER.replace(" ", ""):
         raise FtmapsError(f"{path} does not start with Sinter's header, so no row is added to it")
     lines = text.splitlines() if text.strip() else [sinter.CSV_HEADER]
     try:

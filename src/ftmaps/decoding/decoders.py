@@ -119,8 +119,10 @@ class _ByBasis(sinter.CompiledDecoder):
 
     def __init__(self, name: str, problem: DecodingProblem) -> None:
         self.complex, self.unconverged = problem.complex, 0
-        parts = bases(gf2.transpose(self.complex.detectors), gf2.transpose(self.complex.observables))
-        self.parts = [(*part, CompiledCorrector(name, problem.part(*part))) for part in parts]
+        parts = bases(detectors := gf2.transpose(self.complex.detectors), gf2.transpose(self.complex.observables))
+        if not _leave_out_a_detector(parts, detectors):
+            warn(f"{name} finds only one basis in this model, so it is the same as {BY_BASIS[name]}")
+        self.parts = [(*part, CompiledCorrector(BY_BASIS[name], problem.part(*part))) for part in parts]
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
         shots = bit_packed_detection_event_data
@@ -137,7 +139,11 @@ class _ByBasis(sinter.CompiledDecoder):
 
 def has_two_bases(detectors: Matrix, observables: Matrix) -> bool:
     """Whether decoding by basis leaves out some detector. Each row is a mechanism."""
-    return any(len(own) < len(np.unique(detectors.indices)) for own, _ in bases(detectors, observables))
+    return _leave_out_a_detector(bases(detectors, observables), detectors)
+
+
+def _leave_out_a_detector(parts: list[tuple[Array, list[int]]], detectors: Matrix) -> bool:
+    return any(len(own) < len(np.unique(detectors.indices)) for own, _ in parts)
 
 
 class _Offset(sinter.CompiledDecoder):
@@ -184,10 +190,7 @@ class NamedDecoder(sinter.Decoder):
         if self.name in _CORRECTORS:
             return CompiledCorrector(self.name, DecodingProblem(dem))
         if self.name in BY_BASIS:
-            complex_ = (problem := DecodingProblem(dem)).complex
-            if not has_two_bases(gf2.transpose(complex_.detectors), gf2.transpose(complex_.observables)):
-                warn(f"{self.name} finds only one basis in this model, so it is the same as {BY_BASIS[self.name]}")
-            return _ByBasis(BY_BASIS[self.name], problem)
+            return _ByBasis(self.name, DecodingProblem(dem))
         if self.name in MATCHERS:
             return _within_range(lambda dem: sinter.BUILT_IN_DECODERS[self.name].compile_decoder_for_dem(dem=dem), dem)
         return _within_range(
