@@ -16,6 +16,7 @@ from ftmaps.commands.equiv import equiv
 from ftmaps.commands.fuse import FusionNetwork, fuse
 from ftmaps.commands.info import info
 from ftmaps.commands.load import load
+from ftmaps.commands.rate import RateEstimate, rate
 from ftmaps.commands.repair import Repair, repair
 from ftmaps.complexes.complex import ChainComplex, Node
 from ftmaps.complexes.maps import ChainMap, Equivalence
@@ -72,6 +73,7 @@ __all__ = [
     "Node",
     "Noise",
     "Pattern",
+    "RateEstimate",
     "RatePoint",
     "Repair",
     "Spacetime",
@@ -121,6 +123,7 @@ __all__ = [
     "pattern_maps",
     "pattern_to_circuit",
     "pattern_to_networkx",
+    "rate",
     "read_circuit",
     "read_code",
     "read_matrix",

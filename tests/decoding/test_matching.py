@@ -1,3 +1,4 @@
+import numpy as np
 import pymatching
 import pytest
 import stim
@@ -39,11 +40,25 @@ def test_corpus_circuits_decode_as_well_as_with_stims_model(path):
     assert_no_worse_than_stims(circuit, stim_dem(circuit, decompose_errors=True))
 
 
-def test_edges_are_left_whole_and_hyperedges_are_made_of_them():
-    lines = [line.partition(") ")[2] for line in str(ftmaps.dem(generated())).splitlines() if line.startswith("error")]
-    edges = {line for line in lines if line.count("D") <= 2}
+def test_edges_within_a_basis_are_left_whole_and_hyperedges_are_made_of_them():
+    circuit = generated()
+    basis = {f"D{index}": (at[0] + at[1]) % 4 for index, at in circuit.get_detector_coordinates().items()}
+    lines = [line.partition(") ")[2] for line in str(ftmaps.dem(circuit)).splitlines() if line.startswith("error")]
+    edges = {line for line in lines if line.count("D") <= 2 and len({*map(basis.get, line.split())} - {None}) == 1}
     assert not any("^" in edge for edge in edges) and len(edges) < len(lines)
     assert all(piece in edges for line in lines for piece in line.split(" ^ "))
+
+
+@pytest.mark.parametrize("is_bare", [False, True])
+def test_matching_corrects_any_two_faults_at_distance_five(is_bare):
+    """An edge between the two bases would be a shortcut."""
+    noise = dict.fromkeys(["after_clifford_depolarization", "before_measure_flip_probability"], 1e-5)
+    circuit = stim.Circuit.generated("surface_code:rotated_memory_z", distance=5, rounds=3, **noise)
+    dem = ftmaps.dem(circuit.detector_error_model() if is_bare else circuit)
+    whole = DecodingProblem(dem).complex
+    first, second = np.triu_indices(whole.num_errors)
+    events, flips = (dense(rows).T[first] ^ dense(rows).T[second] for rows in (whole.detectors, whole.observables))
+    assert (pymatching.Matching(dem).decode_batch(events) == flips).all()
 
 
 def test_an_edge_is_split_where_it_would_make_a_matcher_misread_a_single_fault():
@@ -52,8 +67,8 @@ def test_an_edge_is_split_where_it_would_make_a_matcher_misread_a_single_fault()
         stim.DetectorErrorModel("error(0.1) D0 L0\nerror(0.1) D2\nerror(0.1) D1\nerror(0.1) D0 D1")
     )
     faults = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [1, 1, 0, 0], [0, 1, 0, 1]]
-    with pytest.warns(FtmapsWarning, match="1 two-detector errors were split"):
-        dem = ftmaps.complex_to_dem(complex_, ftmaps.Noise.independent(faults, [0.01, 0.01, 0.05, 0.001, 0.01, 0.001]))
+    dem = ftmaps.complex_to_dem(complex_, ftmaps.Noise.independent(faults, [0.01, 0.01, 0.05, 0.001, 0.01, 0.001]))
+    assert "D0 L0 ^ D2" in str(dem)
     whole = DecodingProblem(dem).complex
     assert (pymatching.Matching(dem).decode_batch(dense(whole.detectors).T) == dense(whole.observables).T).all()
 

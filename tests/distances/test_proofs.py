@@ -20,6 +20,7 @@ from ftmaps.distances.listing import lightest_errors
 from ftmaps.distances.relaxations import Relaxation, relaxations
 from ftmaps.distances.searches import ExhaustiveSearch, RandomSearch
 from ftmaps.distances.symmetry import Symmetry, find_generators
+from ftmaps.support.compiling import run_compiled
 
 
 def brute_force(detectors, observables):
@@ -265,4 +266,4 @@ def test_bounds_hold_whenever_time_runs_out(kind, route, monkeypatch):
 def test_with_nowhere_to_keep_a_cache_kernels_compile_and_say_so():
     # Numba finds no folder for a function that has no file, as for one in a read-only install with no home.
     with pytest.warns(FtmapsWarning, match="NUMBA_CACHE_DIR"):
-        assert compiled._compiled(eval("lambda word: word + 1"), (2,))(2) == 3
+        assert run_compiled(eval("lambda word: word + 1"), 2) == 3

@@ -11,6 +11,10 @@ from ftmaps.cli import options as shared
 from ftmaps.cli.options import command, emit_result, load_source
 from ftmaps.support.errors import FtmapsError
 
+_custom = click.option("--custom-decoders", metavar="MODULE:FUNCTION", help="Your own, as for sinter collect.")
+_shot_seed = click.option(
+    "--seed", type=click.IntRange(0, 2**64 - 1), help="For the shots. By default they differ from run to run."
+)
 _shots = click.option("--shots", type=shared.COUNT, required=True, help="How many shots to sample.")
 
 
@@ -132,7 +136,7 @@ def compare_command(variants: tuple[str, ...], as_json: bool, **options: Any) ->
     shared.rounds,
     shared.as_json,
     click.option("--decoders", multiple=True, metavar="NAMES", help="By default, those installed that suit the model."),
-    click.option("--custom-decoders", metavar="MODULE:FUNCTION", help="Your own, as for sinter collect."),
+    _custom,
     click.option(
         "--exact-shots",
         type=click.IntRange(min=0),
@@ -141,9 +145,7 @@ def compare_command(variants: tuple[str, ...], as_json: bool, **options: Any) ->
         help="Shots on which to find the exact minimum weight.",
     ),
     shared.time_limit(30.0, "finding those weights"),
-    click.option(
-        "--seed", type=click.IntRange(0, 2**64 - 1), help="For the shots. By default they differ from run to run."
-    ),
+    _shot_seed,
     click.option("--save-disagreements", metavar="OUT", help="Write the shots on which decoders disagree."),
     click.option(
         "--save-format",
@@ -173,6 +175,43 @@ def crosscheck_command(
     if save_disagreements:
         result.save_disagreements(save_disagreements, format=save_format)
     return not result
+
+
+@command(
+    "rate",
+    shared.source,
+    shared.noise(),
+    shared.postselect,
+    shared.rounds,
+    shared.workers,
+    shared.as_json,
+    click.option("--decoder", default="auto", show_default=True, metavar="NAME", help="Such as pymatching or relay."),
+    _custom,
+    click.option(
+        "--method",
+        type=shared.choice("auto", "sampling", "splitting"),
+        default="auto",
+        show_default=True,
+        help="auto samples where that is quick, and splits where failures are too rare.",
+    ),
+    click.option(
+        "--precision",
+        type=click.FloatRange(min=0, min_open=True),
+        default=0.2,
+        show_default=True,
+        help="Stop when both ends of the interval are within this share of the rate.",
+    ),
+    shared.time_limit(60.0, "the estimate"),
+    _shot_seed,
+)
+def rate_command(custom_decoders: str | None, as_json: bool, **options: Any) -> None:
+    """Estimate the logical error rate, even far below what sampling can reach."""
+    from ftmaps.commands.rate import rate
+
+    with shared.output_kept_clean():
+        custom = _custom_decoders(custom_decoders) if custom_decoders else None
+        result = rate(load_source(options), custom_decoders=custom, **options)
+    emit_result(result, as_json)
 
 
 def _custom_decoders(name: str) -> Any:

@@ -16,6 +16,7 @@ from scipy import sparse
 from ftmaps.complexes import gf2
 from ftmaps.complexes.complex import ChainComplex
 from ftmaps.complexes.gf2 import Array, Matrix
+from ftmaps.complexes.graphs import components
 from ftmaps.complexes.mechanisms import find_mechanisms
 from ftmaps.complexes.noise import Noise
 from ftmaps.complexes.sectors import bases
@@ -217,6 +218,21 @@ def compile_decoder(name: str, dem: stim.DetectorErrorModel) -> Any:
         raise
     except ValueError as error:
         raise FtmapsError(f"{name} cannot decode this model: {error}") from error
+
+
+def watched_detectors(name: str, decoder: Any, complex_: ChainComplex) -> Array:
+    """The detectors on which the predictions of one of our compiled decoders can depend."""
+    if isinstance(decoder, _ByBasis):
+        return np.unique(np.concatenate([np.zeros(0, int), *(part[0] for part in decoder.parts)]))
+    if name != "pymatching" or not hasattr(decoder, "matcher"):
+        return np.arange(complex_.num_detectors)
+    edges = [
+        (first, first if second is None else second, bool(data["fault_ids"]))
+        for first, second, data in decoder.matcher.edges()
+    ]
+    firsts, seconds, flips = np.array(edges, int).reshape(-1, 3).T
+    parts = components(firsts, seconds, complex_.num_detectors)
+    return np.flatnonzero(np.isin(parts, parts[firsts[flips > 0]]))
 
 
 def check_decoder_name(name: str) -> None:

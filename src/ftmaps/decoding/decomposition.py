@@ -7,6 +7,7 @@ at once. Heavier ones are searched one by one, and get an edge that no fault giv
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
@@ -15,13 +16,16 @@ import numpy as np
 
 from ftmaps.complexes import gf2
 from ftmaps.complexes.gf2 import Array, Matrix
-from ftmaps.complexes.graphs import edge_ends
+from ftmaps.complexes.graphs import components, edge_ends
 from ftmaps.complexes.mechanisms import Mechanisms
 
 _VECTORIZED_WEIGHT = 4  # Detectors of an error that is split with all others at once: a Y's, in a surface code.
 _HEAVIEST = 16  # Detectors of an error that is split at all. The search is exponential in them.
 # Fewest pieces first, then the likeliest. No -log(probability) of a float reaches this.
 _COST_OF_A_PIECE = 1e5
+
+# Earlier releases left the edges between two bases whole. Shots that were stored then are continued so.
+splits_between_bases = ContextVar("splits_between_bases", default=True)
 
 Piece = tuple[tuple[int, ...], frozenset[int]]
 
@@ -36,22 +40,25 @@ class Decomposition:
     split_edges: Array
 
 
-def decompose(mechanisms: Mechanisms) -> Decomposition | int:
+def decompose(mechanisms: Mechanisms, by_basis: bool) -> Decomposition | int:
     """The decomposition, or else a mechanism that has none.
 
     Edges are left whole, with one exception. A compound fault, such as a Y, may be an edge that is made of two
-    edges to the boundary. That is split where a matcher would take it to misread a single fault.
+    edges to the boundary. That is split where it joins the graphs of two bases, as it would be a shortcut by which
+    fewer than d/2 faults fail. That needs `by_basis`, which is wrong where some
+    detectors are heralds. It is also split where a matcher would take it to misread a single fault.
     """
     weights = gf2.weights(mechanisms.detectors)
     if (too_heavy := np.flatnonzero(weights > _HEAVIEST)).size:
         return int(too_heavy[0])
-    table = _EdgeTable(mechanisms)
+    table = _EdgeTable(mechanisms, by_basis and splits_between_bases.get())
     chosen = np.full((len(mechanisms), _VECTORIZED_WEIGHT), -1)
     chosen[weights <= 2, 0] = np.flatnonzero(weights <= 2)
     costs = _COST_OF_A_PIECE * np.where(table.is_two_boundary_edges, 2.5, 1) - np.log(mechanisms.probabilities)
     for weight in range(3, _VECTORIZED_WEIGHT + 1):
         members = np.flatnonzero(weights == weight)
         chosen[members, :weight] = table.cheapest_splits(members, weight, costs)[0]
+    chosen[table.joins_bases, :2] = table.halves(np.flatnonzero(table.joins_bases))
     while (misleading := table.misleading_edges(chosen)).size:
         chosen[misleading, :2] = table.halves(misleading)
     rows, columns = [np.nonzero(chosen >= 0)[0]], [chosen[chosen >= 0]]
@@ -67,7 +74,8 @@ def decompose(mechanisms: Mechanisms) -> Decomposition | int:
         invented = search.invented
     shape = len(mechanisms), len(mechanisms) + len(invented)
     matrix = gf2.from_entries(np.concatenate(rows), np.concatenate(columns), shape)
-    return Decomposition(matrix, invented, np.flatnonzero(table.is_two_boundary_edges & (chosen[:, 1] >= 0)))
+    misread = table.is_two_boundary_edges & ~table.joins_bases & (chosen[:, 1] >= 0)
+    return Decomposition(matrix, invented, np.flatnonzero(misread))
 
 
 def outer_detectors(detectors: Matrix, edges: Array) -> tuple[Array, Array]:
@@ -88,7 +96,7 @@ def _splits(items: tuple[int, ...]) -> Iterator[list[tuple[int, int]]]:
 class _EdgeTable:
     """The likeliest edge between each pair of detectors. -1 stands for no edge."""
 
-    def __init__(self, mechanisms: Mechanisms) -> None:
+    def __init__(self, mechanisms: Mechanisms, by_basis: bool) -> None:
         self.detectors, self.probabilities = mechanisms.detectors, mechanisms.probabilities
         self.weights = gf2.weights(self.detectors)
         edges = np.flatnonzero((self.weights == 1) | (self.weights == 2))
@@ -97,10 +105,29 @@ class _EdgeTable:
         self.keys, self.edges = np.append(keys, np.iinfo(np.int64).max), np.append(edges[firsts], -1)
         self.flips = np.vstack([gf2.fingerprints(mechanisms.observables), np.zeros(2, np.uint64)])
         self.to_boundary = self._between(*[np.arange(self.detectors.shape[1])] * 2)
-        compound = np.flatnonzero((self.weights == 2) & ~mechanisms.elementary)
-        halves = self.halves(compound)
-        self.is_two_boundary_edges = np.zeros(len(mechanisms), bool)
-        self.is_two_boundary_edges[compound] = (halves >= 0).all(axis=1) & self._agree(halves, compound)
+        pairs = np.flatnonzero(self.weights == 2)
+        halves = self.halves(pairs)
+        divisible = np.zeros(len(mechanisms), bool)
+        divisible[pairs] = (halves >= 0).all(axis=1) & self._agree(halves, pairs)
+        self.joins_bases = self._between_graphs(divisible, mechanisms.elementary) & by_basis
+        self.is_two_boundary_edges = divisible & ~mechanisms.elementary | self.joins_bases
+
+    def _between_graphs(self, divisible: Array, elementary: Array) -> Array:
+        """The `divisible` edges that alone join two graphs, and are compound or run beside a wider error."""
+        size, joining = self.detectors.shape[1], divisible.copy()
+        if not divisible.any():
+            return joining
+        within = (self.weights == 2) & (~divisible if elementary.all() else ~divisible | elementary)
+        graphs = components(*outer_detectors(self.detectors, np.flatnonzero(within)), size)
+        first, second = np.sort([graphs[end] for end in outer_detectors(self.detectors, np.flatnonzero(divisible))], 0)
+        # An error model does not say which faults are compound. A Y in the bulk shows which graphs are two bases.
+        least, greatest = gf2.row_ranges(self.detectors[self.weights > 2], graphs)
+        beside = np.isin(first * size + second, least * size + greatest)
+        sizes = np.bincount(graphs)
+        joining[divisible] = (first != second) & (
+            beside & (np.minimum(sizes[first], sizes[second]) > 2) | ~elementary[divisible]
+        )
+        return joining
 
     def _key(self, first: Array, second: Array) -> Array:
         keys: Array = first.astype(np.int64) * self.detectors.shape[1] + second

@@ -99,7 +99,7 @@ def build_dem(
     notes, matching_notes = [], []
     if not mechanisms.exact:
         notes.append("the error model is approximate: cases that exclude one another are taken as independent")
-    split = decompose(mechanisms) if for_matching else None
+    split = decompose(mechanisms, by_basis=not noise.heralds) if for_matching else None
     if isinstance(split, int):
         detectors = gf2.row(mechanisms.detectors, split).tolist()
         names = [f"D{index + layout.added_before(detectors[0])}" for index in detectors]

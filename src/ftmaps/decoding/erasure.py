@@ -189,7 +189,8 @@ def _as_edges(parts: Matrix, rates: Array, num_detectors: int) -> tuple[Matrix, 
     likelihood = np.clip(np.bincount(classes + 1, rates, len(firsts) + 1)[1:], _RAREST, 0.5)
     compound = np.zeros(len(firsts), bool)
     split = decompose(
-        Mechanisms(distinct[:, :num_detectors], distinct[:, num_detectors:], likelihood, firsts, compound, True)
+        Mechanisms(distinct[:, :num_detectors], distinct[:, num_detectors:], likelihood, firsts, compound, True),
+        by_basis=False,
     )
     if isinstance(split, int):
         raise FtmapsError("erasure-matching needs a model whose errors, apart from their heralds, split into edges")

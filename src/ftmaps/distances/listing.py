@@ -11,15 +11,17 @@ from itertools import chain, islice
 import numpy as np
 
 from ftmaps.complexes import gf2
-from ftmaps.complexes.gf2 import Matrix
+from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.sectors import sectors
+from ftmaps.distances.bounds import distance_bounds
 from ftmaps.distances.cycles import odd_cycles, shortest_odd_cycle
 from ftmaps.distances.relaxations import Relaxation, relaxations
 from ftmaps.distances.searches import Error, ExhaustiveSearch, direct_search
 from ftmaps.support.errors import FtmapsError
-from ftmaps.support.process import now
+from ftmaps.support.process import now, seconds_left
 
 _MOST_EXTRA_FAULTS = 2  # Each extra fault makes a lift ten times as slow.
+_RARE_SHARE = 0.1  # Faults are rare if together they are no more than this share of those that happen.
 _SHORT_STEPS, _SHORT_SLICES = 2**16, 32  # A few hundredths of a second in Python.
 
 
@@ -120,3 +122,25 @@ def _lightest(relaxation: Relaxation, most: int, deadline: float) -> Iterator[Er
             yield first
             yield from errors
             return
+
+
+def light_errors_by_rarity(
+    detectors: Matrix, observables: Matrix, odds: Array, limit: int, deadline: float
+) -> tuple[list[list[int]], bool]:
+    """Up to `limit` lightest logical errors; and while those need a rare fault, the lightest without such faults too.
+
+    So an error of few faults that hardly ever happen does not hide a likelier one. Also says if the time sufficed.
+    """
+    errors: list[list[int]] = []
+    rows = np.arange(len(odds))
+    while odds[rows].sum() > (1 - _RARE_SHARE) * odds.sum():
+        own = detectors[rows], observables[rows]
+        if not (found := distance_bounds(*own, np.ones(len(rows), bool), seconds_left(deadline) / 2)):
+            break
+        lower, witness = found
+        listed = lightest_errors(*own, lower, limit, seconds_left(deadline) / 2)[0] if lower == len(witness) else []
+        errors += (new := [rows[error].tolist() for error in [*listed, witness] if error])
+        if not listed:
+            return errors, False
+        rows = rows[odds[rows] > max(odds[error].min() for error in new)]
+    return errors, True

@@ -12,7 +12,9 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from ftmaps.circuits.noise_models import NOISE_MODELS
+from ftmaps.commands.rate import NO_POSTSELECTION
 from ftmaps.decoding.decoders import check_decoder_name
+from ftmaps.decoding.estimates import PRECISION
 from ftmaps.decoding.postselection import RULES
 from ftmaps.studies.reports.summary import Unit
 from ftmaps.studies.variants import check_variant_names
@@ -32,10 +34,11 @@ _CASELESS = {
     "code",
     "noise_model",
     "postselect",
+    "method",
 }
 _LISTS = {"noise", "variants", "decoders", "sizes", "bias", "erasure", "loss", "fusion_failure"}
 _WHOLE = {"shots", "failures", "sizes", "rounds", "version"}
-_NUMBERS = _WHOLE | {"noise", "bias", "erasure", "loss", "fusion_failure", "seconds"}
+_NUMBERS = _WHOLE | {"noise", "bias", "erasure", "loss", "fusion_failure", "seconds", "target", "precision"}
 _OBJECT_KEYS = ("code", "circuit", "circuits", "pattern", "patterns", "function")
 PHOTONIC_MODELS = ("loss", "fusion-failure")
 _Probability = Annotated[float, Field(ge=0, le=1)]
@@ -99,6 +102,7 @@ class LimitsConfig(_Table):
     shots: _Positive = 100_000
     failures: _Positive | None = None
     seconds: Annotated[float, Field(gt=0)] | None = None
+    precision: Annotated[float, Field(gt=0)] = PRECISION
 
 
 class DecodingConfig(_Table):
@@ -135,6 +139,8 @@ class StudyConfig(_Table):
     unit: Unit = "shot"
     limits: LimitsConfig = LimitsConfig()
     decoding: DecodingConfig = DecodingConfig()
+    method: Literal["sampling", "splitting", "auto"] = "sampling"
+    target: Annotated[float, Field(gt=0, lt=1)] | None = None
 
     def __init__(self, /, **fields: Any) -> None:
         try:
@@ -158,6 +164,8 @@ class StudyConfig(_Table):
             raise unknown_name("noise model", str(self.noise_model), (*NOISE_MODELS, *PHOTONIC_MODELS))
         if isinstance(self.postselect, str) and self.postselect not in RULES:
             raise unknown_name("post-selection", self.postselect, RULES)
+        if self.postselect is not None and self.method == "splitting":
+            raise ValueError(NO_POSTSELECTION)
         scanned = {"loss": self.loss, "fusion-failure": self.fusion_failure}.get(self.noise_model or "")
         if scanned:
             raise ValueError(f"noise gives the rates of {self.noise_model}, so that takes no key of its own")

@@ -4,9 +4,10 @@ Sinter hashes every digit of a task's error model, and the last bit of a logarit
 that moved to another machine would then start again. So our tasks hash the same facts with their numbers rounded.
 """
 
+import copy
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any, cast
 
@@ -15,6 +16,8 @@ import stim
 
 from ftmaps.circuits.noise_models import HERALD
 from ftmaps.decoding.choice import DecoderTests
+from ftmaps.decoding.decomposition import splits_between_bases
+from ftmaps.support.errors import warn
 
 _VERSION = 2
 _ERROR = re.compile(r"(?m)^(error[^(]*)\(([^)]*)\)")
@@ -22,10 +25,14 @@ _EXCLUSIVE = re.compile(r"(?m)^\s*(?:PAULI_CHANNEL|HERALDED|ELSE_CORRELATED_ERRO
 
 
 class StudyTask(sinter.Task):
-    """`decoder_tests` has all errors of the circuit, where a decoder's model may leave some out."""
+    """`decoder_tests` has all errors of the circuit, where a decoder's model may leave some out.
 
-    def __init__(self, *, decoder_tests: DecoderTests, **arguments: Any) -> None:
+    `rebuild` makes those again.
+    """
+
+    def __init__(self, *, decoder_tests: DecoderTests, rebuild: Callable[[], DecoderTests], **arguments: Any) -> None:
         super().__init__(**arguments)
+        self.rebuild = rebuild
         self.model, self.stored_id = decoder_tests.model.dem, cast(str | None, None)
         # Earlier releases misread such heralded channels, so their shots must not be continued.
         matcher = decoder_tests.erasure_matcher if self.decoder == "erasure-matching" else None
@@ -52,6 +59,20 @@ class StudyTask(sinter.Task):
             self.stored_id = super().strong_id()
         return self.stored_id
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"rebuild": None}  # A worker does not need the whole source.
+
+    def with_earlier_edges(self) -> "StudyTask":
+        """The same with the decomposition of earlier releases."""
+        token = splits_between_bases.set(False)
+        try:
+            tests, other = self.rebuild(), copy.copy(self)
+            other.model, other.detector_error_model = tests.model.dem, tests.dem(self.decoder)
+        finally:
+            splits_between_bases.reset(token)
+        other.stored_id = other._unvalidated_strong_id = None
+        return other
+
     def earlier_ids(self) -> Iterator[str]:
         """Those that earlier releases gave this task on this machine. They were Sinter's, with fewer heralds tagged."""
         if self.was_misdecoded:
@@ -70,10 +91,29 @@ class StudyTask(sinter.Task):
 def continue_stored(tasks: Iterable[StudyTask], stored: Iterable[sinter.TaskStats]) -> None:
     """Give each task that has stored shots the id and the labels of those, so that no row need be rewritten."""
     by_id = {stats.strong_id: stats for stats in stored}
-    for task in tasks if by_id else ():
+    labels = {_labels(stats) for stats in by_id.values()}
+
+    def stored_for(task: StudyTask) -> sinter.TaskStats | None:
         ids = [task.strong_id()] if task.strong_id() in by_id else task.earlier_ids()
-        if stats := next(filter(None, map(by_id.get, ids)), None):
+        return next(filter(None, map(by_id.get, ids)), None)
+
+    for task in tasks if by_id else ():
+        stats = stored_for(task)
+        if not stats and _labels(task) in labels and (stats := stored_for(earlier := task.with_earlier_edges())):
+            task.model, task.detector_error_model = earlier.model, earlier.detector_error_model
+            if "matching" in task.decoder:
+                warn(
+                    "stored shots go on with the matching graph of the release that sampled them. Its edges join the "
+                    "two bases, so far below threshold it fails more often than today's. A new folder gets today's."
+                )
+        if stats:
             task.stored_id, task.json_metadata = stats.strong_id, stats.json_metadata
+
+
+def _labels(task: sinter.Task | sinter.TaskStats) -> str:
+    """Enough to tell that no stored shots can be this task's."""
+    metadata = task.json_metadata if isinstance(task.json_metadata, dict) else {}
+    return str([task.decoder, metadata.get("variant"), metadata.get("d")])
 
 
 def _rounded_model(dem: stim.DetectorErrorModel) -> str:

@@ -35,6 +35,7 @@ class Prepared:
     """One variant of one point. `findings` are the fields of its result that need no sampling."""
 
     circuit: stim.Circuit
+    model: Model
     decoder_tests: DecoderTests
     metadata: dict[str, Any]
     findings: dict[str, Any] = field(default_factory=dict)
@@ -44,6 +45,7 @@ class Prepared:
         mask = self.decoder_tests.mask
         return StudyTask(
             decoder_tests=self.decoder_tests,
+            rebuild=lambda: DecoderTests(build_dem(self.model.complex, self.model.noise), self.model.noise, mask),
             circuit=self.circuit,
             decoder=decoder,
             detector_error_model=self.decoder_tests.dem(decoder),
@@ -75,7 +77,7 @@ def prepare(
             warn(note)
         labels = {"variant": name, **metadata, "observables": model.complex.num_observables}
         # Stim's own pickle would round the probabilities on the way to a worker.
-        prepared.append(Prepared(circuit_from_text(circuit_text(model.circuit)), decoder_tests, labels))
+        prepared.append(Prepared(circuit_from_text(circuit_text(model.circuit)), model, decoder_tests, labels))
     if checks is not None:
         _examine(experiment, prepared, models, checks, with_distances)
     return prepared

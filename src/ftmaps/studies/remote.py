@@ -5,9 +5,9 @@ import secrets
 import threading
 import time
 from collections import Counter
-from collections.abc import Generator, Iterator, Mapping, Sequence
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any
 
@@ -21,6 +21,7 @@ from ftmaps.decoding.decoders import compile_decoder
 from ftmaps.studies.reports.rows import MISTAKES
 from ftmaps.studies.workers import Budget
 from ftmaps.support.errors import FtmapsError, import_extra
+from ftmaps.support.pools import Pool
 
 _BATCH_SECONDS = 2.0  # Long beside Dask's overhead for a task, and little to lose with a worker.
 # Shots that time a decoder of unknown speed; and shots that a worker holds in memory.
@@ -53,13 +54,43 @@ def sample_remotely(
     tasks: Sequence[sinter.Task], budget: Budget, totals: Mapping[str, sinter.TaskStats], scheduler: str
 ) -> Generator[sinter.TaskStats, None, None]:
     """Yields each new batch once, however often Dask has to run it. The caller adds it to `totals`."""
+    with _connected(scheduler) as client:
+        yield from _batches(import_extra("distributed", "distributed"), client, tasks, budget, totals)
+
+
+class _ClusterPool:
+    def __init__(self, client: Any) -> None:
+        self.client, self.executor = client, client.get_executor(pure=False)
+
+    @property
+    def slots(self) -> int:
+        if self.client.status != "running":
+            raise ConnectionError
+        return max(int(sum(self.client.nthreads().values())), 1)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        future: Future[Any] = self.executor.submit(function, *arguments)
+        return future
+
+
+@contextmanager
+def cluster_pool(scheduler: str) -> Iterator[Pool]:
+    with _connected(scheduler) as client:
+        try:
+            yield _ClusterPool(client)
+        except ImportError as error:
+            raise FtmapsError(f"a job failed on the cluster: {error!r}. Is ftmaps installed there?") from error
+
+
+@contextmanager
+def _connected(scheduler: str) -> Iterator[Any]:
     distributed = import_extra("distributed", "distributed")
     try:
         client = distributed.Client(scheduler, timeout=15)
     except (OSError, ValueError) as error:
         raise FtmapsError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
     try:
-        yield from _batches(distributed, client, tasks, budget, totals)
+        yield client
     except Exception as error:
         if client.status == "running" and not isinstance(error, OSError | CancelledError):
             raise

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,11 @@ from typing import Any
 import sinter
 
 from ftmaps.decoding.preservation import DecodingComparison
+from ftmaps.studies.estimates import EstimateStore
+from ftmaps.studies.reports.estimated import EstimatedPoint, better_than_sampled, with_empty_rows
 from ftmaps.studies.reports.measurements import Reading, Unit
 from ftmaps.studies.reports.page import write_outputs
-from ftmaps.studies.reports.rows import read_rows
+from ftmaps.studies.reports.rows import add_to, read_rows
 from ftmaps.studies.reports.summary import VERSION, Summary, summarize, with_details
 from ftmaps.studies.reports.verdicts import ModelComparison
 from ftmaps.studies.variants import CARRIED
@@ -50,7 +52,8 @@ def report(
     such as `d` and `p`. `group_by` lists the keys, or ratios such as "r/d", that tell experiments apart; by default
     they are inferred. The result's `grouping` states all three.
 
-    If `run` left a `summary.json` beside the file, its title, unit, config and decoding checks are kept.
+    If `run` left a `summary.json` beside the file, its title, unit, config and decoding checks are kept, and so
+    are the estimates in `estimates.jsonl`.
 
     >>> import ftmaps, sinter
     >>> stats = [
@@ -73,11 +76,24 @@ def report(
             raise FtmapsError("the report of a file needs out, the folder for the results")
         with naming(csv):
             stats = [row for _, row in read_rows(csv)]
-            saved, details = saved_summary(Path(csv).with_name("summary.json"), {row.strong_id for row in stats})
-            summary = _summarize(stats, unit, saved, reading)
+            store, path = EstimateStore(Path(csv).parent), Path(csv).with_name("summary.json")
+            saved, details = saved_summary(path, {row.strong_id for row in stats}, store.tasks)
+            estimated = _estimated(store, stats, saved) if saved or Path(csv).name == "stats.csv" else {}
+            summary = _summarize([*stats, *with_empty_rows({}, estimated).values()], unit, saved, reading, estimated)
     else:
-        summary = _summarize(_task_stats(csv), unit, {}, reading)
+        summary = _summarize(_task_stats(csv), unit, {}, reading, {})
     return finish(summary, details, None if out is None else make_folder(out))
+
+
+def _estimated(store: EstimateStore, stats: list[sinter.TaskStats], saved: dict[str, Any]) -> dict[str, EstimatedPoint]:
+    """Those that the run used. Without its summary, all that say more than the shots do."""
+    if saved:
+        return store.points(each["strong_id"] for each in saved["points"] if each.get("method") == "splitting")
+    totals: dict[str, sinter.TaskStats] = {}
+    for row in stats:
+        if row.strong_id in store.tasks:
+            add_to(totals, row)
+    return better_than_sampled(store.points(store.tasks), totals)
 
 
 def _task_stats(given: object) -> list[sinter.TaskStats]:
@@ -91,7 +107,13 @@ def _task_stats(given: object) -> list[sinter.TaskStats]:
     return stats
 
 
-def _summarize(stats: list[sinter.TaskStats], unit: Unit | None, saved: dict[str, Any], reading: Reading) -> Summary:
+def _summarize(
+    stats: list[sinter.TaskStats],
+    unit: Unit | None,
+    saved: dict[str, Any],
+    reading: Reading,
+    estimated: dict[str, EstimatedPoint],
+) -> Summary:
     order = [*dict.fromkeys(point["variant"] for point in saved.get("points", ())), *CARRIED]
 
     def baseline_first(row: sinter.TaskStats) -> int:
@@ -99,12 +121,12 @@ def _summarize(stats: list[sinter.TaskStats], unit: Unit | None, saved: dict[str
         return order.index(variant) if variant in order else len(order)
 
     unit = saved.get("unit", "shot") if unit is None else unit
-    summary = summarize(sorted(stats, key=baseline_first), unit, saved.get("title", ""), CARRIED, reading)
-    return replace(summary, config=saved.get("config"), caveats=saved.get("caveats", []))
+    summary = summarize(sorted(stats, key=baseline_first), unit, saved.get("title", ""), CARRIED, reading, estimated)
+    return replace(summary, config=saved.get("config"), caveats=saved.get("caveats", []), target=saved.get("target"))
 
 
-def saved_summary(path: Path, ids: set[str]) -> tuple[dict[str, Any], Details]:
-    """An earlier summary of the same tasks, if there is one."""
+def saved_summary(path: Path, ids: set[str], estimated: Collection[str] = ()) -> tuple[dict[str, Any], Details]:
+    """An earlier summary of the same tasks, if there is one. Those that were `estimated` need have no shots."""
     if not path.is_file():
         return {}, {}
     try:
@@ -119,7 +141,7 @@ def saved_summary(path: Path, ids: set[str]) -> tuple[dict[str, Any], Details]:
             }
             for each in saved["points"]
         }
-        if saved["version"] == VERSION and details.keys() == ids:
+        if saved["version"] == VERSION and ids <= details.keys() <= ids.union(estimated):
             return saved, details
     except (ValueError, LookupError, TypeError):
         warn(f"{path} is not a summary that this release wrote, and is ignored")

@@ -1,6 +1,5 @@
 """Sinter's CSV file, kept safe against kills, changed configs and a second run."""
 
-import os
 import sqlite3
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -10,7 +9,7 @@ import sinter
 
 from ftmaps.studies.reports.rows import Row, add_to, read_rows
 from ftmaps.support.errors import FtmapsError, warn
-from ftmaps.support.files import write_whole
+from ftmaps.support.files import append_line, write_whole
 
 
 @contextmanager
@@ -72,13 +71,7 @@ class Store:
 
     def append(self, stats: sinter.TaskStats) -> None:
         """Write a batch to the disk, and add it to the totals."""
-        try:
-            with self.path.open("a", encoding="utf-8", newline="\n") as file:
-                file.write(f"{stats.to_csv_line()}\n")
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            raise FtmapsError(f"cannot write {self.path}: {error.strerror}") from error
+        append_line(self.path, stats.to_csv_line())
         add_to(self.totals, stats)
 
 

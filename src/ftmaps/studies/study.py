@@ -1,5 +1,6 @@
 """Run a study from its config."""
 
+import math
 from contextlib import ExitStack
 from dataclasses import replace
 from importlib import resources
@@ -11,11 +12,13 @@ import sinter
 from ftmaps.decoding.decoders import DECODER_NAMES
 from ftmaps.studies.collection import collect
 from ftmaps.studies.config import ConfigLike, read_config
+from ftmaps.studies.estimates import EstimateStore, needs_splitting, split
 from ftmaps.studies.identity import continue_stored
 from ftmaps.studies.migration import keep_earlier_orders
 from ftmaps.studies.points import list_points
 from ftmaps.studies.preparation import Prepared
 from ftmaps.studies.reporting import Details, finish
+from ftmaps.studies.reports.estimated import better_than_sampled, with_empty_rows
 from ftmaps.studies.reports.summary import Summary, summarize
 from ftmaps.studies.store import Store, locked, stored_stats
 from ftmaps.studies.tasks import plan
@@ -23,6 +26,7 @@ from ftmaps.studies.variants import CARRIED
 from ftmaps.studies.workers import Budget
 from ftmaps.support.errors import FtmapsError, collected_notes, warn
 from ftmaps.support.files import PathLike, make_folder, naming, write_whole
+from ftmaps.support.process import now
 from ftmaps.support.progress import shown, stage
 
 
@@ -36,6 +40,7 @@ def run(
 ) -> Summary:
     """Sample a study, and write `stats.csv`, `summary.json`, the plots and `report.html` into `out`.
 
+    Rates that are estimated by splitting go into `estimates.jsonl`.
     `config` is a TOML file, a dictionary of the same keys or a `StudyConfig`. Without `out`, nothing is kept.
     Running it again continues. With a Dask `scheduler` address, that cluster does the sampling.
 
@@ -59,15 +64,33 @@ def run(
         details = {task.strong_id(): each.findings for task, each in zip(tasks, prepared, strict=True)}
         if "auto" in settings.decoders:
             details |= _under_other_decoders(prepared, stored_stats(folder, "stats.csv"))
-        budget = Budget(settings.limits.shots, settings.limits.failures, settings.limits.seconds)
+        limits, estimates = settings.limits, EstimateStore(folder)
+        deadline = now() + (limits.seconds or math.inf)
+        budget = Budget(
+            limits.shots, limits.failures, limits.seconds and limits.seconds / (1 + (settings.method == "auto"))
+        )
+        by_id = {task.strong_id(): each for task, each in zip(tasks, prepared, strict=True)}
         tasks = keep_earlier_orders(folder, tasks, details, budget)
         store = Store(folder, details)
-        collect(tasks, budget, store.totals, store.append, workers=workers, scheduler=scheduler)
-        if unfinished := sum(budget.share_done(store.totals.get(task.strong_id())) < 1 for task in tasks):
-            warn(f"the time limit was reached with {unfinished} tasks unfinished. Run again to continue.")
-        stats = [store.totals[task_id] for task_id in details if task_id in store.totals]
+        if settings.method != "splitting":
+            collect(tasks, budget, store.totals, store.append, workers=workers, scheduler=scheduler)
+            if unfinished := sum(budget.share_done(store.totals.get(task.strong_id())) < 1 for task in tasks):
+                warn(f"the time limit was reached with {unfinished} tasks unfinished. Run again to continue.")
+        estimated = {}
+        if settings.method != "sampling":
+            with collected_notes() as more:
+                is_auto, precision = settings.method == "auto", limits.precision
+                rare = [
+                    t for t in tasks if not is_auto or needs_splitting(t, store.totals.get(t.strong_id()), precision)
+                ]
+                split(rare, by_id, estimates, precision, deadline, workers=workers, scheduler=scheduler)
+            estimated = estimates.points([task.strong_id() for task in rare], precision)
+            estimated, notes = better_than_sampled(estimated, store.totals) if is_auto else estimated, notes + more
+        stats = with_empty_rows(store.totals, estimated)
         with stage("writing the report"):
-            summary = replace(summarize(stats, settings.unit, settings.title, CARRIED), config=text, caveats=notes)
+            rows = [stats[task_id] for task_id in details if task_id in stats]
+            summary = summarize(rows, settings.unit, settings.title, CARRIED, None, estimated, limits.precision)
+            summary = replace(summary, config=text, caveats=notes, target=settings.target)
             return finish(summary, details, None if out is None else folder)
 
 

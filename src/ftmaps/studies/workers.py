@@ -2,20 +2,17 @@
 
 import multiprocessing
 import os
-import sys
 import threading
 import time
-import types
-from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
 import sinter
 
 from ftmaps.decoding.decoders import DECODER_NAMES, NamedDecoder
-from ftmaps.support.errors import FtmapsError
-from ftmaps.support.process import usable_cores
+from ftmaps.support.pools import checked_workers, without_main_script
 
 _FLUSH_SECONDS = 2  # The most sampling that a kill can lose.
 # Under a time limit: the shots of each task in the first pass, and the factor for each next one.
@@ -55,22 +52,11 @@ def _watch_parent() -> _Watchdog:
     return _Watchdog()
 
 
-@contextmanager
-def _without_main_script() -> Iterator[None]:
-    """A spawned worker would run the user's script again, unless that guards against it. They need none of it."""
-    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
-
-
 def sample_locally(
     tasks: Sequence[sinter.Task], budget: Budget, totals: Mapping[str, sinter.TaskStats], workers: int | None
 ) -> Generator[sinter.TaskStats, None, None]:
     """Yields each new batch. The caller adds it to `totals`."""
-    if workers is not None and workers < 1:
-        raise FtmapsError(f"the number of workers must be positive, not {workers}")
+    workers = checked_workers(workers)
     deadline = None if budget.seconds is None else time.monotonic() + budget.seconds
     # Sinter finishes one task before the next. Under a time limit, growing passes give each its share.
     shots = budget.shots if deadline is None else min(_FIRST_PASS, budget.shots)
@@ -78,7 +64,7 @@ def sample_locally(
         stage = Budget(shots, budget.failures)
         if left := [task for task in tasks if stage.share_done(totals.get(task.strong_id())) < 1]:
             collection = sinter.iter_collect(
-                num_workers=workers or usable_cores(),
+                num_workers=workers,
                 allowed_cpu_affinity_ids=[],  # Sinter would pin its workers to the machine's lowest cores.
                 tasks=left,
                 additional_existing_data=dict(totals),
@@ -88,7 +74,7 @@ def sample_locally(
                 custom_decoders={**{name: NamedDecoder(name) for name in DECODER_NAMES}, "watchdog": _Watchdog()},
                 count_observable_error_combos=any(task.circuit.num_observables > 1 for task in left),
             )
-            with _without_main_script(), closing(collection):
+            with without_main_script(), closing(collection):
                 for progress in collection:
                     yield from progress.new_stats
                     if deadline is not None and time.monotonic() > deadline:

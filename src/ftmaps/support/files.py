@@ -98,6 +98,17 @@ def write_whole(path: PathLike, content: str | bytes) -> None:
             file.write(part.encode() if isinstance(part, str) else part)
 
 
+def append_line(path: PathLike, line: str) -> None:
+    """It is on the disk when this returns."""
+    try:
+        with Path(path).open("a", encoding="utf-8", newline="\n") as file:
+            file.write(f"{line}\n")
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise FtmapsError(f"cannot write {path}: {error.strerror}") from error
+
+
 def make_folder(path: PathLike) -> Path:
     try:
         Path(path).mkdir(parents=True, exist_ok=True)

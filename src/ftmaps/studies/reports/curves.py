@@ -38,9 +38,10 @@ def is_saturated(point: RatePoint) -> bool:
 def per_piece(rates: Any, pieces: Any, observables: Any) -> Array:
     """The rate of one piece, if each observable flips independently in each piece."""
     rates = np.asarray(rates, float)
-    each = np.minimum(1 - (1 - rates) ** (1 / observables), 0.5)
-    in_one_piece = (1 - (1 - 2 * each) ** (1 / pieces)) / 2
-    return np.asarray(np.where(pieces == 1, rates, 1 - (1 - in_one_piece) ** observables))
+    with np.errstate(divide="ignore"):  # Logarithms keep the digits of a tiny rate.
+        each = np.minimum(-np.expm1(np.log1p(-rates) / observables), 0.5)
+        in_one_piece = -np.expm1(np.log1p(-2 * each) / pieces) / 2
+    return np.asarray(np.where(pieces == 1, rates, 0.0 - np.expm1(np.log1p(-in_one_piece) * observables)))
 
 
 class Rates:

@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Literal, NamedTuple, get_args
@@ -68,13 +68,13 @@ class Measured(NamedTuple):
     runs: list[tuple[str, RatePoint]]  # By the curve that all lengths share, with their rounds as pieces.
 
 
-def _totals(stats: Iterable[sinter.TaskStats]) -> list[sinter.TaskStats]:
+def _totals(stats: Iterable[sinter.TaskStats], estimated: Collection[str]) -> list[sinter.TaskStats]:
     """An id alone does not name a task, as a spreadsheet rounds one that looks like a number."""
     totals: dict[tuple[str, str, str], sinter.TaskStats] = {}
     for row in stats:
         key = row.strong_id, row.decoder, json.dumps(row.json_metadata, sort_keys=True, default=str)
         totals[key] = totals[key] + row.with_edits(json_metadata=totals[key].json_metadata) if key in totals else row
-    return [row for row in totals.values() if row.shots]
+    return [row for row in totals.values() if row.shots or row.strong_id in estimated]
 
 
 def _pieces(row: Labelled, unit: Unit) -> float:
@@ -141,10 +141,13 @@ def _without_observables(points: list[RatePoint], unit: Unit) -> tuple[int, str 
     )
 
 
-def measure(stats: Iterable[sinter.TaskStats], unit: Unit, reading: Reading | None = None) -> Measured:
+def measure(
+    stats: Iterable[sinter.TaskStats], unit: Unit, reading: Reading | None = None, estimated: Collection[str] = ()
+) -> Measured:
+    """Tasks without shots are left out, unless their ids are among the `estimated`."""
     if unit not in get_args(Unit):
         raise unknown_name("unit", str(unit), get_args(Unit))
-    reading, totals = reading or Reading(), _totals(stats)
+    reading, totals = reading or Reading(), _totals(stats, estimated)
     if not totals:
         raise FtmapsError("there are no statistics yet")
     with collected_notes() as guesses:

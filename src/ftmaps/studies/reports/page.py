@@ -12,6 +12,7 @@ from ftmaps.studies.reports.plots import (
     curve_figures,
     decays_figure,
     discards_figure,
+    footprints_figure,
     rates_figure,
     ratios_figure,
     region_figure,
@@ -38,6 +39,7 @@ _FIGURES = {
     "ratios": ratios_figure,
     "discards": discards_figure,
     "region": region_figure,
+    "footprints": footprints_figure,
 }
 
 
@@ -126,7 +128,7 @@ def _page(summary: Summary, images: dict[str, bytes]) -> str:
         if summary.decays
         else "",
         f"<h2>Failure rates</h2><p>Rates are for {UNIT_TEXT[summary.unit]}, with 95% intervals. An arrow down is the "
-        f"upper limit of a point with no failure.</p>{rates}",
+        f"upper limit of a point with no failure. A hollow point is estimated by splitting.</p>{rates}",
         "<h2>Thresholds</h2><p>Fits by finite-size scaling. The intervals are for these sizes: the drift between "
         f"crossings shows what small sizes add.</p>{image('thresholds')}",
         _table(
@@ -137,6 +139,11 @@ def _page(summary: Summary, images: dict[str, bytes]) -> str:
     ]
     if not summary.has_noise_rate:
         del parts[-4:]  # These are all drawn against it.
+    if "footprints" in images:
+        parts.append(
+            "<h2>The size that reaches the target</h2><p>Beyond the largest size that was run, a size is extrapolated "
+            f"from the last three.</p>{image('footprints')}{_table(*summary.footprint_table())}"
+        )
     if "region" in images:
         parts.append(f"<h2>The correctable region</h2><p>The threshold at each rate of erasure.</p>{image('region')}")
     if "discards" in images:

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -60,26 +61,80 @@ def _scale(panel: Any, axis: str, values: list[float]) -> None:
 
 
 def _draw_curves(panel: Any, summary: Summary, points: list[PointResult]) -> None:
-    """Colour gives the size, and the marker the variant. An arrow down is an upper limit."""
-    sizes = sorted({each.d for each in summary.points})
-    points = [each for each in points if each.shots]
+    """Variants of one model share a line, and each has its marker. Colour gives the model if there are several."""
+    sizes, points = sorted({each.d for each in summary.points}), [each for each in points if each.has_rate]
     variants = list(_by(points, lambda each: each.variant))
-    for (variant, d), curve in _by(points, lambda each: (each.variant, each.d)).items():
-        kind, colour = variants.index(variant), COLOURS[sizes.index(d) % len(COLOURS)]
-        marker = _MARKERS[(kind if len(variants) > 1 else sizes.index(d)) % len(_MARKERS)]
-        p, rate, low, high = np.array([(each.p, each.rate, each.low, each.high) for each in curve]).T
-        seen, style = rate > 0, {"color": colour, "marker": marker, "markersize": 5, "fillstyle": "none"}
-        errors = np.maximum([rate - low, high - rate], 0)[:, seen]
-        panel.errorbar(p[seen], rate[seen], errors, linestyle=_LINES[kind % 4], linewidth=1, **style)
-        if not seen.all():
-            panel.errorbar(p[~seen], high[~seen], high[~seen] / 2, uplims=True, linestyle="none", **style)
-        if not kind:
-            panel.plot([], [], label=f"d = {d:g}", **(style if len(variants) == 1 else {"color": colour}))
-    for kind, variant in enumerate(variants if len(variants) > 1 else ()):
-        style = {"color": "black", "marker": _MARKERS[kind % len(_MARKERS)], "fillstyle": "none", "linewidth": 1}
-        panel.plot([], [], linestyle=_LINES[kind % 4], label=literal(f" {variant[:30]}"), **style)
+    models = _by(points, lambda each: summary.same_model.get(each.curve) and each.baseline or each.variant)
+    for number, own in enumerate(models.values()):
+        for d, curve in _by(own, lambda each: each.d).items():
+            colour = COLOURS[(number if len(models) > 1 else sizes.index(d)) % len(COLOURS)]
+            line = _LINES[sizes.index(d) % len(_LINES)] if len(models) > 1 else "-"
+            seen = sorted(_by((each for each in curve if each.rate > 0), lambda each: each.p).items())
+            means = [geometric_mean([each.rate for each in at]) for _, at in seen]
+            panel.plot([p for p, _ in seen], means, line, color=colour, linewidth=1.2)
+            for variant, marked in _by(curve, lambda each: each.variant).items():
+                kind = variants.index(variant) if len(variants) > 1 else sizes.index(d)
+                _draw_points(panel, marked, colour, _MARKERS[kind % len(_MARKERS)])
+            if not number:
+                style = {
+                    "color": GREY if len(models) > 1 else colour,
+                    "marker": _MARKERS[sizes.index(d) % len(_MARKERS)] * (len(variants) == 1),
+                }
+                panel.plot([], [], linestyle=line, label=f"d = {d:g}", **style)
+        for variant in _by(own, lambda each: each.variant) if len(variants) > 1 else ():
+            style = {"color": COLOURS[number % len(COLOURS)] if len(models) > 1 else GREY, "linestyle": "none"}
+            panel.plot(
+                [],
+                [],
+                marker=_MARKERS[variants.index(variant) % len(_MARKERS)],
+                label=literal(f" {variant[:30]}"),
+                **style,
+            )
+    if any(each.method == "splitting" for each in points):
+        panel.plot([], [], "o", color=GREY, markerfacecolor="white", label="hollow: by splitting")
     _scale(panel, "x", [each.p for each in points])
     _scale(panel, "y", [each.rate or each.high for each in points])
+
+
+def _draw_points(panel: Any, points: list[PointResult], colour: str, marker: str) -> None:
+    """A sampled point is filled. An arrow down is an upper limit, and a question mark has not converged."""
+    for method, own in _by(points, lambda each: each.method).items():
+        p, rate, low, high = np.array([(each.p, each.rate, each.low, each.high) for each in own]).T
+        face = "none" if method == "splitting" else (colour, 0.55)
+        seen, style = rate > 0, {"color": colour, "marker": marker, "markersize": 5.5, "markerfacecolor": face}
+        errors = np.maximum([rate - low, high - rate], 0)[:, seen]
+        panel.errorbar(p[seen], rate[seen], errors, linestyle="none", elinewidth=1, **style)
+        if not seen.all():
+            panel.errorbar(p[~seen], high[~seen], high[~seen] / 2, uplims=True, linestyle="none", **style)
+        for each in own:
+            if method == "splitting" and not each.converged:
+                panel.annotate("?", (each.p, each.rate or each.high), (5, 2), textcoords="offset points", color=colour)
+
+
+def footprints_figure(summary: Summary) -> Any | None:
+    """The qubits that reach the target, or the size where they are not known."""
+    reached = [each for each in summary.footprints if each.d is not None]
+    if not reached:
+        return None
+    by_qubits = all(each.qubits for each in reached)
+    figure, (panel,) = _panels(
+        [f"to reach {summary.target:g} in {UNIT_TEXT[summary.unit]}"], "qubits" if by_qubits else "size d"
+    )
+    for index, curve in enumerate(list(dict.fromkeys(each.curve for each in reached))[:MOST_PANELS]):
+        own = sorted((each for each in reached if each.curve == curve), key=lambda each: each.p)
+        heights, colour = [each.qubits if by_qubits else each.d for each in own], COLOURS[index % len(COLOURS)]
+        panel.plot([each.p for each in own], heights, color=colour, linewidth=1, label=literal(f" {curve[:30]}"))
+        for each, height in zip(own, heights, strict=True):
+            panel.plot(each.p, height, "o", color=colour, markerfacecolor="white" if each.extrapolated else colour)
+            panel.annotate(
+                f"d = {each.d:g}", (each.p, height), (5, -10), textcoords="offset points", size=7, color=colour
+            )
+    if any(each.extrapolated for each in reached):
+        panel.plot([], [], "o", color=GREY, markerfacecolor="white", label="hollow: extrapolated")
+    _scale(panel, "x", [each.p for each in reached])
+    _scale(panel, "y", [float((each.qubits if by_qubits else each.d) or 0) for each in reached])
+    _legend(panel)
+    return figure
 
 
 def _legend(panel: Any, corner: str = "best") -> None:
@@ -182,7 +237,7 @@ def curve_figures(summary: Summary) -> Iterator[tuple[str, Any]]:
     panel.set_ylabel(f"failures in {UNIT_TEXT[summary.unit]}")
     curves = _by(summary.points, lambda each: each.curve)
     for name in list(summary.thresholds)[:MOST_CURVES]:
-        for artist in [*panel.lines, *panel.collections, *panel.patches]:
+        for artist in [*panel.lines, *panel.collections, *panel.patches, *panel.texts]:
             artist.remove()
         panel.containers.clear()
         panel.relim()

@@ -14,6 +14,7 @@ _RESAMPLES = 1000  # Each end of a 95% interval then rests on 25 of them.
 _FREE_STEPS = 60  # A fit that converges takes about ten.
 _NEWTON_STEPS = 5  # A resample starts next to its solution.
 _FEWEST_FREEDOM = 4  # With less, trimming would make any model fit.
+_FARTHEST = 2.5  # The factor below the crossing down to which points are fitted.
 _FEWEST_OF_A_SIZE = 3  # These fix a parabola.
 # Of the threshold over its first guess, and of 1/nu. They only keep the search finite.
 _LOWER, _UPPER = (1e-3, 0.01), (1e3, 10)
@@ -119,6 +120,9 @@ def _grid_error(data: Rates, p: float) -> float:
 
 def fit_scaling(data: Rates, bracket: Bracket, rng: np.random.Generator) -> dict[str, Any]:
     """The fields of a `Threshold`. Where no model can be trusted, the interval is the bracket."""
+    # Scaling holds near the threshold, and a study that splits has points a hundred times below it.
+    near = data.p * _FARTHEST >= bracket.low
+    data = data.where(near) if near.sum() > _PARAMETERS or data.shots.max() > 2**62 else data
     unfitted = {**bracket._asdict(), "points_used": len(data.d)}
     if len(data.d) <= _PARAMETERS or len(data.sizes) < 2:
         return unfitted

@@ -10,9 +10,12 @@ from typing import Any
 
 import sinter
 
+from ftmaps.decoding.estimates import PRECISION, Estimate, Method, counted
 from ftmaps.decoding.preservation import DecodingComparison
 from ftmaps.studies.reports.curves import RatePoint, is_saturated, per_piece
 from ftmaps.studies.reports.decays import FEWEST_LENGTHS_FOR_LAMBDA, Decay, decay_suppression, fit_decays
+from ftmaps.studies.reports.estimated import EstimatedPoint, for_fitting
+from ftmaps.studies.reports.footprints import Footprint, SizedRate, footprint
 from ftmaps.studies.reports.grouping import Grouping
 from ftmaps.studies.reports.measurements import UNIT_TEXT, Measurement, Reading, measure
 from ftmaps.studies.reports.measurements import Unit as Unit
@@ -20,6 +23,7 @@ from ftmaps.studies.reports.metadata import NO_NOISE_KEY
 from ftmaps.studies.reports.rows import add_to, observable_failures
 from ftmaps.studies.reports.thresholds import Threshold, fit_threshold, fit_whole_shots, grows_with_size
 from ftmaps.studies.reports.verdicts import (
+    Evidence,
     ModelComparison,
     RateVerdict,
     decoding_text,
@@ -32,6 +36,7 @@ from ftmaps.support.results import interval_text, table
 from ftmaps.support.statistics import rate_interval
 
 VERSION = 1
+_USUAL_NOISE = 1e-3  # The terminal has the footprints at the rate nearest to this.
 _MOST_DECAYS = 30  # Rows on the terminal. The page and summary.json have all.
 
 
@@ -42,6 +47,8 @@ class PointResult:
     `shots` were kept, and `discards` more, the `discarded_share` of all, were not. The `rate` is that of the kept
     shots, and NaN if there are none. A `saturated` point is too near the rate of guessing to be fitted.
     `same_model`, `model` and `observable_failures` are as in `compare`, and None where they are not known.
+    If the `method` is "splitting", the rate is an estimate that the shots did not give. It has `converged` as in
+    `RateEstimate`, or has `doubts`.
     """
 
     curve: str
@@ -69,9 +76,20 @@ class PointResult:
     observable_failures: list[int] | None = None
     erasure: float | None = None
     counts: RatePoint | None = field(default=None, repr=False, compare=False)
+    method: Method = "sampling"
+    converged: bool = True
+    doubts: list[str] = field(default_factory=list)
+
+    @property
+    def has_rate(self) -> bool:
+        """False if no shot was kept."""
+        return not math.isnan(self.rate)
 
     def rate_text(self) -> str:
         """The rate with its interval, for a table."""
+        if self.method == "splitting":
+            state = "" if self.converged else ", NOT CONVERGED"
+            return f"{self.rate:.3g} {interval_text(self.low, self.high)} by splitting{state}"
         if not self.shots:
             return "no shot kept"
         if not self.failures:
@@ -90,6 +108,7 @@ class Summary:
     `same_model` says for each curve whether it has its baseline's error model at every point. The shots of such
     variants are fitted together in `pooled_thresholds`, under a name such as "circuit+cluster".
     `decays` has the rate of a round wherever several lengths were run, and `decay_suppression` each curve's Λ from it.
+    `footprints` say which size reaches the `target` rate, for each curve and noise rate.
     """
 
     title: str
@@ -109,6 +128,8 @@ class Summary:
     caveats: list[str] = field(default_factory=list)
     decays: list[Decay] = field(default_factory=list)
     decay_suppression: dict[str, list[dict[str, float]]] = field(default_factory=dict)
+    target: float | None = None
+    footprints: list[Footprint] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return self.consistent
@@ -160,12 +181,46 @@ class Summary:
             )
         for group in dict.fromkeys(each.group for each in self.points if each.baseline):
             lines += self._comparisons(group)
-        lines += self._round_caveat() + self._decay_factors()
+        lines += self._estimates() + self._round_caveat() + self._decay_factors()
         if most := max((each.discarded_share for each in self.points), default=0):
             lines.append(
                 f"Up to {_percent(most)} of a point's shots were discarded. Rates are those of the kept shots."
             )
         return [*lines, *self.notes, *([str(self.grouping)] if self.grouping and not self.same_model else [])]
+
+    def _estimates(self) -> list[str]:
+        if not (split := [each for each in self.points if each.method == "splitting"]):
+            return []
+        least = min(each.rate for each in split)
+        lines = [f"Estimated by splitting: {len(split)} of {len(self.points)} points, down to {least:.2g}."]
+        if open_ := [f"{each.curve} at d = {each.d:g} and p = {each.p:g}" for each in split if not each.converged]:
+            reasons = dict.fromkeys(doubt for each in split for doubt in each.doubts)
+            lines.append(f"NOT CONVERGED: {listing(open_, 4)} ({'; '.join(list(reasons)[:3])}).")
+        return lines
+
+    def footprint_table(self) -> tuple[list[str], list[list[object]]]:
+        """The header and rows of the sizes that reach the target."""
+        return ["variant", "p", f"least d for {self.target or 0:g}", "qubits", "found by"], [
+            [
+                each.curve,
+                f"{each.p:g}",
+                each.size_text(),
+                each.qubits or "-",
+                "extrapolation" if each.extrapolated else "a size that was run",
+            ]
+            for each in self.footprints
+            if each.d is not None
+        ]
+
+    def _footprint_lines(self) -> list[str]:
+        if self.target is None:
+            return []
+        if not (reached := [each for each in self.footprints if each.d is not None]):
+            return [f"No size is seen to reach {self.target:g}, nor to lead there."]
+        p = min({each.p for each in reached}, key=lambda p: abs(math.log(p / _USUAL_NOISE)))
+        return [
+            f"To reach {self.target:g} at p = {p:g}: {'; '.join(str(each) for each in self.footprints if each.p == p)}."
+        ]
 
     def _round_caveat(self) -> list[str]:
         curves: dict[str, list[RatePoint]] = defaultdict(list)
@@ -204,7 +259,8 @@ class Summary:
             words = [word for word in ("agree", "different", "inconclusive") if word in verdicts or word == "different"]
             if verdicts:
                 counts = ", ".join(f"{verdicts.count(word)} {word}" for word in words)
-                lines.append(f"Sampled rates, {', '.join(names)} against {baseline}: {counts}.")
+                kind = "Rates" if any(each.method == "splitting" for each in self.points) else "Sampled rates"
+                lines.append(f"{kind}, {', '.join(names)} against {baseline}: {counts}.")
         if checks := [each.mwd for each in points if each.mwd]:
             mismatches, syndromes = sum(c.weight_mismatches for c in checks), sum(c.syndromes for c in checks)
             lines.append(f"Minimum weights: {mismatches} mismatches in {syndromes} syndromes.")
@@ -253,8 +309,8 @@ class Summary:
 
     def table(self) -> str:
         """Every point, and then what each variant kept and cost."""
-        header, rows = self.costs()
-        return "\n\n".join([table(*self.point_table()), *([table(header, rows)] if rows else [])])
+        parts = self.point_table(), self.costs(), self.footprint_table()
+        return "\n\n".join(table(header, rows) for header, rows in parts if rows)
 
     def __str__(self) -> str:
         decoders = ", ".join(dict.fromkeys(each.decoder for each in self.points))
@@ -265,7 +321,7 @@ class Summary:
         distances = {row[3]: None for row in costs if row[1] == f"{largest:g}"}
         named = "; ".join(f"{row[0]} {row[3]}" for row in costs if row[1] == f"{largest:g}")
         lines = [f"Distances at d = {largest:g}: {named}."] if len(distances) > 1 else []
-        return "\n".join([*decays, *self.findings(), *lines, *self.fits(), footer])
+        return "\n".join([*decays, *self.findings(), *lines, *self._footprint_lines(), *self.fits(), footer])
 
 
 def pooled_curves(name: str) -> list[str]:
@@ -307,7 +363,17 @@ def with_details(summary: Summary, details: Mapping[str, Mapping[str, Any]]) -> 
         unsettled=[list(records) for records in dict.fromkeys(tuple(row) for each in points for row in each.unsettled)],
         same_model=same_model,
         pooled_thresholds=pooled,
+        footprints=_footprints(points, summary.target) if summary.target else [],
     )
+
+
+def _footprints(points: list[PointResult], target: float) -> list[Footprint]:
+    groups = defaultdict(list)
+    for each in points:
+        if each.has_rate and each.p > 0 and (each.method == "sampling" or each.counts and each.counts.shots):
+            qubits = (each.sizes or {}).get("qubits")
+            groups[each.curve, each.p].append(SizedRate(each.d, each.rate, each.low, each.high, qubits))
+    return [footprint(*key, own, target) for key, own in groups.items()]
 
 
 def _percent(share: float) -> str:
@@ -315,7 +381,7 @@ def _percent(share: float) -> str:
     return f"{100 * share:.4g}%"
 
 
-def _result(point: Measurement, stats: sinter.TaskStats) -> PointResult:
+def _result(point: Measurement, stats: sinter.TaskStats, precision: float) -> PointResult:
     d, p, failures, shots, pieces, observables = point.counts
     rates = [math.nan, 0.0, 1.0]
     if shots:
@@ -336,35 +402,64 @@ def _result(point: Measurement, stats: sinter.TaskStats) -> PointResult:
         low=low,
         high=high,
         discards=point.discards,
-        discarded_share=point.discards / (shots + point.discards),
+        discarded_share=point.discards / (shots + point.discards or 1),
         saturated=is_saturated(point.counts),
         observable_failures=observable_failures(stats) if stats.errors == failures else None,
         erasure=erasure if isinstance(erasure, int | float) else None,
         counts=point.counts,
+        converged=counted(failures, shots).is_within(precision),
+    )
+
+
+def _with_estimate(result: PointResult, counts: RatePoint, estimate: Estimate, precision: float) -> PointResult:
+    rate, low, high = per_piece([min(estimate.rate, 1), estimate.low, estimate.high], *counts[4:]).tolist()
+    converged, counts = estimate.is_within(precision), for_fitting(counts, estimate)
+    doubts = estimate.doubts or [f"the interval is not yet within {100 * precision:g}%"] * (not converged)
+    return replace(
+        result,
+        rate=rate,
+        low=low,
+        high=high,
+        counts=counts,
+        saturated=is_saturated(counts),
+        method="splitting",
+        converged=converged,
+        doubts=doubts,
     )
 
 
 def summarize(
-    stats: Iterable[sinter.TaskStats], unit: Unit, title: str, carried: Collection[str], reading: Reading | None = None
+    stats: Iterable[sinter.TaskStats],
+    unit: Unit,
+    title: str,
+    carried: Collection[str],
+    reading: Reading | None = None,
+    estimated: Mapping[str, EstimatedPoint] | None = None,
+    precision: float = PRECISION,
 ) -> Summary:
-    """The first variant of each group is its baseline. Those that are `carried` must have its rate."""
-    rows, totals = list(stats), dict[str, sinter.TaskStats]()
-    measured = measure(rows, unit, reading)
+    """The first variant of each group is its baseline. Those that are `carried` must have its rate.
+
+    Each task that is `estimated` needs a row too, which may have no shots.
+    """
+    rows, totals, estimated = list(stats), dict[str, sinter.TaskStats](), estimated or {}
+    measured = measure(rows, unit, reading, estimated)
     for row in rows:
         with suppress(ValueError):  # Rows of other people's runs may share an id and differ in their labels.
             add_to(totals, row)
-    results = {
-        (each.group, each.counts.d, each.counts.p, each.variant): _result(each, totals[each.strong_id])
-        for each in measured.points
-    }
-    curves = defaultdict(list)
+    results, curves = {}, defaultdict(list)
+    counts: dict[tuple[str, float, float, str], Evidence] = {}
     for each in measured.points:
-        curves[each.curve].append(each.counts)
-
+        key, result = (each.group, *each.counts[:2], each.variant), _result(each, totals[each.strong_id], precision)
+        if result.shots:
+            counts[key] = result.failures, result.shots
+        if point := estimated.get(each.strong_id):
+            counts[key] = estimate = point.checked_by(result.failures, result.shots)
+            result = _with_estimate(result, each.counts, estimate, point.precision)
+        results[key] = result
+        curves[each.curve].append(result.counts or each.counts)
     baselines: dict[str, str] = {}
     for group, _, _, variant in results:
         baselines.setdefault(group, variant)
-    counts = {key: (each.failures, each.shots) for key, each in results.items() if each.shots}
     pairs = {key: base for key in counts if (base := (*key[:3], baselines[key[0]])) != key and base in counts}
     consistent = True
     for key, verdict in zip(pairs, rate_verdicts([(counts[a], counts[b]) for a, b in pairs.items()]), strict=True):
@@ -374,7 +469,9 @@ def summarize(
         name: importlib.metadata.version(name) for name in ("ftmaps", "stim", "sinter", "pymatching", "numpy", "scipy")
     }
     fits = {curve: fit_threshold(points) for curve, points in curves.items()}
-    decays, left_out = fit_decays(measured.runs, measured.grouping.noise_key != NO_NOISE_KEY)
+    decays, left_out = fit_decays(
+        [run for run in measured.runs if run[1].shots], measured.grouping.noise_key != NO_NOISE_KEY
+    )
     if unit != "shot":
         # One length alone charges its rounds with the errors of preparation and readout, which biases Λ.
         fitted = {run[:4] for each in decays if len(each.lengths) >= FEWEST_LENGTHS_FOR_LAMBDA for run in each.runs}

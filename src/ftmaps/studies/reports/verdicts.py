@@ -1,5 +1,6 @@
 """Whether a variant has the error model of its baseline, by Stim's analysis, and fails at the same rate."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,15 +10,17 @@ import stim
 from ftmaps.complexes import gf2
 from ftmaps.complexes.mechanisms import Mechanisms, find_mechanisms
 from ftmaps.decoding.dems import complex_from_dem
+from ftmaps.decoding.estimates import Estimate, counted
 from ftmaps.decoding.preservation import DecodingComparison
 from ftmaps.support.errors import FtmapsError
 from ftmaps.support.results import interval_text
-from ftmaps.support.statistics import ratio_interval
+from ftmaps.support.statistics import rate_interval, ratio_interval, student_quantile
 
 FALSE_ALARM = 0.001  # Of calling any equal rates of a study different. That fails a run, so it must be rare.
 WIDEST_AGREEMENT = 1.5  # A ratio that is known no better than to this factor shows nothing.
 
 Counts = tuple[int, int]  # Failures and shots.
+Evidence = Counts | Estimate
 # Stim's own conversions of a channel are off by up to 6e-8, and can leave a rate of 1e-16 in place of none.
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-13
 
@@ -41,25 +44,43 @@ class RateVerdict:
         return "DIFFERENT" if self.verdict == "different" else "inconclusive: too few failures"
 
 
-def rate_verdicts(pairs: Sequence[tuple[Counts, Counts]]) -> list[RateVerdict]:
+def rate_verdicts(pairs: Sequence[tuple[Evidence, Evidence]]) -> list[RateVerdict]:
     """For pairs (variant, baseline), with Bonferroni's allowance for their number."""
     verdicts = []
     for top, bottom in pairs:
-        low, high = ratio_interval(top, bottom, 1 - FALSE_ALARM / len(pairs))
+        ratio, low, high = _ratio(top, bottom, FALSE_ALARM / len(pairs))
         close = low >= 1 / WIDEST_AGREEMENT and high <= WIDEST_AGREEMENT
         verdict = "different" if not low <= 1 <= high else "agree" if close else "inconclusive"
-        ratio = top[0] * bottom[1] / (top[1] * bottom[0]) if top[1] and bottom[0] else None
         verdicts.append(RateVerdict(ratio, low, high, verdict))
     return verdicts
+
+
+def _ratio(top: Evidence, bottom: Evidence, false_alarm: float) -> tuple[float | None, float, float]:
+    if isinstance(top, tuple) and isinstance(bottom, tuple):
+        ratio = top[0] * bottom[1] / (top[1] * bottom[0]) if top[1] and bottom[0] else None
+        return ratio, *ratio_interval(top, bottom, 1 - false_alarm)
+    own, other = (counted(*each) if isinstance(each, tuple) else each for each in (top, bottom))
+    if own.doubts or other.doubts or not (own.rate and other.rate):
+        return None, 0.0, math.inf
+    (below, above), (other_below, other_above) = (_margins(each, false_alarm) for each in (top, bottom))
+    ratio = own.rate / other.rate
+    return ratio, ratio * math.exp(-math.hypot(below, other_above)), ratio * math.exp(math.hypot(above, other_below))
+
+
+def _margins(evidence: Evidence, false_alarm: float) -> tuple[float, float]:
+    """How far the logarithm of a rate may be below and above the one that was found."""
+    if isinstance(evidence, tuple):
+        rate, (low, high) = evidence[0] / evidence[1], rate_interval(*evidence, 1 - false_alarm)
+        return math.log(rate / low), math.log(high / rate)
+    margin = student_quantile(evidence.freedom, 1 - false_alarm / 2) * evidence.error
+    return margin, margin
 
 
 def ratio_cells(verdict: RateVerdict | None) -> list[str]:
     if verdict is None:
         return ["", ""]
-    return [
-        f"{'-' if verdict.ratio is None else format(verdict.ratio, '.2f')} {interval_text(verdict.low, verdict.high)}",
-        str(verdict),
-    ]
+    ratio = "-" if verdict.ratio is None else format(verdict.ratio, ".2f" if verdict.ratio >= 0.1 else ".2g")
+    return [f"{ratio} {interval_text(verdict.low, verdict.high)}", str(verdict)]
 
 
 def decoding_text(check: DecodingComparison | None) -> str:
