@@ -18,6 +18,7 @@ from ftmaps.commands.info import info
 from ftmaps.commands.load import load
 from ftmaps.commands.rate import RateEstimate, rate
 from ftmaps.commands.repair import Repair, repair
+from ftmaps.commands.transpile import Transpilation, transpile
 from ftmaps.complexes.complex import ChainComplex, Node
 from ftmaps.complexes.maps import ChainMap, Equivalence
 from ftmaps.complexes.noise import Noise
@@ -80,6 +81,7 @@ __all__ = [
     "StudyConfig",
     "Summary",
     "Threshold",
+    "Transpilation",
     "Verdict",
     "Verification",
     "add_noise",
@@ -136,6 +138,7 @@ __all__ = [
     "run",
     "sinter_decoders",
     "study_tasks",
+    "transpile",
     "verify",
     "write_circuit",
     "write_pattern",

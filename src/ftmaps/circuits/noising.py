@@ -14,7 +14,17 @@ import stim
 
 from ftmaps.circuits.noise_models import HERALD, IDEAL, GateRules, NoiseSpec
 from ftmaps.circuits.program import Program, parse
-from ftmaps.circuits.rewriting import Renumbering, Use, acts, disjoint_batches, head_of, is_work, line_of, uses_of
+from ftmaps.circuits.rewriting import (
+    Renumbering,
+    Use,
+    acts,
+    disjoint_batches,
+    head_of,
+    is_work,
+    line_of,
+    probed_qubits,
+    uses_of,
+)
 from ftmaps.circuits.statements import Repeat, Statement, each_statement, split_statements
 from ftmaps.circuits.steps import ANNOTATIONS, box_tag, gate_data
 from ftmaps.circuits.text import circuit_from_lines, tag_text
@@ -50,14 +60,10 @@ def _noisy_qubits(statements: Iterable[Statement]) -> set[int]:
         if acts(each):
             (ideal if each.tag == IDEAL else real).update(q for use in uses_of(each) if is_work(use) for q in use[1])
         elif each.name == "OBSERVABLE_INCLUDE":
-            ideal.update(_probed(each))
+            ideal.update(probed_qubits(each))
         elif each.name and gate_data(each.name).is_noisy_gate:
             noisy.update(qubit for _, qubits in uses_of(each) for qubit in qubits)
     return real | ideal & noisy
-
-
-def _probed(statement: Statement) -> list[int]:
-    return [int(word.lstrip("!")[1:]) for word in statement.targets.split() if word.lstrip("!")[0] in "XYZxyz"]
 
 
 class _NoiseWriter:
@@ -102,7 +108,7 @@ class _NoiseWriter:
             return [*self.end_layer(is_last=False), statement.text.strip()]
         if not acts(statement):
             is_probe = statement.name == "OBSERVABLE_INCLUDE" and statement.tag != IDEAL
-            return (self._catch_up(_probed(statement)) if is_probe else []) + self._passive(statement)
+            return (self._catch_up(probed_qubits(statement)) if is_probe else []) + self._passive(statement)
         targets = uses_of(statement)
         if statement.tag == IDEAL:
             self.is_ideal = True
@@ -172,6 +178,8 @@ class _NoiseWriter:
                     "Write it in gates, as `ftmaps extract` does for a code, or tag it [ideal]."
                 )
             self.collapses |= not data.is_unitary
+            if data.is_unitary and size == 2 and not rules.two_qubit:
+                warn(f"{self.spec.name} is for pair measurements, and puts no noise on two-qubit gates")
             if data.is_unitary:
                 lines += self._operation(statement, uses, 0.0)
                 lines += channel(f"DEPOLARIZE{size}", rules.two_qubit if size == 2 else rules.one_qubit, qubits)

@@ -31,6 +31,12 @@ def uses_of(statement: Statement) -> list[Use]:
     ]
 
 
+def probed_qubits(statement: Statement) -> list[int]:
+    """Those that an `OBSERVABLE_INCLUDE` reads. Any other statement has none."""
+    words = statement.targets.replace("!", "").split() if statement.name == "OBSERVABLE_INCLUDE" else []
+    return [int(word[1:]) for word in words if word[0] in "XYZxyz"]
+
+
 def line_of(head: str, targets: Iterable[int | str] | Array) -> list[str]:
     """One line, or none if there are no targets."""
     rest = iter(targets)

@@ -7,6 +7,7 @@ import click
 from ftmaps.cli import options as shared
 from ftmaps.cli.options import command, emit_file, load_source
 
+_GATE_SETS = shared.choice("cz", "iswap", "pair-measurements")
 _flags = click.option("--flags", is_flag=True, help="Add flag qubits where no order of the gates keeps the distance.")
 
 
@@ -28,6 +29,13 @@ def _emit_built(result: Any, out: str, as_json: bool) -> None:
         help="Prepare and measure a CSS code in this basis. By default the first and last rounds are noiseless.",
     ),
     _flags,
+    click.option("--gates", type=_GATE_SETS, help="Use only these on two qubits. By default, controlled Paulis."),
+    click.option(
+        "--couplers",
+        metavar="FILE",
+        help="Lay a CSS code on a device with no ancillas: its pairs of qubits, as lines or JSON; or square, or hex.",
+    ),
+    click.option("--dead", metavar="PARTS", help="The device's dead qubits and couplers, such as 3,7,10-11."),
     shared.noise("uniform, or depolarizing with --bias"),
     shared.seed,
     shared.time_limit(240.0, "the search and the proofs"),
@@ -41,6 +49,25 @@ def extract_command(out: str, as_json: bool, **options: Any) -> None:
     from ftmaps.gates.extraction import extract
 
     _emit_built(extract(load_source(options), **options), out, as_json)
+
+
+@command(
+    "transpile",
+    click.argument("file"),
+    shared.output,
+    click.option("--gates", type=_GATE_SETS, required=True, help="What the device does on two qubits."),
+    shared.noise("uniform, or depolarizing with --bias"),
+    shared.time_limit(60.0, "the distance"),
+    shared.as_json,
+)
+def transpile_command(file: str, out: str, as_json: bool, **options: Any) -> None:
+    """Write a circuit in a device's own gates, and prove what that keeps.
+
+    The circuit's own noise is carried, unless --noise puts a model on the new gates.
+    """
+    from ftmaps.commands.transpile import transpile
+
+    _emit_built(transpile(shared.load_circuit(file), **options), out, as_json)
 
 
 @command(

@@ -98,6 +98,18 @@ def _unrotated(size: int, periodic: bool = False) -> Code:
     return _on_sites([site for site in _grid(side) if not sum(site) % 2], checks)
 
 
+def _mid_cycle(size: int) -> Code:
+    """The rotated code with its ancillas, halfway through a round: the unrotated code, and qubits beside two edges.
+
+    Those are placed so that every check stays connected where each qubit has only three couplers.
+    """
+    side, steps = 2 * size - 1, [(1, 0), (-1, 0), (0, 1), (0, -1)]
+    spare = {"X": [(-1, y) for y in range(1, side, 2)], "Z": [(x, -1) for x in range(1, side, 2)]}
+    checks = [[("XZ"[x % 2], (x + i, y + j)) for i, j in steps] for x, y in _grid(side) if (x + y) % 2]
+    checks += [[(letter, site)] for letter, sites in spare.items() for site in sites]
+    return _on_sites(sorted([*(site for site in _grid(side) if not sum(site) % 2), *spare["X"], *spare["Z"]]), checks)
+
+
 def _colour(size: int) -> Code:
     if not size % 2:
         raise FtmapsError(f"the triangular colour code has an odd distance, not {size}")
@@ -177,6 +189,7 @@ _FAMILIES = {
     "repetition": _Family(_repetition, "length", dimension=1),
     "rotated-surface": _Family(_rotated, "distance"),
     "unrotated-surface": _Family(_unrotated, "distance"),
+    "mid-cycle-surface": _Family(_mid_cycle, "distance"),
     "toric": _Family(lambda size: _unrotated(size, periodic=True), "distance"),
     "xzzx": _Family(lambda size: _rotated(size, xzzx=True), "distance"),
     "colour": _Family(_colour, "distance", 3),

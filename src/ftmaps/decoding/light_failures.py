@@ -15,7 +15,7 @@ from ftmaps.support.process import now
 
 _MOST_PAIRS_AND_TRIPLES = 50_000  # All sets of two or three faults are tried if they are no more than this.
 _MOST_PARTS = 30_000  # Of logical errors, the likeliest first.
-_SUBSETS = 1024  # Of one logical error. Beyond ten faults they are drawn at random.
+_SUBSETS = 1024, 2**17, 2**21  # The fewest and most for one logical error, and for all. They may be drawn at random.
 _SLACK = 1.5  # In log odds. A decoder that adds up equal explanations may lose a part a little lighter than half.
 _BATCH = 512
 
@@ -80,8 +80,9 @@ def _halves(errors: Sequence[Sequence[int]], log_odds: Array, fewest: int) -> li
     rng, found = np.random.default_rng(0), []
     for length in sorted(set(map(len, errors))):
         faults = np.array([error for error in errors if len(error) == length], int)
-        masks = rng.random((_SUBSETS, length)) < 0.5
-        if 2**length <= _SUBSETS:
+        count = int(np.clip(_SUBSETS[2] // len(faults), *_SUBSETS[:2]))
+        masks = rng.random((count, length)) < rng.uniform(0.2, 0.6, (count, 1))  # A rare fault weighs as much as many.
+        if 2**length <= count:
             masks = np.arange(2**length)[:, None] >> np.arange(length) & 1 == 1
         masks, costs = masks[masks.sum(axis=1) >= fewest], -log_odds[faults]
         own, half = costs @ masks.T, costs.sum(axis=1)[:, None] / 2

@@ -20,6 +20,7 @@ from ftmaps.support.errors import FtmapsError
 from ftmaps.support.process import check_time
 
 MEMBERS = 64  # Of a population of level 0. Each level doubles in turn the moves and the members.
+_SMALL_MODELS = 400, 1500  # Faults. Below each the members double, as Python would take longer than the decoder.
 # The moves of successive rungs. Shots with many faults change most by gaining and losing some, and others by swaps.
 _WITH_MANY_FAULTS = ("scatter", "scatter", "scatter", "stretch"), ("scatter", "swap", "scatter", "stretch")
 _WITH_FEW_FAULTS = ("swap", "scatter", "swap", "scatter"), ("swap", "scatter", "swap", "stretch")
@@ -122,7 +123,7 @@ class Splitter:
         self, ladder: Ladder, light: LightFailures, index: int, level: int, rng: np.random.Generator, deadline: float
     ) -> tuple[Population, FailingShots]:
         """Raises `TimeoutError` at the deadline."""
-        sampler, size = self.sampler, MEMBERS << level // 2
+        sampler, size = self.sampler, MEMBERS << level // 2 + sum(len(self.sampler) < each for each in _SMALL_MODELS)
         blank, trials = sampler.blank(1, ladder.top, light.sets.shape[1]), int(size / ladder.rate)
         shots = self._sample(blank, trials, ladder.top, rng, deadline)
         weights, rungs = np.full(len(shots), 1 / trials), self._rungs(ladder.top, _RUNG / 2 ** ((level + 1) // 2))

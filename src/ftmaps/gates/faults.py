@@ -1,6 +1,7 @@
 """The faults of a circuit's gates, resets and measurements, each counted as one, whether or not it has noise."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -80,12 +81,19 @@ def distinct_symptoms(faults: Matrix, symptoms: Matrix) -> Matrix:
     return gf2.product(faults[firsts], symptoms)
 
 
-def gate_distance(spacetime: Spacetime, time_limit: float) -> Bounds:
-    """The distance when any fault of one gate, reset or measurement counts as one, unless that is ideal."""
-    program, symptoms = spacetime.wiring.program, node_symptoms(spacetime)
+def gate_symptoms(spacetime: Spacetime, symptoms: Matrix) -> Matrix:
+    """What each distinct fault of one gate, reset or measurement flips, unless that is ideal."""
+    program = spacetime.wiring.program
     ops = [op for op, ideal in zip(program.ops, ideal_operations(program), strict=True) if not ideal]
-    faults = distinct_symptoms(operation_faults(ops, program.num_nodes), symptoms)
-    return symptom_distance(faults, spacetime.webs[0].shape[0], time_limit, symptoms)
+    return distinct_symptoms(operation_faults(ops, program.num_nodes), symptoms)
+
+
+def gate_distance(spacetime: Spacetime, time_limit: float, observables: Sequence[int] | None = None) -> Bounds:
+    """The distance when each such fault counts as one, for all `observables` or some."""
+    symptoms, count = node_symptoms(spacetime), spacetime.webs[0].shape[0]
+    if observables is not None:
+        symptoms = gf2.take_columns(symptoms, [*range(count), *(count + each for each in observables)])
+    return symptom_distance(gate_symptoms(spacetime, symptoms), count, time_limit, symptoms)
 
 
 def symptom_distance(faults: Matrix, num_detectors: int, time_limit: float, simple: Matrix) -> Bounds:

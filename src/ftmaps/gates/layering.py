@@ -142,21 +142,26 @@ class LayerSolver:
 
     def solve(self, conflicts: int) -> tuple[Array, frozenset[int]] | bool:
         """The layers and the flags in use. Otherwise, whether there may still be a solution."""
-        self.solver.conf_budget(conflicts)
-        try:
-            status = self.solver.solve_limited()
-        except Exception as error:
-            # PySAT turns Ctrl-C into an error of a class that it does not export.
-            if "keyboard interrupt" not in str(error):
-                raise
-            _restore_ctrl_c()
-            raise KeyboardInterrupt from None
-        if not status:
+        if not (status := solve_within(self.solver, conflicts)):
             return status is None
         true = set(self.solver.get_model())
         layers = {each: self.domains[each][len(true.intersection(steps))] for each, steps in self.steps.items()}
         flags = frozenset(number for number, each in self.flags.items() if each in true)
         return np.array([layers[each] for each in self.classes], int), flags
+
+
+def solve_within(solver: Solver, conflicts: int, assumptions: Sequence[int] = ()) -> bool | None:
+    """Whether there is a solution, or None if that is not known after so many conflicts."""
+    solver.conf_budget(conflicts)
+    try:
+        status: bool | None = solver.solve_limited(list(assumptions))
+    except Exception as error:
+        # PySAT turns Ctrl-C into an error of a class that it does not export.
+        if "keyboard interrupt" not in str(error):
+            raise
+        _restore_ctrl_c()
+        raise KeyboardInterrupt from None
+    return status
 
 
 def _restore_ctrl_c() -> None:

@@ -1,6 +1,7 @@
 """A code's gates, in the layers of a plan, as a memory experiment."""
 
 from collections import defaultdict
+from itertools import chain, zip_longest
 from statistics import fmean
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from ftmaps.circuits.program import parse, unroll
 from ftmaps.circuits.rewriting import line_of
 from ftmaps.circuits.statements import each_statement
 from ftmaps.circuits.text import circuit_from_lines, confirmed, lookbacks, numbers_text
+from ftmaps.circuits.wiring import Wiring
 from ftmaps.codes.code import Code
 from ftmaps.codes.memory import Memory, basis_detectors, basis_logicals, check_measures_code
 from ftmaps.complexes import gf2
@@ -61,40 +63,99 @@ def _derived(memory: Memory, basis: str | None) -> Frame:
     return Frame(ends[0], ends[1], [each.records for each in program.detectors], observables)
 
 
-def written(checks: CheckGates, plan: GateOrder, rounds: int, basis: str | None) -> tuple[stim.Circuit, int]:
-    """The noiseless circuit, and its two-qubit layers in a round."""
-    code, frame = checks.code, memory_frame(checks.code, rounds, basis)
-    flags = {check: code.n + checks.num_checks + index for index, check in enumerate(sorted(plan.flags))}
+class Round(NamedTuple):
+    """One pass over a code's checks, on so many `qubits`. Its `body` follows the `resets`, and ends before a TICK.
+
+    It makes so many `records`. The parity of `results[c]` among them is that of check c, and each of `flags` is even.
+    """
+
+    resets: list[str]
+    body: list[str]
+    records: int
+    results: list[list[int]]
+    flags: list[list[int]]
+    layers: int
+    qubits: int
+    positions: list[str]
+    overlaps: bool = False  # Whether the next round starts in its last layer.
+
+
+def waiting_lines(code: Code) -> list[str]:
+    """A qubit in no check still waits through the rounds, and a noise model must know of it."""
+    return line_of("I", np.flatnonzero(~support(gf2.stack(*code.rounds))))
+
+
+def gate_round(checks: CheckGates, plan: GateOrder, first_flag: int | None = None) -> Round:
+    """With an ancilla for each check. Flags come after those, or from `first_flag` on."""
+    code = checks.code
+    first_flag = code.n + checks.num_checks if first_flag is None else first_flag
+    flags = {check: first_flag + index for index, check in enumerate(sorted(plan.flags))}
     helpers = [
         [*(code.n + check for check in stage), *(flags[c] for c in stage if c in flags)] for stage in checks.stages
     ]
-    # A qubit in no check still waits through the rounds, and a noise model must know of it.
-    waiting = np.flatnonzero(~support(gf2.stack(*code.rounds)))
     body, depth = [], 0
     for stage, measured in enumerate(helpers):
         layers = _stage_layers(checks, plan, stage, flags)
-        body += [line for layer in layers for line in (*layer, "TICK")]
-        body += line_of("I", waiting)
+        body += [line for layer in layers for line in (*layer, "TICK")] + waiting_lines(code)
         if len(helpers) == 1:
             body += [*line_of("MRX", measured), "TICK"]
         else:
             body += [*line_of("MX", measured), *line_of("RX", helpers[(stage + 1) % len(helpers)]), "TICK"]
         depth += len(layers)
-    check_measures_code([*line_of("RX", helpers[0]), *body], code)
-    lines = [*_position_lines(checks, flags), *frame.head, *line_of("RX", helpers[0]), "TICK"]
-    parsed = parse(circuit_from_lines([*lines, f"REPEAT {rounds} {{", *body, "}", *frame.tail]))
+    records = {qubit: [record] for record, qubit in enumerate(chain(*helpers))}
+    results = [records[code.n + check] for check in range(checks.num_checks)]
+    near = [(qubit, check, 0.25) for check, qubit in flags.items()]
+    return Round(
+        line_of("RX", helpers[0]),
+        body[:-1],
+        len(records),
+        results,
+        [records[flag] for flag in flags.values()],
+        depth,
+        code.n + len(records),
+        position_lines(checks, [*((code.n + check, check, 0.0) for check in range(checks.num_checks)), *near]),
+    )
+
+
+def written(code: Code, round_: Round, rounds: int, basis: str | None) -> stim.Circuit:
+    """The noiseless memory experiment."""
+    frame, ticks = memory_frame(code, rounds, basis), (["TICK"], [])[:: -1 if round_.overlaps else 1]
+    check_measures_code([*round_.resets, *round_.body], code)
+    before, after = (stim.Circuit("\n".join(each)).num_measurements for each in (frame.head, frame.tail))
+    starts = range(before, before + rounds * round_.records + 1, round_.records)
+    records = [[record] for record in range(before)]
+    records += [[start + each for each in own] for start in starts[:-1] for own in round_.results]
+    records += [[starts[-1] + record] for record in range(after)]
+    detectors, observables = (
+        [[record for each in parity for record in records[each]] for parity in own]
+        for own in (frame.detectors, frame.observables)
+    )
+    detectors += [[start + each for each in own] for start in starts[:-1] for own in round_.flags]
+    lines = [*round_.positions, *frame.head, *round_.resets, "TICK"]
+    lines += [f"REPEAT {rounds} {{", *round_.body, *ticks[0], "}", *ticks[1], *frame.tail]
+    return declared(lines, detectors, observables)
+
+
+def declared(lines: list[str], detectors: list[list[int]], observables: list[list[int]]) -> stim.Circuit:
+    """The circuit with these parities of its records, which Stim confirms. Its Pauli feedback moves into them."""
+    parsed = parse(circuit_from_lines(lines))
     program = unroll(parsed)
-    measured_qubits = [op.qubits[0] if op.qubits else -1 for op in program.measurements]
-    is_flag = np.array(measured_qubits) >= code.n + checks.num_checks
-    records = np.flatnonzero(~is_flag)
-    parities = [sorted(records[each].tolist()) for each in frame.detectors] + np.flatnonzero(is_flag)[:, None].tolist()
-    lines = annotated_lines(parsed.statements, program, placed(program, sorted(parities, key=max)), False)
+    if program.feedback:
+        nodes = program.record_nodes
+        seeds = [[nodes[record] for record in each] for each in detectors]
+        pairs = zip_longest(program.observables, observables, fillvalue=list[int]())
+        seeds += [[*paulis, *(nodes[record] for record in records)] for paulis, records in pairs]
+        wiring = Wiring(program)
+        parities = gf2.to_rows(gf2.take_columns(wiring.webs(seeds, as_written=True), wiring.records))
+        plain = [line for line in lines if "rec[" not in line]
+        return declared(plain, parities[: len(detectors)], parities[len(detectors) :])
+    lines = annotated_lines(parsed.statements, program, placed(program, sorted(map(sorted, detectors), key=max)), False)
     lines += [
-        f"OBSERVABLE_INCLUDE({index}) {lookbacks(records[each].tolist(), len(is_flag))}"
-        for index, each in enumerate(frame.observables)
+        f"OBSERVABLE_INCLUDE({index}) {lookbacks(each, len(program.record_nodes))}"
+        for index, each in enumerate(observables)
         if each
     ]
-    return confirmed(circuit_from_lines(lines)), depth
+    return confirmed(circuit_from_lines(lines))
 
 
 def _stage_layers(checks: CheckGates, plan: GateOrder, stage: int, flags: dict[int, int]) -> list[list[str]]:
@@ -118,11 +179,10 @@ def _stage_layers(checks: CheckGates, plan: GateOrder, stage: int, flags: dict[i
     ]
 
 
-def _position_lines(checks: CheckGates, flags: dict[int, int]) -> list[str]:
-    """An ancilla stands at the centre of its check, and a flag beside it."""
-    places = [tuple(place) for place in checks.code.positions]
-    for gates in checks.of_check if places else ():
-        corners = [places[checks.gates[index].qubit] for index in gates]
-        places.append(tuple(round(fmean(axis), 4) for axis in zip(*corners, strict=True)))
-    places += [tuple(at + 0.25 for at in places[checks.code.n + check]) for check in flags if places]
-    return [f"QUBIT_COORDS{numbers_text(place)} {qubit}" for qubit, place in enumerate(places)]
+def position_lines(checks: CheckGates, ancillas: list[tuple[int, int, float]]) -> list[str]:
+    """Each ancilla is given with its check, and how far from the centre of that it stands."""
+    places = dict(enumerate(map(tuple, checks.code.positions)))
+    for qubit, check, offset in ancillas if places else ():
+        corners = [places[checks.gates[index].qubit] for index in checks.of_check[check]]
+        places[qubit] = tuple(round(fmean(axis), 4) + offset for axis in zip(*corners, strict=True))
+    return [f"QUBIT_COORDS{numbers_text(place)} {qubit}" for qubit, place in places.items()]

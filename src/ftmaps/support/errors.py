@@ -18,7 +18,8 @@ Result = TypeVar("Result")
 on_the_command_line = ContextVar("on_the_command_line", default=False)
 _SWITCHES = "add-observables|all-declared|flags|gauge|ignore-signs|split-layers|unknown-input"
 _OPTIONS = (
-    "bias|decoder|entry|erasure|group-by|noise-key|noise-model|noise|observables?|postselect|rounds|size-key|window"
+    "bias|couplers|decoder|entry|erasure|group-by|noise-key|noise-model|noise|observables?|postselect|rounds|size-key"
+    "|window"
 )
 _FLAG = re.compile(rf"(?<![\w-])--(?:({_SWITCHES})|({_OPTIONS})(?: [A-Z]+\b| n,k)?|(faults|layout) ([a-z-]+))(?![\w-])")
 

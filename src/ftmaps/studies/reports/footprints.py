@@ -71,7 +71,7 @@ def _extrapolated(points: Sequence[SizedRate], target: float) -> list[float | No
     weights = 2 * 1.96 / np.log(highs / lows)
     line, covariance = np.polyfit(sizes, np.log(rates), 1, w=weights, cov="unscaled")
     misfit = (((np.log(rates) - np.polyval(line, sizes)) * weights) ** 2).sum()
-    step = float(np.diff(sizes).min())
+    step = min(float(np.diff(sizes).min()), 2.0)
     larger = np.arange(sizes[-1] + step, _FARTHEST * points[-1].d, step)
     larger = larger[larger > points[-1].d]
     terms = np.column_stack([larger, np.ones(len(larger))])
