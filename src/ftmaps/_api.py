@@ -18,6 +18,7 @@ from ftmaps.commands.info import info
 from ftmaps.commands.load import load
 from ftmaps.commands.rate import RateEstimate, rate
 from ftmaps.commands.repair import Repair, repair
+from ftmaps.commands.surgery import Surgery, surgery
 from ftmaps.commands.transpile import Transpilation, transpile
 from ftmaps.complexes.complex import ChainComplex, Node
 from ftmaps.complexes.maps import ChainMap, Equivalence
@@ -80,6 +81,7 @@ __all__ = [
     "Spacetime",
     "StudyConfig",
     "Summary",
+    "Surgery",
     "Threshold",
     "Transpilation",
     "Verdict",
@@ -138,6 +140,7 @@ __all__ = [
     "run",
     "sinter_decoders",
     "study_tasks",
+    "surgery",
     "transpile",
     "verify",
     "write_circuit",

@@ -71,6 +71,47 @@ def transpile_command(file: str, out: str, as_json: bool, **options: Any) -> Non
 
 
 @command(
+    "surgery",
+    shared.source,
+    click.argument("more", nargs=-1),
+    shared.output,
+    click.option(
+        "--measure",
+        required=True,
+        metavar="PAULI",
+        help="On the qubits, as X0*X1*Z9; on the logical qubits, as LX0*LZ1; or lightest.",
+    ),
+    click.option("--rounds", type=shared.COUNT, help="Rounds of the deformed code. By default the code's distance."),
+    click.option(
+        "--blocks", type=shared.COUNT, default=1, metavar="N", help="So many copies of the code, side by side."
+    ),
+    click.option(
+        "--memory-rounds",
+        type=shared.COUNT,
+        default=1,
+        show_default=True,
+        help="Before the merge, and after the split.",
+    ),
+    _flags,
+    shared.noise("uniform, or depolarizing with --bias"),
+    shared.seed,
+    shared.time_limit(220.0, "the searches and the proofs"),
+    shared.as_json,
+)
+def surgery_command(more: tuple[str, ...], out: str, as_json: bool, **options: Any) -> None:
+    """Write a circuit that measures a logical operator of a code.
+
+    MORE codes are further blocks. Qubits and logical qubits are numbered through all the blocks.
+    """
+    from ftmaps.commands.load import load
+    from ftmaps.commands.surgery import surgery
+
+    layout = options["layout"]
+    codes = [load_source(options), *(load(each, layout=layout) for each in more)]
+    _emit_built(surgery(codes, **options), out, as_json)
+
+
+@command(
     "repair",
     click.argument("file"),
     shared.output,

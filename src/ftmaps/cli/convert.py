@@ -233,7 +233,9 @@ def foliate_command(out: str, as_json: bool, noise_model: str, **options: Any) -
     click.option("-o", "--out", required=True, metavar="OUT", help="An SVG, PNG or PDF file."),
     click.option(
         "--kind",
-        type=shared.choice("complex", "reduction", "cluster", "compressed", "co-compressed", "circuit", "network"),
+        type=shared.choice(
+            "complex", "reduction", "cluster", "compressed", "co-compressed", "circuit", "network", "device", "surgery"
+        ),
         help="What to draw. By default it suits the file.",
     ),
     click.option("--detector", type=int, help="Lay this detector over the circuit."),

@@ -21,7 +21,10 @@ from ftmaps.complexes.reduction import reduce_complex
 from ftmaps.decoding.dems import DemResult, build_authored_dem, build_dem, complex_from_dem
 from ftmaps.decoding.heralds import guessed_heralds
 from ftmaps.decoding.postselection import Postselect, postselection_mask
+from ftmaps.gates.devices import read_device
 from ftmaps.gates.extraction import memory_in_gates
+from ftmaps.gates.gadgets import GateSet
+from ftmaps.gates.transpiling import translated
 from ftmaps.mbqc.compiler import compile_spacetime
 from ftmaps.mbqc.foliation import foliate_memory
 from ftmaps.mbqc.fusion_networks import partitioned_network, star_network
@@ -184,6 +187,26 @@ def in_gates(model: Model, spec: NoiseSpec) -> Model:
     if not isinstance(model, MemoryModel):
         raise NoSuchForm("only a code or a cluster state can be built from gates")
     return CircuitModel(Spacetime(noisy_circuit(memory_in_gates(model.memory.code, model.memory.rounds), spec)))
+
+
+def in_gate_set(model: Model, spec: NoiseSpec, gates: GateSet) -> Model:
+    """A code is built in these gates, and a circuit is transpiled. Either gets a noise model on them."""
+    if isinstance(model, MemoryModel):
+        circuit = memory_in_gates(model.memory.code, model.memory.rounds, gates)
+    elif isinstance(model, CircuitModel) and model.is_as_written:
+        circuit = translated(Spacetime(model.circuit), gates).circuit
+    else:
+        raise NoSuchForm("only a code or a closed circuit can be written in a set of gates")
+    return CircuitModel(Spacetime(noisy_circuit(circuit, spec)))
+
+
+def on_couplers(model: Model, spec: NoiseSpec, couplers: object, dead: object) -> Model:
+    """A code on a device's own qubits, under a noise model on its gates."""
+    if not isinstance(model, MemoryModel):
+        raise NoSuchForm("only a code can be laid on couplers")
+    code, rounds = model.memory.code, model.memory.rounds
+    circuit = memory_in_gates(code, rounds, device=read_device(code, couplers, dead))
+    return CircuitModel(Spacetime(noisy_circuit(circuit, spec)))
 
 
 def fused(model: Model, resource: str, partition: Partition | None = None) -> NetworkModel:

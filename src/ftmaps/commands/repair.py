@@ -107,14 +107,15 @@ def _repair(circuit: stim.Circuit, flags: bool, seed: int, time_limit: float) ->
         return unchanged
     if after.lower is not None and after.lower <= before.upper:
         warn("the time limit ended before the gain was proved: only no error as light as before was found")
-    if len(spacetime.noise) and (rewriter.new_layers or plan.flags):
-        flagged = (
-            f" A flag's gates, reset and result fail with probability {rewriter.flag_rate:g}." if plan.flags else ""
+    if len(spacetime.noise) and rewriter.new_layers:
+        noise = (
+            "no idle noise, as the layers beside them have none"
+            if rewriter.lacks_idle_noise
+            else "the noise of the layers beside them"
         )
-        warn(
-            f"a round gained up to {rewriter.new_layers} layers, which have no idle noise.{flagged} "
-            "ftmaps noise gives the whole circuit a model."
-        )
+        warn(f"a round gained up to {rewriter.new_layers} layers, which have {noise}")
+    if len(spacetime.noise) and plan.flags:
+        warn(f"a flag's gates, reset and result fail with probability {rewriter.flag_rate:g}, as a typical gate does")
     _warn_of_own_noise(result, after, deadline - now())
     changes = list(list_changes(problem, plan, search.limiting_hooks(), rewriter.flag_qubits))
     return Repair(repaired, before, after, changes, spacetime.unsettled), plan

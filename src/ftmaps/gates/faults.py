@@ -51,15 +51,15 @@ def operation_faults(ops: list[Op], num_nodes: int) -> Matrix:
     """Each fault as a row of nodes.
 
     That is any Pauli on one input, or on the outputs with or without a flip of the result. An operation on more than
-    two qubits is no gate, so its outputs fail one at a time.
+    two qubits is no gate, so its outputs fail one at a time. `MR` is a measurement and a reset, which fail apart.
     """
     by_shape = defaultdict(list)
     for index, op in enumerate(ops):
-        by_shape[op.gadget.size, op.gadget.width].append(index)
+        by_shape[op.gadget.size, op.gadget.width, bool(op.gadget.prepared)].append(index)
     faults = [gf2.zeros(0, num_nodes)]
-    for (size, width), members in by_shape.items():
+    for (size, width, resets), members in by_shape.items():
         wires = [nodes for wire in range(0, 2 * size, 2) for nodes in ([wire], [wire + 1], [wire, wire + 1])]
-        if size <= 2:
+        if size <= 2 and not resets:
             after = [[node for node in range(width) if mask >> node & 1] for mask in range(1, 2**width)]
         else:
             after = [*wires, *([node] for node in range(2 * size, width))]

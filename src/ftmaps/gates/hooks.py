@@ -16,6 +16,7 @@ from ftmaps.circuits.steps import gate_data
 from ftmaps.complexes import gf2
 from ftmaps.complexes.gf2 import Array, Matrix
 from ftmaps.complexes.sectors import sectors
+from ftmaps.gates.cliffords import ONE_QUBIT_GATES, image
 from ftmaps.gates.faults import distinct_symptoms, ideal_operations, node_symptoms, operation_faults
 from ftmaps.gates.layering import Pair
 from ftmaps.spacetime.spacetime import Spacetime
@@ -199,13 +200,19 @@ def circuit_runs(spacetime: Spacetime, movable: dict[int, tuple[int, int]], flag
     letters: list[str] = []
     wires, members, uses, others = [], [], [], []
     for index, (op, ideal) in enumerate(zip(program.ops, ideal_operations(program), strict=True)):
+        name = op.gadget.text.split()[0]
+        if name in ONE_QUBIT_GATES - {"I"} and op.qubits[0] in current and op.line not in program.tags:
+            # The run goes on through a one-qubit gate, whose faults are among those of the run.
+            run = current[op.qubits[0]]
+            letters[run], wires[run] = image(name, letters[run])[1], op.first
+            continue
         if index not in movable:
             if not ideal:
                 others.append(op)
             for qubit in op.qubits:
                 current.pop(qubit, None)
             continue
-        for side, letter in enumerate(LETTERS[gate_data(op.gadget.text.split()[0]).name]):
+        for side, letter in enumerate(LETTERS[gate_data(name).name]):
             if (qubit := op.qubits[side]) not in current or letters[current[qubit]] != letter:
                 current[qubit] = len(letters)
                 letters.append(letter)

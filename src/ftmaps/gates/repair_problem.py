@@ -11,7 +11,8 @@ import numpy as np
 
 from ftmaps.circuits.loops import Shortening
 from ftmaps.circuits.program import parse
-from ftmaps.gates.hooks import Hook, Runs, circuit_runs
+from ftmaps.circuits.steps import gate_data
+from ftmaps.gates.hooks import LETTERS, Hook, Runs, circuit_runs
 from ftmaps.gates.layering import Layering, Pair
 from ftmaps.gates.repair_sections import Gate, Section
 from ftmaps.gates.search import GateOrder
@@ -159,4 +160,9 @@ def list_changes(
 
 def _partners(problem: RepairProblem, run: Run, numbers: list[int]) -> list[tuple[str, int]]:
     gates = [problem.gates[number] for number in numbers]
-    return [end for gate in gates for end in zip(gate.letters, gate.qubits, strict=True) if end[1] != run.qubit]
+    return [
+        end
+        for gate in gates
+        for end in zip(LETTERS[gate_data(gate.name).name], gate.qubits, strict=True)
+        if end[1] != run.qubit
+    ]

@@ -1,7 +1,8 @@
 """Split a circuit's text into sections whose two-qubit gates may be reordered.
 
 A section ends at anything that a gate cannot pass, such as a measurement or the edge of a loop. Within it, each gate
-owns the noise on its qubits, which moves with it. Everything else stays in its layer.
+owns the noise on its qubits, which moves with it. Everything else stays in its layer. A gate may pass one-qubit gates,
+so the Pauli by which it acts is taken as it would be at the section's start.
 """
 
 from collections import defaultdict
@@ -15,6 +16,7 @@ from ftmaps.circuits.noise_models import IDEAL
 from ftmaps.circuits.rewriting import acts, head_of, uses_of
 from ftmaps.circuits.statements import Repeat, Statement
 from ftmaps.circuits.steps import box_tag, gate_data
+from ftmaps.gates.cliffords import ONE_QUBIT_GATES, image, inverse, then
 from ftmaps.gates.hooks import LETTERS
 
 
@@ -27,7 +29,7 @@ class InstructionUse(NamedTuple):
 
 @dataclass(eq=False)
 class Gate:
-    """A controlled Pauli, with the noise on its qubits that moves with it."""
+    """A controlled Pauli, with the noise on its qubits that moves with it. Its `letters` are those at the start."""
 
     piece: InstructionUse
     qubits: list[int]
@@ -37,10 +39,19 @@ class Gate:
     noise_before: list[InstructionUse] = field(default_factory=list)
     noise_after: list[InstructionUse] = field(default_factory=list)
 
+    @property
+    def name(self) -> str:
+        """That of its instruction."""
+        return self.piece.head.partition("[")[0]
+
 
 @dataclass
 class Layer:
-    """What stays in place comes `before` or `after` the gates. `idle` has the noise of qubits that nothing uses."""
+    """What stays in place comes `before` or `after` the gates. `idle` has the noise of qubits that nothing uses.
+
+    Of the `busy` qubits, those that are `turned` have only a one-qubit gate. `frames` has the product of all such
+    gates on each qubit since the section's start: up to this layer's gates, and up to its end.
+    """
 
     before: list[Statement] = field(default_factory=list)
     after: list[Statement] = field(default_factory=list)
@@ -48,6 +59,8 @@ class Layer:
     idle: dict[int, list[InstructionUse]] = field(default_factory=dict)
     busy: set[int] = field(default_factory=set)
     tick: str | None = None
+    turned: set[int] = field(default_factory=set)
+    frames: tuple[dict[int, str], dict[int, str]] = ({}, {})
 
 
 @dataclass(eq=False)
@@ -64,8 +77,14 @@ class Section:
     def shape(self) -> object:
         """Sections of one shape are changed alike."""
         return tuple(
-            (frozenset(each.busy), *((gate.letters, *gate.qubits) for gate in each.gates)) for each in self.layers
+            (frozenset(each.busy), frozenset(each.turned), *((gate.letters, *gate.qubits) for gate in each.gates))
+            for each in self.layers
         )
+
+    @property
+    def has_turns(self) -> bool:
+        """Whether it has one-qubit gates for the others to pass."""
+        return any(layer.turned for layer in self.layers)
 
     def windows(self) -> Iterator[tuple[int, int, list[list[int]], int]]:
         """Between two layers in which something else holds a qubit: those, the runs of its gates, and the qubit."""
@@ -75,7 +94,7 @@ class Section:
             for qubit, letter in zip(gate.qubits, gate.letters, strict=True):
                 on_qubit[qubit].append((gate.layer, letter, index))
         for number, layer in enumerate(self.layers):
-            for qubit in layer.busy - {qubit for gate in layer.gates for qubit in gate.qubits}:
+            for qubit in layer.busy - layer.turned - {qubit for gate in layer.gates for qubit in gate.qubits}:
                 held[qubit].append(number)
         for qubit, uses in on_qubit.items():
             for low, high in pairwise([*held[qubit], len(self.layers)]):
@@ -129,6 +148,16 @@ def _is_movable(statement: Statement) -> bool:
     return bool(statement.name) and gate_data(statement.name).name in LETTERS
 
 
+def is_turn(statement: Statement) -> bool:
+    """A one-qubit gate that may be merged with others. An `I` or a tag marks something that must stay."""
+    return bool(statement.name) and gate_data(statement.name).name in ONE_QUBIT_GATES - {"I"} and not statement.tag
+
+
+def only_turns(statements: list[Statement]) -> bool:
+    acting = list(filter(acts, statements))
+    return bool(acting) and all(map(is_turn, acting))
+
+
 def _measures(statement: Statement) -> bool:
     return acts(statement) and bool(gate_data(statement.name).produces_measurements)
 
@@ -180,12 +209,36 @@ def _with_section(layers: list[list[Statement]]) -> list[Item]:
     moving = [index for index, layer in enumerate(layers) if any(map(_is_movable, layer))]
     if not moving:
         return [statement for layer in layers for statement in layer]
-    parts = layers[: moving[0]], layers[moving[0] : moving[-1] + 1], layers[moving[-1] + 1 :]
+    first, end = moving[0], moving[-1] + 1
+    if any(is_turn(statement) for layer in layers[first:end] for statement in layer):
+        # The layers of one-qubit gates on either side may have to change too.
+        first -= first > 0 and only_turns(layers[first - 1])
+        end += end < len(layers) and only_turns(layers[end])
+    parts = layers[:first], layers[first:end], layers[end:]
     before, inside, after = ([statement for layer in part for statement in layer] for part in parts)
     section = Section(inside, [])
     for statements in parts[1]:
         _add_layers(section.layers, statements)
+    _follow_frames(section)
     return [*before, section, *after]
+
+
+def _follow_frames(section: Section) -> None:
+    def turned(frames: dict[int, str], statements: list[Statement], layer: Layer) -> dict[int, str]:
+        uses = [(gate_data(each.name).name, on[0]) for each in filter(is_turn, statements) for _, on in uses_of(each)]
+        frames = dict(frames) if uses else frames
+        for name, qubit in uses:
+            frames[qubit] = then(frames.get(qubit, "I"), name)
+            layer.turned.add(qubit)
+        return frames
+
+    frames: dict[int, str] = {}
+    for layer in section.layers:
+        at_gates = turned(frames, layer.before, layer)
+        layer.frames = at_gates, (frames := turned(at_gates, layer.after, layer))
+        for gate in layer.gates:
+            pairs = zip(gate.letters, gate.qubits, strict=True)
+            gate.letters = "".join(image(inverse(at_gates.get(qubit, "I")), letter)[1] for letter, qubit in pairs)
 
 
 def _add_layers(layers: list[Layer], statements: list[Statement]) -> None:

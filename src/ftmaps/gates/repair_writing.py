@@ -11,6 +11,9 @@ import stim
 from ftmaps.circuits.rewriting import Renumbering, acts, line_of, uses_of
 from ftmaps.circuits.statements import Statement
 from ftmaps.circuits.steps import gate_data
+from ftmaps.gates.cliffords import image, inverse, then
+from ftmaps.gates.hooks import LETTERS
+from ftmaps.gates.repair_noise import idle_noise, joined, with_merged_turns
 from ftmaps.gates.repair_problem import STRIDE, RepairProblem
 from ftmaps.gates.repair_sections import Gate, InstructionUse, Item, Layer, LoopItems, Section
 from ftmaps.gates.search import GateOrder
@@ -19,14 +22,14 @@ from ftmaps.gates.search import GateOrder
 class Rewriter:
     """Flags take the qubits from `first_flag` on, and fail at the `flag_rate`, which is that of a typical gate.
 
-    `new_layers` is the most that one section gained.
+    `new_layers` is the most that one section gained. One `lacks_idle_noise` if it had none to give them.
     """
 
     def __init__(self, problem: RepairProblem, plan: GateOrder, first_flag: int) -> None:
         self.problem, self.plan, self.first_flag = problem, plan, first_flag
         self.records = Renumbering()
         self.flag_qubits: dict[int, int] = {}
-        self.new_layers = 0
+        self.new_layers, self.lacks_idle_noise = 0, False
         typical = median(map(_failure_rate, problem.gates)) if plan.flags else 0
         self.flag_rate = float(f"{min(typical, 0.5):.6g}")
         self._checked: set[int] = set()
@@ -68,19 +71,21 @@ class Rewriter:
             self.flag_qubits[number], run = flag, self.problem.runs[number]
             own = self.plan.layers[run.gates].tolist()
             for place in min(own) + 0.25, max(own) - 0.25:
-                moved[place].append(_flag_gate(flag, run.qubit, run.letter, self.flag_rate))
+                moved[place].append(_flag_gate(flag, run.qubit, gates[run.gates[0] - first], self.flag_rate))
         old: dict[float, Layer] = {STRIDE * number: layer for number, layer in enumerate(section.layers)}
-        order, idle, rate = sorted({*old, *moved}), _idle_noise(old, moved), self.flag_rate if flagged else 0
+        order, idle, rate = sorted({*old, *moved}), idle_noise(old, moved), self.flag_rate if flagged else 0
         self.new_layers = max(self.new_layers, len(order) - len(old))
         has_ticks = any(layer.tick for layer in section.layers)
         lines = line_of("RX", flags) + line_of(f"Z_ERROR({rate})", flags if rate else ())
         for place, following in zip_longest(order, order[1:]):
             layer, here = old.get(place, Layer()), moved[place]
-            lines += self._kept(layer.before) + _joined(piece for gate in here for piece in gate.noise_before)
-            lines += _joined(gate.piece for gate in here) + _joined(
-                piece for gate in here for piece in gate.noise_after
-            )
-            lines += _joined(idle[place]) + self._kept(layer.after)
+            frames = section.layers[int(place // STRIDE)].frames[place not in old]
+            turns = [each for gate in here for each in _turns_for(gate, section.layers[gate.layer].frames[0], frames)]
+            lines += self._kept(layer.before) + joined(turns)
+            lines += joined(piece for gate in here for piece in gate.noise_before)
+            lines += joined(gate.piece for gate in here) + joined(piece for gate in here for piece in gate.noise_after)
+            lines += joined(InstructionUse(inverse(name), qubit) for name, qubit in turns)
+            lines += joined(idle[place]) + self._kept(layer.after)
             if following is None:
                 lines += line_of(f"MX({rate})" if rate else "MX", flags)
                 lines += [f"DETECTOR rec[{index}]" for index in range(-len(flags), 0)]
@@ -88,26 +93,22 @@ class Rewriter:
                 lines += filter(None, [section.layers[-1].tick])
             elif layer.tick or has_ticks and not (place in old and following in old):
                 lines.append(layer.tick or "TICK")
+        if section.has_turns:
+            lines = with_merged_turns(lines, section)
+            ticks = sum(line.startswith("TICK") for line in lines) - sum(bool(each.tick) for each in section.layers)
+            self.new_layers = max(self.new_layers, ticks * has_ticks)
+        self.lacks_idle_noise |= len(order) > len(old) and not any(layer.idle for layer in section.layers)
         if first not in self._checked:
             self._checked.add(first)
             _check_channel(section, lines, flags)
         return lines
 
 
-def _joined(pieces: Iterable[InstructionUse]) -> list[str]:
-    targets, chains = defaultdict(list), []
-    for piece in pieces:
-        if piece.targets:
-            targets[piece.head].append(piece.targets)
-        else:
-            chains += piece.head.split("\n")
-    return [line for head, each in targets.items() for line in line_of(head, each)] + chains
-
-
-def _flag_gate(flag: int, qubit: int, letter: str, rate: float) -> Gate:
-    targets = f"{flag} {qubit}"
+def _flag_gate(flag: int, qubit: int, like: Gate, rate: float) -> Gate:
+    """It acts on the qubit as another gate does."""
+    targets, letter = f"{flag} {qubit}", LETTERS[gate_data(like.name).name][like.qubits.index(qubit)]
     noise = [InstructionUse(f"DEPOLARIZE2({rate})", targets)] if rate else []
-    return Gate(InstructionUse(f"C{letter}", targets), [flag, qubit], "Z" + letter, 0, 0, [], noise)
+    return Gate(InstructionUse(f"C{letter}", targets), [flag, qubit], "", 0, like.layer, [], noise)
 
 
 def _failure_rate(gate: Gate) -> float:
@@ -116,18 +117,14 @@ def _failure_rate(gate: Gate) -> float:
     return float(sum(len(each.target_groups()) * sum(each.gate_args_copy()) for each in noise if each.name[0] != "I"))
 
 
-def _idle_noise(old: dict[float, Layer], moved: dict[float, list[Gate]]) -> dict[float, list[InstructionUse]]:
-    """Where a gate takes the layer in which a qubit was idle, the noise goes to a layer that a gate left."""
-    idle: dict[float, list[InstructionUse]] = defaultdict(list)
-    taken = {place: {qubit for gate in moved[place] for qubit in gate.qubits} for place in old}
-    left = defaultdict(list)
-    for place, layer in old.items():
-        for qubit in {qubit for gate in layer.gates for qubit in gate.qubits} - taken[place]:
-            left[qubit].append(place)
-    for place, layer in old.items():
-        for qubit, pieces in layer.idle.items():
-            idle[left[qubit].pop(0) if qubit in taken[place] else place] += pieces
-    return idle
+def _turns_for(gate: Gate, before: dict[int, str], now: dict[int, str]) -> list[InstructionUse]:
+    """One-qubit gates that put a moved gate's qubits in the frames that they had at its old place, if those matter."""
+    turns = []
+    for letter, qubit in zip(LETTERS[gate_data(gate.name).name], gate.qubits, strict=True):
+        turn = then(inverse(now.get(qubit, "I")), before.get(qubit, "I"))
+        if image(turn, letter) != f"+{letter}":
+            turns.append(InstructionUse(turn, str(qubit)))
+    return turns
 
 
 def _check_channel(section: Section, lines: list[str], flags: range) -> None:

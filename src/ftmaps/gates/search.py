@@ -55,16 +55,26 @@ CircuitEvaluator = Callable[[GateOrder, int, float], GateOrder]
 
 
 class OrderSearch:
-    """Each sector has the distance without hooks as its goal. A plan's distance is the least that falls short."""
+    """Each sector has the distance without hooks as its goal, or what is `enough` if that is less.
+
+    A plan's distance is the least that falls short.
+    """
 
     def __init__(
-        self, layering: Layering, runs: Runs, *, seed: int, time_limit: float, stay_near: bool = False
+        self,
+        layering: Layering,
+        runs: Runs,
+        *,
+        seed: int,
+        time_limit: float,
+        stay_near: bool = False,
+        enough: int | None = None,
     ) -> None:
         self.layering, self.stay_near, self.rng = layering, stay_near, np.random.default_rng(seed)
         self.deadline, self.time_limit = now() + time_limit, time_limit
         self.all_flags = frozenset(runs.flags.tolist()) - {NO_FLAG}
         goals = [(sector, self._witness(sector.without_hooks())) for sector in split_sectors(runs)]
-        self.sectors = [(sector, len(witness)) for sector, witness in goals if witness]
+        self.sectors = [(sector, min(len(witness), enough or len(witness))) for sector, witness in goals if witness]
         self.goal = max((goal for _, goal in self.sectors), default=0)
         self.errors: dict[LightError, None] = {}
         self.hyperedges: dict[Hook, None] = {}

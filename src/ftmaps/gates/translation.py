@@ -176,11 +176,12 @@ class Translator:
         for qubit in qubits:
             if qubit in self._held:
                 by_name[self._held.pop(qubit)].append(qubit)
-        self._occupy([qubit for own in by_name.values() for qubit in own])
+        turned = [qubit for own in by_name.values() for qubit in own]
+        self._occupy(turned, alone=self.gates is None)
         self._lines += [line for name, own in by_name.items() for line in line_of(name + self._turn_tag, own)]
 
-    def _occupy(self, qubits: list[int]) -> None:
-        if not self._busy.isdisjoint(qubits):
+    def _occupy(self, qubits: list[int], alone: bool = False) -> None:
+        if not self._busy.isdisjoint(qubits) or alone and qubits and self._busy:
             self._tick()
         self._busy.update(qubits)
 

@@ -85,8 +85,13 @@ def waiting_lines(code: Code) -> list[str]:
     return line_of("I", np.flatnonzero(~support(gf2.stack(*code.rounds))))
 
 
-def gate_round(checks: CheckGates, plan: GateOrder, first_flag: int | None = None) -> Round:
-    """With an ancilla for each check. Flags come after those, or from `first_flag` on."""
+def gate_round(
+    checks: CheckGates, plan: GateOrder, first_flag: int | None = None, present: Code | None = None
+) -> Round:
+    """With an ancilla for each check. Flags come after those, or from `first_flag` on.
+
+    If some of the code's qubits are not there yet, `present` is the code on the others.
+    """
     code = checks.code
     first_flag = code.n + checks.num_checks if first_flag is None else first_flag
     flags = {check: first_flag + index for index, check in enumerate(sorted(plan.flags))}
@@ -96,7 +101,7 @@ def gate_round(checks: CheckGates, plan: GateOrder, first_flag: int | None = Non
     body, depth = [], 0
     for stage, measured in enumerate(helpers):
         layers = _stage_layers(checks, plan, stage, flags)
-        body += [line for layer in layers for line in (*layer, "TICK")] + waiting_lines(code)
+        body += [line for layer in layers for line in (*layer, "TICK")] + waiting_lines(present or code)
         if len(helpers) == 1:
             body += [*line_of("MRX", measured), "TICK"]
         else:

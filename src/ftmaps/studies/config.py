@@ -37,7 +37,7 @@ _CASELESS = {
     "method",
 }
 _LISTS = {"noise", "variants", "decoders", "sizes", "bias", "erasure", "loss", "fusion_failure"}
-_WHOLE = {"shots", "failures", "sizes", "rounds", "version"}
+_WHOLE = {"blocks", "shots", "failures", "sizes", "rounds", "version"}
 _NUMBERS = _WHOLE | {"noise", "bias", "erasure", "loss", "fusion_failure", "seconds", "target", "precision"}
 _OBJECT_KEYS = ("code", "circuit", "circuits", "pattern", "patterns", "function")
 PHOTONIC_MODELS = ("loss", "fusion-failure")
@@ -64,6 +64,10 @@ class SourceConfig(_Table):
     given: Any = None  # From Python: a source, several by size, or a function of size and rate.
     sizes: list[_Positive] = []
     rounds: Any = None
+    couplers: Any = None
+    dead: Any = None
+    measure: str | None = None
+    blocks: _Positive = 1
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -76,6 +80,8 @@ class SourceConfig(_Table):
         allowed |= {"name", *given} | (
             set() if self.circuits or self.patterns else {"sizes"} if self.crystal else {"sizes", "rounds"}
         )
+        if given[0] in ("code", "code_file", "hx", "given"):
+            allowed |= {"measure", "blocks"} if self.measure else {"couplers", "dead"}
         if idle := self.model_fields_set - allowed:
             raise ValueError(f"{min(idle)} has no meaning together with {given[0]}")
         whole = type(self.rounds) is int and self.rounds >= 0

@@ -20,6 +20,8 @@ from ftmaps.codes.code import Code
 from ftmaps.codes.files import read_code, read_matrix
 from ftmaps.commands.distance import distance
 from ftmaps.commands.sources import Source
+from ftmaps.commands.surgery import surgery
+from ftmaps.gates.devices import LATTICES
 from ftmaps.mbqc.compiler import Compilation
 from ftmaps.mbqc.crystals import crystal
 from ftmaps.mbqc.files import read_pattern
@@ -59,6 +61,7 @@ class _Sized(NamedTuple):
     make: Callable[[float], Source]
     own_noise: bool = False
     rate: float | None = None
+    is_in_gates: bool = False  # Then its default noise model is one on gates.
 
 
 def list_points(config: StudyConfig, folder: Path) -> list[Point]:
@@ -77,12 +80,18 @@ def list_points(config: StudyConfig, folder: Path) -> list[Point]:
             source.crystal if isinstance(source.crystal, str) else None,
         )
         label = {"source": next(filter(None, names), f"source {number}")} if len(config.source) > 1 else {}
-        for sized, values in product(_sizes(source, config, folder), product(*lists.values())):
+        sizes, couplers = _sizes(source, config, folder), source.couplers
+        if isinstance(couplers, str) and couplers.lower() not in LATTICES:
+            couplers = folder / couplers
+        if source.measure:
+            sizes = (_measuring(sized, source) for sized in sizes)
+        for sized, values in product(sizes, product(*lists.values())):
             curve = dict(zip(lists, values, strict=True))
             for rate in config.noise if sized.rate is None else [sized.rate]:
                 rounds = {} if sized.rounds is None else {"rounds": sized.rounds}
                 metadata = {**label, "d": sized.d, "p": rate, **rounds, **named, **curve}
-                points.append(Point(metadata, partial(_experiment, sized, rate, _spec(config, rate, curve))))
+                build = partial(_experiment, sized, rate, _spec(config, rate, curve), couplers, source.dead)
+                points.append(Point(metadata, build))
     keys = [tuple(point.metadata.get(key) for key in ("source", "d", "p", *lists)) for point in points]
     if len(set(keys)) < len(keys):
         _, d, p, *_ = next(key for key in keys if keys.count(key) > 1)
@@ -104,7 +113,20 @@ def _spec(config: StudyConfig, rate: float, curve: dict[str, float]) -> NoiseSpe
     return NoiseSpec(rate, model, curve.get("bias"), erasure)
 
 
-def _experiment(sized: _Sized, rate: float, spec: NoiseSpec) -> Experiment:
+def _measuring(sized: _Sized, source: SourceConfig) -> _Sized:
+    """A logical measurement on the code, in place of its memory."""
+
+    @cache
+    def circuit() -> stim.Circuit:
+        if not isinstance(code := sized.make(0.0), Code):
+            raise FtmapsError("source.measure needs a code")
+        return surgery(code, measure=str(source.measure), blocks=source.blocks, rounds=sized.rounds).circuit
+
+    return sized._replace(make=lambda rate: circuit(), is_in_gates=True)
+
+
+def _experiment(sized: _Sized, rate: float, spec: NoiseSpec, couplers: object, dead: object) -> Experiment:
+    spec = spec.on_gates() if sized.is_in_gates else spec
     source = sized.make(rate)
     noise: float | NoiseSpec | None = rate if spec.is_plain else spec
     is_replaced = spec.model is not None or spec.bias is not None
@@ -113,7 +135,7 @@ def _experiment(sized: _Sized, rate: float, spec: NoiseSpec) -> Experiment:
         warn("the source has noise of its own, which is replaced by X and Z flips on every wire and flips of results")
     if sized.own_noise and (has_noise or not (rate or is_replaced) and isinstance(source, stim.Circuit)):
         noise = NoiseSpec(erasure=spec.erasure) if spec.erasure else None
-    return Experiment(source, noise, sized.rounds if isinstance(source, Code) else None, spec)
+    return Experiment(source, noise, sized.rounds if isinstance(source, Code) else None, spec, couplers, dead)
 
 
 def _has_noise(source: Source) -> bool:

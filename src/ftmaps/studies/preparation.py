@@ -19,11 +19,12 @@ from ftmaps.decoding.dems import build_dem
 from ftmaps.decoding.postselection import Postselect
 from ftmaps.decoding.preservation import compare_decoding
 from ftmaps.distances.witnesses import model_distance
+from ftmaps.gates.gadgets import GATE_SETS
 from ftmaps.spacetime.model import MappedNoise, Model
 from ftmaps.studies.config import DecodingConfig
 from ftmaps.studies.identity import StudyTask
 from ftmaps.studies.reports.verdicts import analysed, compare_models
-from ftmaps.studies.variants import CARRIED, VARIANTS, Experiment
+from ftmaps.studies.variants import CARRIED, ON_COUPLERS, VARIANTS, Experiment
 from ftmaps.support.errors import FtmapsError, warn
 
 # For a variant's distance at each size. It gets longer where new faults may have lowered it.
@@ -99,7 +100,7 @@ def _mask(experiment: Experiment, name: str, model: Model, postselect: Postselec
         return chosen
     own = np.setdiff1d(np.arange(model.complex.num_detectors), model.heralds)
     chosen = np.delete(chosen, base.heralds)
-    if len(own) != len(chosen) or name == "gates":
+    if len(own) != len(chosen) or name in ("gates", *GATE_SETS, *ON_COUPLERS):
         raise FtmapsError(f"the variant {name!r} has detectors of its own, so it can post-select only all of them")
     return np.isin(np.arange(model.complex.num_detectors), own[chosen])
 

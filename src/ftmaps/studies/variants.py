@@ -10,6 +10,7 @@ from ftmaps.circuits.noise_models import NoiseSpec
 from ftmaps.commands import forms
 from ftmaps.commands.repair import repaired_model
 from ftmaps.commands.sources import Source, as_model
+from ftmaps.gates.gadgets import GATE_SETS
 from ftmaps.mbqc.realization import on_vertices
 from ftmaps.spacetime.model import CircuitModel, Model, NoSuchForm
 from ftmaps.support.errors import FtmapsError, unknown_name
@@ -39,12 +40,17 @@ def _on_vertices(model: Model, spec: NoiseSpec) -> Model:
     return forms.PatternModel(*on_vertices(forms.cluster(model).pattern, spec))
 
 
-def _on_gates(model: Model, spec: NoiseSpec) -> Model:
+def _on_gates(model: Model, spec: NoiseSpec, build: Callable[[Model, NoiseSpec], Model] = forms.in_gates) -> Model:
     if spec.rate is None:
         raise FtmapsError("a source's noise is not carried to new gates, so give a rate: --noise")
-    return forms.in_gates(model, spec.on_gates())
+    return build(model, spec.on_gates())
 
 
+def _itself(model: Model) -> Model:
+    return model
+
+
+ON_COUPLERS = ("device", "damaged")  # Without the dead parts, and with them.
 VARIANTS = {
     "circuit": Variant(forms.as_written),
     "spacetime": Variant(forms.bare),
@@ -57,6 +63,11 @@ VARIANTS = {
     "cluster-circuit": Variant(forms.open_cluster, _on_gates, new_faults=True),
     "foliated-circuit": Variant(forms.foliated, _on_gates, new_faults=True),
     "gates": Variant(forms.as_memory, _on_gates, new_faults=True),
+    **{
+        gates: Variant(_itself, partial(_on_gates, build=partial(forms.in_gate_set, gates=gates)), new_faults=True)
+        for gates in GATE_SETS
+    },
+    **dict.fromkeys(ON_COUPLERS, Variant(forms.as_memory, _on_gates, new_faults=True)),
     "repaired": Variant(repaired_model, new_faults=True),
     "stars": Variant(partial(forms.fused, resource="star"), _on_nodes),
     "rings": Variant(partial(forms.fused, resource="ring"), _on_nodes, new_faults=True),
@@ -80,6 +91,8 @@ class Experiment:
     noise: float | NoiseSpec | None
     rounds: int | None
     spec: NoiseSpec
+    couplers: object = None
+    dead: object = None
 
     @cached_property
     def model(self) -> Model:
@@ -118,6 +131,13 @@ class Experiment:
         form, own_noise, _ = VARIANTS[name]
         if own_noise and self.spec.rate is None and not self.spec.erasure:
             raise FtmapsError(f"the variant {name!r} has noise of its own, and needs a rate: pass --noise")
+        if name in ON_COUPLERS:
+            if self.couplers is None or name == "damaged" and self.dead is None:
+                raise FtmapsError(
+                    f"the variant {name!r} needs source.couplers{' and source.dead' * (name == 'damaged')}"
+                )
+            dead = self.dead if name == "damaged" else None
+            own_noise = partial(_on_gates, build=partial(forms.on_couplers, couplers=self.couplers, dead=dead))
         try:
             model = form(self.base(name))
             return own_noise(model, self.spec) if own_noise else model
