@@ -42,18 +42,19 @@ def pair_threshold():
 
 
 def couplers():
-    """Stim's circuit measures each ancilla twice as often as ours does each check, in a round."""
+    """Stim's circuit measures each ancilla twice as often as ours does each check, in a round.
+
+    It has layers of H gates too, which add noise. So the ratio to `extract`'s circuit, which has none, is also given.
+    """
     noise = {"noise": 2e-3, "noise_model": "uniform"}
     for d in 3, 5, 7, 9:
         stims = stim.Circuit.generated("surface_code:rotated_memory_z", distance=d, rounds=2 * d)
-        theirs = rate(ftmaps.add_noise(stims, **noise))[0]
+        plain = ftmaps.extract(ftmaps.named_code(f"rotated-surface:{d}"), rounds=2 * d, basis="Z", **noise).circuit
+        theirs = np.array([rate(ftmaps.add_noise(stims, **noise))[0], rate(plain)[0]])
         for lattice in "square", "hex":
             code = ftmaps.named_code(f"mid-cycle-surface:{d}")
             built = ftmaps.extract(code, rounds=d, basis="Z", couplers=lattice, **noise)
-            print(
-                f"d = {d}, {lattice}: {built}; {rate(built.circuit)[0] / theirs:.2f} times Stim's {theirs:.3g}",
-                flush=True,
-            )
+            print(f"d = {d}, {lattice}: {built}; {rate(built.circuit)[0] / theirs} times {theirs}", flush=True)
 
 
 def isolated():
@@ -79,7 +80,7 @@ def damage(devices=20):
     for seed in range(devices):
         rng, start = np.random.default_rng(seed), time.monotonic()
         dead = [*np.flatnonzero(rng.random(code.n) < 0.01).tolist(), *(pair for pair in every if rng.random() < 0.01)]
-        built = ftmaps.extract(code, rounds=15, couplers="square", dead=dead, time_limit=55)
+        built = ftmaps.extract(code, rounds=15, couplers="square", dead=dead)
         distances.append(built.distance.lower)
         print(f"{len(dead)} dead: {built}; {time.monotonic() - start:.0f} s", flush=True)
     print(f"the mean distance is {np.mean(distances):.2f}")

@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 import stim
 from hooked_circuits import assert_no_qubit_twice_in_a_layer, layers, operations, stims_distance, surface_code, turned
-from oracles import corpus_circuits, needs_corpus, stim_dem, without
+from oracles import assert_same_model, corpus_circuits, needs_corpus, stim_dem, without
 
 import ftmaps
 
@@ -113,3 +113,25 @@ def test_noise_that_holds_on_to_a_short_error_and_a_lack_of_time_are_named():
         ftmaps.repair(stim.Circuit(str(hooked).replace("TICK", "E(0.01) X1 X8\nTICK", 1)))
     with pytest.warns(ftmaps.FtmapsWarning, match="time limit"):
         ftmaps.repair(hooked, time_limit=0)
+
+
+@pytest.mark.parametrize("basis", "xz")
+@pytest.mark.parametrize("model", ["si1000", "uniform"])
+def test_gates_move_across_one_qubit_gates_and_every_layer_has_its_noise(basis, model):
+    hooked = ftmaps.transpile(turned(surface_code(3, basis)), gates="cz", noise=0.001, noise_model=model).circuit
+    result = ftmaps.repair(hooked)
+    assert (result.before.upper, result.after.lower, stims_distance(result.circuit)) == (2, 3, 3)
+    assert result.circuit.without_noise().flow_generators() == hooked.without_noise().flow_generators()
+    assert {each.name for each in result.circuit.flattened() if each.name.startswith("C")} <= {"CZ", "C_XYZ", "C_ZYX"}
+    assert_no_qubit_twice_in_a_layer(result.circuit)
+    assert_same_model(stim_dem(result.circuit), stim_dem(ftmaps.add_noise(result.circuit, 0.001, noise_model=model)))
+
+
+def test_new_layers_get_idle_noise():
+    code = ftmaps.named_code("five-qubit")
+    result = ftmaps.repair(ftmaps.extract(code, rounds=2, noise=0.001, time_limit=1).circuit, flags=True)
+    assert result.after.lower == 3
+    for layer in str(result.circuit.flattened()).split("TICK"):
+        if "CZ" in layer or "CX" in layer:
+            noisy = [line.split()[1:] for line in layer.split("\n") if line.startswith("DEPOLARIZE")]
+            assert set(map(str, range(9))) <= {qubit for line in noisy for qubit in line}

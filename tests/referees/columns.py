@@ -7,6 +7,7 @@ from functools import partial
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pytest
 import stim
 from oracles import assert_same_model, integer_rank, parities, stim_dem, without
 from referees import enumeration
@@ -158,7 +159,43 @@ def decode(case):
     assert measured.failures is None and measured.discards == converted[:, case.postselect or []].any(axis=1).sum()
 
 
-COMMANDS = [decode, dem, distance, cluster_state, fusion_network, noise, annotate, equiv, repair, crosscheck]
+def rate(case):
+    """Splitting gives the exact rate, and refuses post-selection, which is then sampled. The runs are seeded."""
+    options = {"decoder": "minimum-weight", "postselect": case.postselect, "seed": 0, "workers": 1}
+    task = study_task(case, "minimum-weight")[0]
+    exact = enumeration.Shots(case.circuit, case.postselect).failure(
+        compile_decoder(task.decoder, task.detector_error_model)
+    )
+    if exact > (1e-4 if case.postselect else 0):
+        found = ftmaps.rate(case.circuit, method="auto" if case.postselect else "splitting", **options)
+        assert found.low / 1.2 < exact < 1.2 * found.high
+    if case.postselect:
+        with pytest.raises(ftmaps.FtmapsError, match="post-selection"):
+            ftmaps.rate(case.circuit, method="splitting", **options)
+
+
+def transpile(case):
+    for gates in "cz", "iswap", "pair-measurements":
+        result = ftmaps.transpile(case.circuit, gates=gates)
+        assert_same_model(stim_dem(result.circuit), stim_dem(case.circuit), 1e-6)
+        assert bounds(result.circuit) == enumeration.distance(case.circuit, case.heralds)
+        assert result.verified or any("can spread" in each for each in result.notes)
+
+
+COMMANDS = [
+    decode,
+    dem,
+    distance,
+    cluster_state,
+    fusion_network,
+    noise,
+    annotate,
+    equiv,
+    repair,
+    crosscheck,
+    rate,
+    transpile,
+]
 DECODERS = [
     "auto",
     "pymatching",

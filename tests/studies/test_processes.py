@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 import sinter
+import stim
 from oracles import generated
 
 import ftmaps
@@ -101,6 +102,14 @@ def cluster(start, tmp_path):
     wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
     workers = [start("dask", "worker", "--nthreads", "1", "--no-nanny", *local) for _ in range(2)]
     return json.loads(contact.read_text())["address"], scheduler, workers
+
+
+def test_a_cluster_splits(cluster):
+    config = {"noise": [1e-4], "variants": ["circuit"]}
+    circuit = stim.Circuit("X_ERROR(0.0001) 0 1 2\nM 0 1 2\nDETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2] rec[-3]")
+    circuit.append("OBSERVABLE_INCLUDE", [stim.target_rec(-1)], 0)
+    config |= {"source": {"function": lambda d, p: circuit, "sizes": [3]}, "method": "splitting"}
+    assert ftmaps.run(config, scheduler=cluster[0]).points[0].rate == pytest.approx(3e-8, rel=0.02)
 
 
 def test_a_cluster_post_selects_and_a_lost_scheduler_is_no_verdict(cluster, start, tmp_path):

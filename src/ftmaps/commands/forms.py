@@ -193,8 +193,8 @@ def in_gate_set(model: Model, spec: NoiseSpec, gates: GateSet) -> Model:
     """A code is built in these gates, and a circuit is transpiled. Either gets a noise model on them."""
     if isinstance(model, MemoryModel):
         circuit = memory_in_gates(model.memory.code, model.memory.rounds, gates)
-    elif isinstance(model, CircuitModel) and model.is_as_written:
-        circuit = translated(Spacetime(model.circuit), gates).circuit
+    elif isinstance(model, CircuitModel) and model.spacetime.ends.starts_in_zeros:
+        circuit = translated(Spacetime(model.spacetime.circuit), gates).circuit
     else:
         raise NoSuchForm("only a code or a closed circuit can be written in a set of gates")
     return CircuitModel(Spacetime(noisy_circuit(circuit, spec)))

@@ -28,7 +28,8 @@ from ftmaps.support.process import now, seconds_left
 
 Gate = tuple[int, int, int]  # Its layer, control and target.
 _MOST_TREES = 400  # For one check. An even sample of them is taken.
-_CONFLICTS, _PROPOSALS = 30_000, 40  # For one call of the solver, and calls for one more unit of distance.
+_CONFLICTS = 30_000, 3_000  # For the first solution, and for each that should raise the distance.
+_PROPOSALS = 30  # For one more unit of distance.
 _MORE_SHAPES = 2  # That are tried after the first that works, while the distance is short.
 _MOST_STEPS, _MOST_EXTRA_LAYERS = 12, 3
 
@@ -147,7 +148,7 @@ class _Packing:
 
     def solve(self, assumptions: list[int], deadline: float) -> list[FoldStep] | None:
         """None if there is no solution, or none is found with the usual effort."""
-        if now() > deadline or not solve_within(self.solver, _CONFLICTS, assumptions):
+        if now() > deadline or not solve_within(self.solver, _CONFLICTS[bool(assumptions)], assumptions):
             return None
         true, steps = (
             set(self.solver.get_model()),
@@ -214,7 +215,7 @@ def fold_checks(
                 raise FtmapsError(f"no way was found to fold the check {part} along the couplers")
     sectors = [_Hooks(damaged, letter, live) for letter in letters]
     goals = [len(each.witness([], deadline)) for each in sectors]
-    shapes = product(range(1, _MOST_STEPS + 1), range(least, least + _MOST_EXTRA_LAYERS))
+    shapes = [(1, least), *product(range(2, _MOST_STEPS + 1), range(least, least + _MOST_EXTRA_LAYERS))]
     trees = cache(lambda layers: [_trees(part, neighbours, layers) for part in damaged.parts])
     found: list[tuple[list[int], list[FoldStep]]] = []
     for steps, layers in sorted(shapes, key=lambda shape: shape[0] * (2 * shape[1] + 1)):

@@ -31,7 +31,10 @@ class _Block:
     gadgets: list[list[Step]] = field(default_factory=list)
     after: list[Statement] = field(default_factory=list)
     heads: dict[int, str] = field(default_factory=dict)  # The tag and rate of each operation, by its id.
-    taken: set[int] = field(default_factory=set)
+    taken: set[int] = field(default_factory=set)  # No further operation can join on these.
+    used: set[int] = field(default_factory=set)
+    idle_noise: list[Statement] = field(default_factory=list)  # On qubits with no operation so far.
+    idle: set[int] = field(default_factory=set)
     ancillas: int = 0
     has_later_records: bool = False
 
@@ -116,9 +119,18 @@ class Translator:
         is_noise = statement.name and data.name not in (*ANNOTATIONS, "MPAD")
         qubits = {qubit for _, on in uses_of(statement) for qubit in on} if is_noise else set()
         has_records = data.produces_measurements or "rec" in statement.targets
-        can_pass = qubits and qubits.isdisjoint(block.taken) and not has_records and data.name not in CORRELATED
-        if not block.gadgets or can_pass:
+        can_pass = (
+            qubits
+            and qubits.isdisjoint(block.taken)
+            and qubits.isdisjoint(block.used)
+            and not has_records
+            and data.name not in CORRELATED
+        )
+        if not block.gadgets:
             block.before.append(statement)
+        elif can_pass:
+            block.idle_noise.append(statement)
+            block.idle |= qubits
         else:
             block.after.append(statement)
             block.taken |= qubits
@@ -129,15 +141,18 @@ class Translator:
         if not self._block.taken.isdisjoint(use[1]) or data.produces_measurements and self._block.has_later_records:
             self._write_block()
         block, tag = self._block, "" if box_tag(statement) and self.gates else statement.tag
+        if not block.idle.isdisjoint(use[1]):
+            block.before, block.idle_noise, block.idle = block.before + block.idle_noise, [], set()
         steps: list[Step] = [[Turn(data.name, use[1][0])]]
         if data.name not in ONE_QUBIT_GATES or data.name == "I" or tag:
+            block.taken.update(use[1])
             steps = gadget(data.name, use, self.gates, self.first_ancilla + block.ancillas)
             block.ancillas += ancillas_needed(data.name, use, self.gates)
         for each in (each for step in steps for each in step if isinstance(each, Operation)):
             rate = f"({statement.arguments})" if each.is_own and statement.arguments else ""
             block.heads[id(each)] = each.name + tag_text(tag) + rate
         block.gadgets.append(steps)
-        block.taken.update(use[1])
+        block.used.update(use[1])
 
     def _write_block(self) -> None:
         block, self._block = self._block, _Block()
@@ -150,7 +165,7 @@ class Translator:
             self._held = {qubit: name for qubit, name in self._held.items() if name != "I"}
             if operations := [each for each in step if isinstance(each, Operation)]:
                 self._write_step(operations, block.heads)
-        for statement in block.after:
+        for statement in block.idle_noise + block.after:
             self._write_passive(statement)
 
     def _write_step(self, operations: list[Operation], heads: dict[int, str]) -> None:
