@@ -59,8 +59,8 @@ def check_command(line: str, shown: str | None = None) -> None:
     words = shlex.split(line, comments=True)
     status, printed = run_command(words)
     samples = words[0] == "ftmaps" and not {"--dry-run", "--export"} & set(words)
-    samples = samples and words[1] in ("compare", "crosscheck", "decode", "run", "report")
-    if samples and words[1] not in ("crosscheck", "decode") and status == 1:
+    samples = samples and words[1] in ("compare", "crosscheck", "decode", "rate", "run", "report")
+    if samples and words[1] not in ("crosscheck", "decode", "rate") and status == 1:
         return  # A comparison of rates raises a false alarm once in 1000, which is not what is tested here.
     assert status == int("exits with 1" in line), f"$ {line}\n{printed}"
     # The words that describe a fit depend on the shots, so such output is not compared.

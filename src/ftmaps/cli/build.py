@@ -95,7 +95,7 @@ def transpile_command(file: str, out: str, as_json: bool, **options: Any) -> Non
     _flags,
     shared.noise("uniform, or depolarizing with --bias"),
     shared.seed,
-    shared.time_limit(220.0, "the searches and the proofs"),
+    shared.time_limit(300.0, "the searches and the proofs"),
     shared.as_json,
 )
 def surgery_command(more: tuple[str, ...], out: str, as_json: bool, **options: Any) -> None:
@@ -107,7 +107,7 @@ def surgery_command(more: tuple[str, ...], out: str, as_json: bool, **options: A
     from ftmaps.commands.surgery import surgery
 
     layout = options["layout"]
-    codes = [load_source(options), *(load(each, layout=layout) for each in more)]
+    codes: list[Any] = [load_source(options), *(load(each, layout=layout) for each in more)]
     _emit_built(surgery(codes, **options), out, as_json)
 
 

@@ -203,7 +203,7 @@ def _fewest_edges(
     graph, pairs = _graph(vertices, base), list(combinations(vertices, 2))
     if not pairs:
         return None
-    lengths, depths = dict(nx.all_pairs_shortest_path_length(graph)), {}
+    lengths, depths = dict(nx.all_pairs_shortest_path_length(graph)), dict[int, int]()
     for part in nx.connected_components(graph):
         depths |= lengths[max(sorted(part), key=lambda vertex: max(lengths[vertex].values()))]
     # Between two parts, vertices that are equally far from an end make a ladder.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import stim
 
@@ -88,7 +88,7 @@ def surgery(
     bias: float | None = None,
     erasure: float | None = None,
     seed: int = 0,
-    time_limit: float = 220.0,
+    time_limit: float = 300.0,
 ) -> Surgery:
     """A circuit in gates that measures a logical operator of a stabilizer `code`, or of several side by side.
 
@@ -125,11 +125,14 @@ def surgery(
     measurement = Measurement(whole, all_logicals(codes), operator, deformation)
     reachable = min(goal, deformed.upper or goal)
     built = ordered_surgery(
-        measurement, codes, rounds, memory_rounds, reachable, flags, seed, now() + 0.6 * seconds_left(deadline)
+        measurement, codes, rounds, memory_rounds, reachable, flags, seed, now() + 0.8 * seconds_left(deadline)
     )
     spacetime = Spacetime(built.circuit)
-    outcome = gate_distance(spacetime, seconds_left(deadline) / 2, [0])
-    survivors = gate_distance(spacetime, seconds_left(deadline), range(1, built.circuit.num_observables))
+    survivors = gate_distance(spacetime, 0.8 * seconds_left(deadline), range(1, built.circuit.num_observables))
+    # An error of fewer faults than there are merged rounds leaves one of them clean. If it flips the outcome, then its
+    # faults before that round are undetected too, and flip the operator, which is among the survivors.
+    known = min(rounds, survivors.lower or 1)
+    outcome = gate_distance(spacetime, min(seconds_left(deadline), time_limit / 20), [0], known)
     result = Surgery(
         built.circuit if noise is None and not erasure else noisy_circuit(built.circuit, spec),
         built.layers,
@@ -153,8 +156,8 @@ def surgery(
     return replace(result, limited_by=_causes(result, flags))
 
 
-def _blocks(code: Code | Sequence[Code], copies: int) -> list[Code]:
-    codes = list(code) if isinstance(code, list | tuple) else [code]
+def _blocks(code: Any, copies: int) -> list[Code]:
+    codes: list[Code] = list(code) if isinstance(code, list | tuple) else [code]
     for each in codes:
         if not isinstance(each, Code):
             raise FtmapsError(f"surgery takes a code, not a {type(each).__name__.strip('_')}")

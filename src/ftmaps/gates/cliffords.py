@@ -5,7 +5,7 @@ from itertools import product
 
 import stim
 
-_NAMES = {
+_NAMES: dict[str, str] = {
     str(data.tableau): name for name, data in stim.gate_data().items() if data.is_unitary and data.is_single_qubit_gate
 }
 ONE_QUBIT_GATES = frozenset(_NAMES.values())
@@ -42,7 +42,7 @@ def decomposed(name: str, native: str) -> tuple[Turns, ...]:
 
     It uses the fewest native gates, which is at most three, and then the fewest others.
     """
-    choices = sorted(product(_UP_TO_PAULIS, repeat=2), key=lambda turns: -turns.count("I"))
+    choices = sorted(product(_UP_TO_PAULIS, _UP_TO_PAULIS), key=lambda turns: -turns.count("I"))
     steps = {turns: (_tableau(turns[0]) + _tableau(turns[1])).then(_tableau(native)) for turns in choices}
     reached: list[tuple[tuple[Turns, ...], stim.Tableau]] = [((), stim.Tableau(2))]
     while True:

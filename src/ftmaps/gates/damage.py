@@ -46,7 +46,7 @@ class DamagedCode:
     def clusters(self) -> list[int]:
         """A label for each part, shared by those that clash or make one stabilizer."""
         links = [*self.clashes, *((own[0], other) for own in self.stabilizers for other in own[1:])]
-        return list(components(*np.array(links, int).reshape(-1, 2).T, len(self.parts)).tolist())
+        return list(components([a for a, _ in links], [b for _, b in links], len(self.parts)).tolist())
 
 
 def _matrix(parts: list[Part], size: int) -> Matrix:
@@ -91,7 +91,7 @@ def damaged_code(code: Code, device: Device) -> DamagedCode:
         lost = [
             str(each)
             for each, terms in zip(checks, express(_matrix(checks, code.n), gf2.stack(stabilizers, dead)), strict=True)
-            if terms is None and code.kind == "stabilizer"
+            if terms is None and code.kind == "stabilizer" and device.dead_qubits.isdisjoint(each.qubits)
         ]
         rest = f" These cannot be measured alone any more: {listing(lost, 4)}." if lost else ""
         warn(f"the couplers do not connect the qubits of {listing(apart, 4)}, so those are measured in parts.{rest}")

@@ -151,7 +151,7 @@ def connected_parts(supports: list[list[int]], couplers: Iterable[Coupler]) -> l
     working, found = set(couplers), []
     for qubits in supports:
         inside = [(i, j) for i, a in enumerate(qubits) for j, b in enumerate(qubits) if (a, b) in working]
-        labels = components(*np.array(inside, int).reshape(-1, 2).T, len(qubits)).tolist() if qubits else []
+        labels = components([i for i, _ in inside], [j for _, j in inside], len(qubits)).tolist() if qubits else []
         found.append(
             [[q for q, own in zip(qubits, labels, strict=True) if own == label] for label in sorted(set(labels))]
         )

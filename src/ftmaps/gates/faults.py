@@ -88,17 +88,23 @@ def gate_symptoms(spacetime: Spacetime, symptoms: Matrix) -> Matrix:
     return distinct_symptoms(operation_faults(ops, program.num_nodes), symptoms)
 
 
-def gate_distance(spacetime: Spacetime, time_limit: float, observables: Sequence[int] | None = None) -> Bounds:
-    """The distance when each such fault counts as one, for all `observables` or some."""
+def gate_distance(
+    spacetime: Spacetime, time_limit: float, observables: Sequence[int] | None = None, at_least: int = 1
+) -> Bounds:
+    """The distance when each such fault counts as one, for all `observables` or some. `at_least` is proved already."""
     symptoms, count = node_symptoms(spacetime), spacetime.webs[0].shape[0]
     if observables is not None:
         symptoms = gf2.take_columns(symptoms, [*range(count), *(count + each for each in observables)])
-    return symptom_distance(gate_symptoms(spacetime, symptoms), count, time_limit, symptoms)
+    return symptom_distance(gate_symptoms(spacetime, symptoms), count, time_limit, symptoms, at_least)
 
 
-def symptom_distance(faults: Matrix, num_detectors: int, time_limit: float, simple: Matrix) -> Bounds:
+def symptom_distance(
+    faults: Matrix, num_detectors: int, time_limit: float, simple: Matrix, at_least: int = 1
+) -> Bounds:
     """The other faults are products of the `simple` ones."""
     elementary = np.isin(gf2.fingerprints(faults)[:, 0], gf2.fingerprints(simple)[:, 0])
     with stage("bounding the distance"):
-        found = distance_bounds(faults[:, :num_detectors], faults[:, num_detectors:], elementary, max(time_limit, 0))
+        found = distance_bounds(
+            faults[:, :num_detectors], faults[:, num_detectors:], elementary, max(time_limit, 0), at_least
+        )
     return Bounds(found[0], len(found[1]) or None) if found else Bounds(None, None)

@@ -74,7 +74,7 @@ def gadget(name: str, use: Use, gates: GateSet | None, first_ancilla: int) -> li
     if name != "MPP" and name.startswith("SPP"):
         middle = [Turn("S" if (name == "SPP") != is_negated else "S_DAG", live[0])]
     back: Step = [Turn(inverse(each.name), each.qubit) for each in turns]
-    steps = [[*turns], *(step for level in levels for step in level), middle]
+    steps: list[Step] = [[*turns], *(step for level in levels for step in level), middle]
     return _joined([*steps, *(step for level in reversed(levels) for step in level), back])
 
 

@@ -198,7 +198,8 @@ def circuit_runs(spacetime: Spacetime, movable: dict[int, tuple[int, int]], flag
     program, symptoms = spacetime.wiring.program, node_symptoms(spacetime)
     current: dict[int, int] = {}
     letters: list[str] = []
-    wires, members, uses, others = [], [], [], []
+    wires: list[int] = []
+    members, uses, others = [], [], []
     for index, (op, ideal) in enumerate(zip(program.ops, ideal_operations(program), strict=True)):
         name = op.gadget.text.split()[0]
         if name in ONE_QUBIT_GATES - {"I"} and op.qubits[0] in current and op.line not in program.tags:

@@ -36,7 +36,7 @@ def ordered_surgery(
     """The circuit with the highest distance that is found, up to the `goal` and to that of the blocks' own memories."""
     deformation, stabilizers = measurement.deformation, measurement.widened(measurement.code.stabilizers)
     memory = CheckGates(replace(deformation.code, rounds=(stabilizers,), stabilizers=stabilizers))
-    merged, seconds = CheckGates(deformation.code), seconds_left(deadline) / 2 / len(set(blocks))
+    merged, seconds = CheckGates(deformation.code), 0.6 * seconds_left(deadline) / len(set(blocks))
     plans = {each: best_order(CheckGates(each), _MEMORY_ROUNDS, None, flags, seed, seconds)[0] for each in set(blocks)}
     plan, first_flag = _side_by_side(blocks, plans), deformation.code.n + merged.num_checks
     goal = min([goal, *(each.distance for each in plans.values() if each.distance)])
