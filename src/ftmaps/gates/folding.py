@@ -30,7 +30,8 @@ Gate = tuple[int, int, int]  # Its layer, control and target.
 _MOST_TREES = 400  # For one check. An even sample of them is taken.
 _CONFLICTS = 30_000, 3_000  # For the first solution, and for each that should raise the distance.
 _PROPOSALS = 30  # For one more unit of distance.
-_MORE_SHAPES = 2  # That are tried after the first that works, while the distance is short.
+_RESTARTS, _MOST_PLANS = 3, 6  # For one number of steps and layers, and for all, while the distance is short.
+_MANY_PARTS = 150  # Beyond this, more layers in a step are slow to pack and have worse hooks than more steps.
 _MOST_STEPS, _MOST_EXTRA_LAYERS = 12, 3
 
 
@@ -218,12 +219,17 @@ def fold_checks(
     shapes = [(1, least), *product(range(2, _MOST_STEPS + 1), range(least, least + _MOST_EXTRA_LAYERS))]
     trees = cache(lambda layers: [_trees(part, neighbours, layers) for part in damaged.parts])
     found: list[tuple[list[int], list[FoldStep]]] = []
-    for steps, layers in sorted(shapes, key=lambda shape: shape[0] * (2 * shape[1] + 1)):
-        # The first packing is needed whatever the time limit.
-        packing = _Packing(damaged, trees(layers), steps, layers, rng)
-        if first_plan := packing.solve([], deadline if found else np.inf):
+    is_large = len(damaged.parts) > _MANY_PARTS
+    for steps, layers in sorted(shapes, key=lambda each: (is_large and each[1], each[0] * (2 * each[1] + 1))):
+        for _ in range(_RESTARTS):
+            packing = _Packing(damaged, trees(layers), steps, layers, rng)
+            # The first packing is needed whatever the time limit.
+            if not (first_plan := packing.solve([], deadline if found else np.inf)):
+                break
             found.append(_raise_distance(packing, first_plan, sectors, goals, rng, deadline))
-        if found and (found[-1][0] == sorted(goals) or len(found) > _MORE_SHAPES or now() > deadline):
+            if found[-1][0][0] >= min(goals):
+                break
+        if found and (found[-1][0][0] >= min(goals) or len(found) >= _MOST_PLANS or now() > deadline):
             break
     if not found:
         raise FtmapsError(f"no way was found to measure all checks in {_MOST_STEPS} steps on these couplers")
