@@ -1,9 +1,13 @@
 """Check `ftmaps rate` against exact values and plain sampling, and time it.
 
-python experiments/rates.py coverage | sampling | surface11 | surface17 | bicycle | scalerqec
+python experiments/rates.py coverage | sampling | surface11 | surface17 | bicycle | scalerqec PYTHON
+
+PYTHON is an interpreter that has scalerqec.
 """
 
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import sinter
+import stim
 
 import ftmaps
 
@@ -58,7 +63,7 @@ def exact_cases():
     circuit = exact.generated("color_code:memory_xyz", 3, 3, 1e-7)
     yield "colour circuit 3", circuit, "bposd", exact.enumerated(circuit, "bposd")
     circuit = exact.generated(SURFACE, 5, 5, 1e-6)
-    yield "surface circuit 5", circuit, "pymatching", exact.from_triples(circuit)
+    yield "surface circuit 5", circuit, "pymatching", exact.from_triples(circuit, exact.z_detectors(circuit))
 
 
 def _runs(circuit, decoder, first_seed):
@@ -123,5 +128,30 @@ def bicycle():
     timed(circuit, precision=0.5, time_limit=900)
 
 
+SCALERQEC = """
+from scalerqec.QEC.noisemodel import SIDNoiseModel
+from scalerqec.Stratified.Scaler import Scaler
+scaler = Scaler(error_rate=1e-6, time_budget=60)
+rate = scaler.calculate_LER_from_file("plain.stim", pvalue=1e-6, codedistance=5)
+SIDNoiseModel(1e-6).inject_noise(scaler._cliffordcircuit.stimcircuit).to_file("noisy.stim")
+print("scalerqec:", rate)
+"""
+
+
+def scalerqec(python):
+    """It has a noise model of its own, so both get the circuit that it writes."""
+    with tempfile.TemporaryDirectory() as folder:
+        plain = stim.Circuit.generated(SURFACE, distance=5, rounds=3)
+        plain.to_file(f"{folder}/plain.stim")
+        start = time.monotonic()
+        done = subprocess.run([python, "-c", SCALERQEC], cwd=folder, capture_output=True, text=True, check=True)
+        print(done.stdout.splitlines()[-1], f"in {time.monotonic() - start:.0f} s")
+        circuit = stim.Circuit.from_file(f"{folder}/noisy.stim")
+    print("from all triples:", exact.from_triples(circuit, exact.z_detectors(plain)))
+    timed(circuit, decoder="pymatching")
+
+
 if __name__ == "__main__":
-    {each.__name__: each for each in (coverage, sampling, surface11, surface17, bicycle)}[sys.argv[1]]()
+    {each.__name__: each for each in (coverage, sampling, surface11, surface17, bicycle, scalerqec)}[sys.argv[1]](
+        *sys.argv[2:]
+    )

@@ -1,14 +1,19 @@
 """Measure the circuits that `surgery` builds.
 
-python experiments/surgery.py surface | lattice_surgery | bicycle72 [PEER.stim] | bicycle144
+python experiments/surgery.py surface | lattice_surgery | bicycle72 PYTHON | bicycle144
 
-PEER.stim is another tool's circuit for the same measurement, without noise.
+PYTHON is an interpreter that has qLDPC.
 """
 
+import json
+import re
+import subprocess
 import sys
 import time
 import warnings
 from dataclasses import replace
+
+import stim
 
 import ftmaps
 from ftmaps.circuits.program import parse, unroll
@@ -72,19 +77,37 @@ def lattice_surgery():
         print(p, *(rate(each.circuit, p, decoder="pymatching", precision=0.05) for each in (ours, theirs)), sep="\n  ")
 
 
-def bicycle72(*peers):
-    ours = timed("bivariate-bicycle:72", measure="lightest")
-    ftmaps.write_circuit(ours.circuit, "bicycle72.stim")
-    for circuit in [ours.circuit, *map(ftmaps.read_circuit, peers)]:
+QLDPC = """
+import json, sys, numpy, qldpc
+from qldpc.experimental import surgery
+hx, hz, operator = map(numpy.array, json.load(sys.stdin))
+gadget = surgery.build_gadget(qldpc.codes.CSSCode(hx, hz), operator, basis="X")
+print(surgery.keep_only_observable(surgery.build_single_ppm_circuit(gadget, rounds=6), keep_idx=0))
+"""
+
+
+def bicycle72(python):
+    """qLDPC's circuit declares only the outcome, so that alone is compared."""
+    ours, code = timed("bivariate-bicycle:72", measure="lightest"), ftmaps.named_code("bivariate-bicycle:72")
+    given = [
+        code.hx.toarray().tolist(),
+        code.hz.toarray().tolist(),
+        [int(f"X{q}" in ours.operator.split("*")) for q in range(72)],
+    ]
+    done = subprocess.run([python, "-c", QLDPC], input=json.dumps(given), capture_output=True, text=True, check=True)
+    outcome = stim.Circuit(re.sub(r"(?m)^OBSERVABLE_INCLUDE(\[ideal\])?\([1-9].*", "", str(ours.circuit)))
+    for name, circuit in ("all observables", ours.circuit), ("outcome", outcome), ("qLDPC", stim.Circuit(done.stdout)):
+        circuit = ftmaps.add_noise(circuit, split_layers=True)
+        found = ftmaps.distance(ftmaps.add_noise(circuit, 1e-3, noise_model="uniform"), time_limit=20).summary
         print(
-            two_qubit_layers(unroll(parse(circuit))), "layers in all;", rate(circuit, 2e-3, time_limit=100), flush=True
+            f"{name}: {circuit.num_qubits} qubits, {two_qubit_layers(unroll(parse(circuit)))} layers, distance {found}"
         )
+        print("  ", rate(circuit, 2e-3, time_limit=60, method="sampling"), flush=True)
 
 
 def bicycle144():
-    ours = timed("bivariate-bicycle:144", measure="lightest", time_limit=900)
-    ftmaps.write_circuit(ours.circuit, "bicycle144.stim")
-    print(rate(ours.circuit, 1e-3, time_limit=900, precision=0.5))
+    ours = timed("bivariate-bicycle:144", measure="lightest")
+    print(rate(ours.circuit, 1e-3, time_limit=1200, precision=0.5))
 
 
 if __name__ == "__main__":

@@ -118,9 +118,8 @@ def z_detectors(circuit):
     return [index for index, at in places.items() if tuple(at[:2]) in first]
 
 
-def from_triples(circuit):
+def from_triples(circuit, detectors):
     """The leading term for a surface code of distance 5 under matching. It is off by some 1000 times p."""
-    detectors = z_detectors(circuit)
     keys, rates = map(list, zip(*_symptoms(circuit, detectors).items(), strict=True))
     rows, rates, total = (
         np.array([[key >> bit & 1 for bit in range(len(detectors) + 1)] for key in keys], bool),

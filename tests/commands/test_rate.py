@@ -146,3 +146,10 @@ def test_each_check_can_fail(change, doubt):
     rows = [{key: value * rng.normal(1, 0.05) for key, value in (sound | change(i // 6)).items()} for i in range(12)]
     doubts = combined([Population(index, index // 6, **row) for index, row in enumerate(rows)]).doubts
     assert [doubt in each for each in doubts] == [True] * bool(doubt)
+
+
+def test_a_failure_that_stays_rare_at_high_noise_converges_and_none_at_all_is_said():
+    chain = "error(0.3) D0 L0\nerror(0.2) D0 D1\nerror(1e-9) D1 D2\nerror(1e-9) D2 D3\nerror(0.4) D3"
+    assert (found := split(stim.DetectorErrorModel(chain))) and found.rate < 1e-9
+    found = split(stim.DetectorErrorModel("error(0.001) D0 L0"))
+    assert not found and "no shot that fails" in found.doubts[0]

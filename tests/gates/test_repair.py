@@ -135,3 +135,9 @@ def test_new_layers_get_idle_noise():
         if "CZ" in layer or "CX" in layer:
             noisy = [line.split()[1:] for line in layer.split("\n") if line.startswith("DEPOLARIZE")]
             assert set(map(str, range(9))) <= {qubit for line in noisy for qubit in line}
+
+
+def test_biased_noise_keeps_its_bias_where_one_qubit_gates_move():
+    result = ftmaps.repair(ftmaps.transpile(turned(surface_code(3)), gates="cz", noise=0.001, bias=100).circuit)
+    rates = [each.gate_args_copy() for each in result.circuit.flattened() if each.name == "PAULI_CHANNEL_1"]
+    assert result.after.lower == 3 and rates and all(z > 100 * x for x, _, z in rates)

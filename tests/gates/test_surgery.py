@@ -86,7 +86,8 @@ def test_each_cause_of_a_lost_distance_is_named(monkeypatch):
     assert ftmaps.surgery(SURFACE, blocks=2, measure="LX0*LX1", rounds=2).limited_by == ["rounds"]
     code = ftmaps.named_code("five-qubit")
     assert ftmaps.surgery(code, measure="lightest", time_limit=4).limited_by == ["hooks"]
-    assert ftmaps.surgery(code, measure="lightest", flags=True)
+    assert (flagged := ftmaps.surgery(code, measure="lightest", flags=True))
+    assert_no_qubit_twice_in_a_layer(flagged.circuit)
     monkeypatch.setattr("ftmaps.commands.surgery.gauged", lambda code, operator, *_: deformed(code, operator, [(0, 9)]))
     assert ftmaps.surgery(SURFACE, blocks=2, measure="LX0*LX1").limited_by == ["graph"]
 

@@ -146,6 +146,11 @@ def _emit_cluster(result: Any, out: str, as_json: bool, model: str, scheduled: b
     facts = {"vertices": result.pattern.num_vertices, "edges": len(result.pattern.edges)}
     message = f"{facts['vertices']} vertices, {facts['edges']} edges"
     if out.lower().endswith(".json"):
+        if isinstance(result, Compilation) and result.ideal_vertices:
+            warn(
+                "a pattern file does not say which vertices are ideal, so its distance and its rates count faults in "
+                "the ideal ends too. A .stim file keeps those ends."
+            )
         emit_file(pattern_text(result.pattern), out, as_json, facts, f"{message}; a pattern file holds no noise")
         return
     is_plain = model == "carried" and not any(options.get(key) is not None for key in ("noise", "bias", "erasure"))

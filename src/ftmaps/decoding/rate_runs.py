@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import count
 from typing import Any
@@ -35,7 +36,7 @@ class Run:
         self.results: dict[int, Any] = {}
         self.pending: set[int] = set()
         self.counted = 0  # The first so many results are all there, and have been looked at.
-        self.is_precise = False
+        self.is_precise, self.doubts = False, list[str]()
 
     @cached_property
     def problem(self) -> RateProblem:
@@ -100,7 +101,7 @@ class SamplingRun(Run):
     def estimate(self) -> Estimate:
         """The rate of the kept shots."""
         shots, discards, failures = self.totals()
-        return counted(failures, shots - discards)
+        return replace(counted(failures, shots - discards), doubts=self.doubts)
 
     def next_job(self) -> Job | None:
         """The next batch."""
@@ -231,8 +232,10 @@ def estimated(
                     warn(note)
                 if splitting.estimate().rate:
                     return splitting
-                cause = "found no shot that fails" if splitting.counted else "had too little time"
-                warn(f"splitting {cause}, so the result is that of a few plain shots")
+                if splitting.is_done:
+                    sampling.doubts.append("splitting found no shot that fails, even at high noise, so none may")
+                else:
+                    warn("splitting had too little time, so the result is that of a few plain shots")
                 return sampling
     sampling.most = math.inf
     with stage("sampling"):

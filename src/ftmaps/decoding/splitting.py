@@ -127,12 +127,13 @@ class Splitter:
         blank, trials = sampler.blank(1, ladder.top, light.sets.shape[1]), int(size / ladder.rate)
         shots = self._sample(blank, trials, ladder.top, rng, deadline)
         weights, rungs = np.full(len(shots), 1 / trials), self._rungs(ladder.top, _RUNG / 2 ** ((level + 1) // 2))
+        is_common = 4 * len(shots) >= size  # Otherwise plain sampling sees too few failures to check anything.
         checked, drawn, reached, above = None, 0.0, 0.0, ladder.top
         for number, boost in enumerate(rungs):
             check_time(deadline)
             scale = sampler.log_no_fault(boost) - sampler.log_no_fault(above)
             weights, above = weights * np.exp(scale + (boost - above) * shots[:, 0]), boost
-            if number == _CHECKED_RUNG << (level + 1) // 2:
+            if is_common and number == _CHECKED_RUNG << (level + 1) // 2:
                 checked = float(weights.sum()), len(self._sample(blank, trials, boost, rng, deadline)) / trials
             if len(light.sets) and (len(rungs) - 1 - number) % _RUNGS_FOR_A_DRAW == 0:
                 is_light, fresh = light.counts_in(shots) > 0, blank.repeat(size, axis=0)

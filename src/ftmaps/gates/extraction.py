@@ -122,6 +122,8 @@ def extract(
         built, code = on_device(code, read_device(code, couplers, dead), rounds, basis, gates, seed, seconds)
         observables = None if basis is None else _read_in(code, basis)
     own = code_distance(code, rounds, observables, (deadline - now()) / 4)
+    if basis and couplers is not None and (both := code_distance(code, rounds, None, 5.0)) != own:
+        warn(f"the distances are those of the {basis} basis. With both bases, this device's code has {both}.")
     found = gate_distance(Spacetime(built.circuit), deadline - now())
     noisy = built.circuit if noise is None and not erasure else noisy_circuit(built.circuit, spec)
     result = Extraction(noisy, built.layers, built.qubits, built.flags, found, own)

@@ -72,10 +72,12 @@ def surgery_circuit(
     ]
     lines = [_remark(measurement), *merged.positions, *look, *reads, *memory.resets, *run(memory, memory_rounds)]
     cycles = [check for check in range(old, xs.shape[0]) if check not in deformation.outcome]
+    first_flag = deformation.code.n + xs.shape[0]
+    unused = [*range(deformation.code.n + old, first_flag), *range(first_flag + len(memory.flags), merged.qubits)]
     values |= {check: [] for check in cycles}
     lines += [
         *line_of("R", new),
-        *line_of("RX", range(deformation.code.n + old, merged.qubits)),
+        *line_of("RX", unused),
         *run(merged, rounds),
         *line_of("M", new),
     ]

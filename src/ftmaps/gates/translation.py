@@ -40,9 +40,10 @@ class _Block:
 
 
 class Translator:
-    """With no set of `gates` it only merges one-qubit gates. Statements on the `ideal_lines` become ideal gadgets.
+    """With no set of `gates` it only merges one-qubit gates, and noise stays as written, as a device's would.
 
-    The results of new measurements control Pauli gates. `records` follows the source's own.
+    Statements on the `ideal_lines` become ideal gadgets. The results of new measurements control Pauli gates.
+    `records` follows the source's own.
     """
 
     def __init__(self, gates: GateSet | None, first_ancilla: int, ideal_lines: Collection[int] = ()) -> None:
@@ -210,7 +211,7 @@ class Translator:
 
     def _write_passive(self, statement: Statement, conjugate: bool = True) -> None:
         data = gate_data(statement.name or "TICK")
-        lines = self._conjugated(statement, data.name) if conjugate and statement.name else None
+        lines = self._conjugated(statement, data.name) if conjugate and self.gates and statement.name else None
         self._lines += map(self.records.rewritten, lines or [statement.text.strip()])
         if data.produces_measurements:
             self.records.keep(len(uses_of(statement)))

@@ -51,6 +51,11 @@ class EstimateStore:
             with naming(self.path):
                 self._read(read_text(self.path))
 
+    @property
+    def size(self) -> int:
+        """The number of populations."""
+        return sum(len(task.populations) for task in self.tasks.values())
+
     def _read(self, text: str) -> None:
         lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
         for number, line in lines:
@@ -118,7 +123,7 @@ def split(
     scheduler: str | None,
 ) -> None:
     """Add populations to the store until each task's rate is precise enough."""
-    runs = []
+    runs, before = [], store.size
     for task in tasks:
         name, model = task.strong_id(), prepared[task.strong_id()].model
         if model.noise.probabilities.any() and model.complex.num_observables:
@@ -132,4 +137,7 @@ def split(
     for note in dict.fromkeys(note for run in runs if run.start for note in run.start.notes):
         warn(note)
     if unfinished := sum(not run.is_done for run in runs):
-        warn(f"the time limit was reached with {unfinished} estimates unfinished. Run again to continue.")
+        advice = (
+            "Run again to continue" if store.size > before else "Not one population fits in it: raise limits.seconds"
+        )
+        warn(f"the time limit was reached with {unfinished} estimates unfinished. {advice}.")

@@ -122,7 +122,10 @@ def _summarize(
 
     unit = saved.get("unit", "shot") if unit is None else unit
     summary = summarize(sorted(stats, key=baseline_first), unit, saved.get("title", ""), CARRIED, reading, estimated)
-    return replace(summary, config=saved.get("config"), caveats=saved.get("caveats", []), target=saved.get("target"))
+    if (target := saved.get("target")) and unit != saved["unit"]:
+        target = None
+        warn(f"the study's target is for the unit {saved['unit']}, so no footprints are given in this one")
+    return replace(summary, config=saved.get("config"), caveats=saved.get("caveats", []), target=target)
 
 
 def saved_summary(path: Path, ids: set[str], estimated: Collection[str] = ()) -> tuple[dict[str, Any], Details]:
