@@ -7,7 +7,7 @@ from scipy.stats import binomtest
 
 import ftmaps
 from ftmaps import FtmapsError, FtmapsWarning
-from ftmaps.decoding.decoders import DecodingProblem
+from ftmaps.decoding.decoders import DecodingProblem, compile_decoder, predictions
 
 
 def assert_no_worse_than_stims(circuit, theirs):
@@ -59,6 +59,21 @@ def test_matching_corrects_any_two_faults_at_distance_five(is_bare):
     first, second = np.triu_indices(whole.num_errors)
     events, flips = (dense(rows).T[first] ^ dense(rows).T[second] for rows in (whole.detectors, whole.observables))
     assert (pymatching.Matching(dem).decode_batch(events) == flips).all()
+
+
+def test_erasure_matching_has_no_shortcut_unless_stored_shots_had_it():
+    dem = ftmaps.dem(generated(distance=5, rounds=3, p=1e-5), erasure=1e-6)
+    earlier = dem + stim.DetectorErrorModel("detector[earlier-edges] D0")
+    whole = DecodingProblem(dem).complex
+    unheralded = dense(whole.detectors)[list(ftmaps.complex_from_dem(dem)[1].heralds)].sum(axis=0) == 0
+    faults = np.flatnonzero(unheralded & (dense(whole.detectors).sum(axis=0) == 3))
+    first, second = np.random.default_rng(0).choice(faults, (2, 3000))
+    events, flips = (dense(rows).T[first] ^ dense(rows).T[second] for rows in (whole.detectors, whole.observables))
+    wrong = [
+        (predictions("", compile_decoder("erasure-matching", each), events, 1)[0] != flips).sum()
+        for each in (dem, earlier)
+    ]
+    assert wrong[0] == 0 < wrong[1]
 
 
 def test_an_edge_is_split_where_it_would_make_a_matcher_misread_a_single_fault():

@@ -125,7 +125,7 @@ class _EdgeTable:
         beside = np.isin(first * size + second, least * size + greatest)
         sizes = np.bincount(graphs)
         joining[divisible] = (first != second) & (
-            beside & (np.maximum(sizes[first], sizes[second]) > 2) | ~elementary[divisible]
+            beside & (np.maximum(sizes[first], sizes[second]) > 2) | ~elementary[divisible] & elementary.any()
         )
         return joining
 

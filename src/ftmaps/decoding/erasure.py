@@ -26,6 +26,8 @@ from ftmaps.decoding.dems import complex_from_dem
 from ftmaps.decoding.heralds import heralds_by_shape
 from ftmaps.support.errors import FtmapsError, import_extra, warn
 
+# A detector with this tag asks for the graph of earlier releases, to go on with shots that they stored.
+EARLIER_EDGES = "earlier-edges"
 _RAREST = 1e-13  # An edge that only an erasure can flip weighs as much as this, until it is erased.
 _STEPS = 200  # Integer weights for each unit of log-likelihood.
 _MANY = 8  # A boundary can look like a herald. So many, and a quarter of all detectors, are no boundary.
@@ -55,7 +57,9 @@ class ErasureMatcher(sinter.CompiledDecoder):
                 warn(f"no detector is tagged as a herald, so erasure-matching guessed {sure.size} from their errors")
         parts, rates, given, self.misfit = _parts(mechanisms, self.heralds)
         self.has_inferred_parts = _has_inferred_parts(mechanisms, self.heralds, parts, given.tocoo())
-        pieces, self.edges = _as_edges(parts, rates + given.sum(axis=0), self.num_detectors)
+        pieces, self.edges = _as_edges(
+            parts, rates + given.sum(axis=0), self.num_detectors, by_basis=f"[{EARLIER_EDGES}]" not in str(dem)
+        )
         entries, shares = pieces.tocoo(), given.tocoo()
         # A part that is several edges flips all of them or none.
         counts = gf2.weights(pieces)[shares.col]
@@ -181,7 +185,7 @@ def _independent_parts(
     return basis, rates, 1 - sum(map(min, apart, shares))
 
 
-def _as_edges(parts: Matrix, rates: Array, num_detectors: int) -> tuple[Matrix, Matrix]:
+def _as_edges(parts: Matrix, rates: Array, num_detectors: int, by_basis: bool) -> tuple[Matrix, Matrix]:
     """Each part as a sum of edges, and what each edge flips."""
     seen = gf2.weights(parts[:, :num_detectors]) > 0
     classes, firsts = gf2.group_keys(gf2.fingerprints(parts) * seen[:, None].astype(np.uint64))
@@ -190,7 +194,7 @@ def _as_edges(parts: Matrix, rates: Array, num_detectors: int) -> tuple[Matrix, 
     compound = np.zeros(len(firsts), bool)
     split = decompose(
         Mechanisms(distinct[:, :num_detectors], distinct[:, num_detectors:], likelihood, firsts, compound, True),
-        by_basis=False,
+        by_basis,
     )
     if isinstance(split, int):
         raise FtmapsError("erasure-matching needs a model whose errors, apart from their heralds, split into edges")

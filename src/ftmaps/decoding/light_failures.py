@@ -21,21 +21,26 @@ _BATCH = 512
 
 
 class LightFailures:
-    """Sets of faults that fail, as rows like a shot's. Every set of up to `complete` faults was tried.
+    """Sets of faults that fail, as rows like a shot's. They may be all that there are, or a few.
 
     `redrawn_share` is the share of a failing shot's faults that can be drawn again while it often still fails.
     """
 
-    def __init__(self, sets: Array, num_faults: int, complete: int, half_distance: int, is_cut_short: bool) -> None:
-        self.sets = np.ascontiguousarray(sets[np.argsort(sets[:, 1], kind="stable")])
+    def __init__(self, sets: Array, num_faults: int, half_distance: int, is_cut_short: bool) -> None:
+        # Faults rise along a row, so the zeros that pad a short one sort it before those that go on from it.
+        self.sets = np.ascontiguousarray(sets[np.lexsort(sets[:, :0:-1].T)])
+        self.skips = np.zeros(self.sets.shape, np.int64)
+        for place in range(2, sets.shape[1]):
+            starts = np.flatnonzero(np.diff(self.sets[:, 1 : place + 1], axis=0).any(axis=1)) + 1
+            self.skips[:, place] = np.append(starts, len(sets))[np.searchsorted(starts, np.arange(len(sets)), "right")]
         self.offsets = np.searchsorted(self.sets[:, 1], np.arange(num_faults + 1))
-        self.complete, self.redrawn_share, self.is_cut_short = complete, 1.25 / max(half_distance, 2.5), is_cut_short
+        self.redrawn_share, self.is_cut_short = 1.25 / max(half_distance, 2.5), is_cut_short
         self._rows, self._faults = listed_faults(self.sets)
 
     def counts_in(self, shots: Array) -> Array:
         """How many of the sets each shot holds."""
         counts = np.zeros(len(shots), np.int64)
-        run_compiled(shot_kernels.count_subsets, shots, self.offsets, self.sets, counts)
+        run_compiled(shot_kernels.count_subsets, shots, self.offsets, self.sets, self.skips, counts)
         return counts
 
     def draw(self, sampler: FaultSampler, shots: Array, boost: float, rng: np.random.Generator) -> Array:
@@ -67,8 +72,7 @@ def find_light_failures(
     width = max(2, *(each.shape[1] for each in found if len(each)), 0)
     sets = np.vstack([np.pad(each[:, :width], ((0, 0), (0, max(width - each.shape[1], 0)))) for each in found])
     half = (max(map(len, errors), default=0) + 1) // 2
-    complete = 0 if is_cut_short else len(sizes) + 1
-    return LightFailures(sets.astype(np.int32), len(sampler), complete, half, is_cut_short)
+    return LightFailures(sets.astype(np.int32), len(sampler), half, is_cut_short)
 
 
 def _batches(groups: list[Array]) -> Iterator[Array]:

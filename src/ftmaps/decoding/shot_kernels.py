@@ -101,18 +101,23 @@ def add_symptoms(shots: Array, offsets: Array, flipped: Array, packed: Array) ->
                 packed[index, flipped[entry] >> 3] ^= 1 << (flipped[entry] & 7)
 
 
-def count_subsets(shots: Array, offsets: Array, subsets: Array, counts: Array) -> None:
-    """How many of the `subsets` each shot holds. They are rows like a shot's, grouped by their first faults."""
+def count_subsets(shots: Array, offsets: Array, subsets: Array, skips: Array, counts: Array) -> None:
+    """How many of the `subsets` each shot holds. They are rows like a shot's, in lexical order.
+
+    `offsets` groups them by their first faults. `skips[r, j]` is the next row that differs from row r up to place j.
+    """
     present = np.zeros(len(offsets), np.bool_)
     for index in range(len(shots)):
         faults = shots[index, 1 : shots[index, 0] + 1]
         for fault in faults:
             present[fault] = True
         for fault in faults:
-            for row in range(offsets[fault], offsets[fault + 1]):
-                place = subsets[row, 0]
-                while place > 1 and present[subsets[row, place]]:
-                    place -= 1
-                counts[index] += place == 1
+            row = offsets[fault]
+            while row < offsets[fault + 1]:
+                place = 2
+                while place <= subsets[row, 0] and present[subsets[row, place]]:
+                    place += 1
+                counts[index] += place > subsets[row, 0]
+                row = row + 1 if place > subsets[row, 0] else skips[row, place]
         for fault in faults:
             present[fault] = False

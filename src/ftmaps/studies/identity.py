@@ -17,6 +17,7 @@ import stim
 from ftmaps.circuits.noise_models import HERALD
 from ftmaps.decoding.choice import DecoderTests
 from ftmaps.decoding.decomposition import splits_between_bases
+from ftmaps.decoding.erasure import EARLIER_EDGES
 from ftmaps.support.errors import warn
 
 _VERSION = 2
@@ -32,7 +33,7 @@ class StudyTask(sinter.Task):
 
     def __init__(self, *, decoder_tests: DecoderTests, rebuild: Callable[[], DecoderTests], **arguments: Any) -> None:
         super().__init__(**arguments)
-        self.rebuild = rebuild
+        self.rebuild, self.has_earlier_edges = rebuild, False
         self.model, self.stored_id = decoder_tests.model.dem, cast(str | None, None)
         # Earlier releases misread such heralded channels, so their shots must not be continued.
         matcher = decoder_tests.erasure_matcher if self.decoder == "erasure-matching" else None
@@ -41,7 +42,9 @@ class StudyTask(sinter.Task):
     def strong_id_value(self) -> dict[str, Any]:
         """What the id hashes."""
         own = _rounded_model(self.detector_error_model)
-        return {
+        # Other matchers' graphs are in their models, and this one builds its own.
+        graph = {"graph": 2} if self.decoder == "erasure-matching" and not self.has_earlier_edges else {}
+        return graph | {
             "version": _VERSION,
             "circuit": str(self.circuit.without_noise()),
             # These rates are the author's or come from plain arithmetic, which is the same on every processor.
@@ -70,12 +73,13 @@ class StudyTask(sinter.Task):
             other.model, other.detector_error_model = tests.model.dem, tests.dem(self.decoder)
         finally:
             splits_between_bases.reset(token)
+        other.has_earlier_edges = True
         other.stored_id = other._unvalidated_strong_id = None
         return other
 
     def earlier_ids(self) -> Iterator[str]:
         """Those that earlier releases gave this task on this machine. They were Sinter's, with fewer heralds tagged."""
-        if self.was_misdecoded:
+        if self.was_misdecoded or self.decoder == "erasure-matching" and not self.has_earlier_edges:
             return
         text = str(self.circuit)
         for circuit in [self.circuit, *([stim.Circuit(text.replace(f"[{HERALD}]", ""))] if HERALD in text else [])]:
@@ -101,6 +105,8 @@ def continue_stored(tasks: Iterable[StudyTask], stored: Iterable[sinter.TaskStat
         stats = stored_for(task)
         if not stats and _labels(task) in labels and (stats := stored_for(earlier := task.with_earlier_edges())):
             task.model, task.detector_error_model = earlier.model, earlier.detector_error_model
+            if task.decoder == "erasure-matching" and task.model.num_detectors:
+                task.detector_error_model += stim.DetectorErrorModel(f"detector[{EARLIER_EDGES}] D0")
             if "matching" in task.decoder:
                 warn(
                     "stored shots go on with the matching graph of the release that sampled them. Its edges join the "
