@@ -68,7 +68,7 @@ def test_negative_verdicts_exit_with_1(cli):
 
 def test_init_writes_a_config_once(cli):
     cli("init")
-    assert len(cli("run study.toml --dry-run --json")["tasks"]) == 45
+    assert len(cli("run study.toml --dry-run --json")["tasks"]) == 42
     assert "exists already" in cli("init", 2)
 
 

@@ -161,8 +161,8 @@ def decode(case):
 
 def rate(case):
     """Splitting gives the exact rate, and refuses post-selection, which is then sampled. The runs are seeded."""
-    options = {"decoder": "minimum-weight", "postselect": case.postselect, "seed": 0, "workers": 1}
-    task = study_task(case, "minimum-weight")[0]
+    options = {"decoder": "bposd", "postselect": case.postselect, "seed": 0, "workers": 1}
+    task = study_task(case, "bposd")[0]
     exact = enumeration.Shots(case.circuit, case.postselect).failure(
         compile_decoder(task.decoder, task.detector_error_model)
     )

@@ -20,7 +20,7 @@ from scipy import sparse
 
 import ftmaps
 from ftmaps.mbqc.files import pattern_text
-from ftmaps.studies.reports.summary import summarize
+from ftmaps.studies.reports.summarizing import summarize
 from ftmaps.studies.store import read_rows
 from ftmaps.studies.tasks import list_tasks
 

@@ -61,7 +61,7 @@ def extract_command(out: str, as_json: bool, **options: Any) -> None:
     shared.as_json,
 )
 def transpile_command(file: str, out: str, as_json: bool, **options: Any) -> None:
-    """Write a circuit in a device's own gates, and prove what that keeps.
+    """Write a circuit in a device's own gates.
 
     The circuit's own noise is carried, unless --noise puts a model on the new gates.
     """

@@ -205,7 +205,7 @@ def crosscheck_command(
     _shot_seed,
 )
 def rate_command(custom_decoders: str | None, as_json: bool, **options: Any) -> None:
-    """Estimate the logical error rate, even far below what sampling can reach."""
+    """Estimate the logical error rate, however small it is."""
     from ftmaps.commands.rate import rate
 
     with shared.output_kept_clean():

@@ -32,6 +32,7 @@ def run_command(
     """Run a threshold study from its config, or continue it."""
     from pathlib import Path
 
+    from ftmaps.studies.config import read_config
     from ftmaps.studies.study import run
     from ftmaps.studies.tasks import export_study, list_tasks
     from ftmaps.support.results import table
@@ -48,6 +49,8 @@ def run_command(
         estimate = (
             f"Sampling takes about {seconds:,.0f} s on one core, unless a limit on time or failures ends it sooner."
         )
+        if read_config(config)[0].method != "sampling":
+            estimate += " The time for splitting is not estimated."
         emit_result({"tasks": tasks, "seconds": seconds} if as_json else f"{rows}\n{estimate}", as_json)
     elif export:
         with shared.output_kept_clean():

@@ -108,7 +108,6 @@ class LimitsConfig(_Table):
     shots: _Positive = 100_000
     failures: _Positive | None = None
     seconds: Annotated[float, Field(gt=0)] | None = None
-    precision: Annotated[float, Field(gt=0)] = PRECISION
 
 
 class DecodingConfig(_Table):
@@ -146,6 +145,7 @@ class StudyConfig(_Table):
     limits: LimitsConfig = LimitsConfig()
     decoding: DecodingConfig = DecodingConfig()
     method: Literal["sampling", "splitting", "auto"] = "sampling"
+    precision: Annotated[float, Field(gt=0)] = PRECISION
     target: Annotated[float, Field(gt=0, lt=1)] | None = None
 
     def __init__(self, /, **fields: Any) -> None:

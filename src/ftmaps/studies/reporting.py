@@ -15,7 +15,8 @@ from ftmaps.studies.reports.estimated import EstimatedPoint, better_than_sampled
 from ftmaps.studies.reports.measurements import Reading, Unit
 from ftmaps.studies.reports.page import write_outputs
 from ftmaps.studies.reports.rows import add_to, read_rows
-from ftmaps.studies.reports.summary import VERSION, Summary, summarize, with_details
+from ftmaps.studies.reports.summarizing import summarize, with_details
+from ftmaps.studies.reports.summary import VERSION, Summary
 from ftmaps.studies.reports.verdicts import ModelComparison
 from ftmaps.studies.variants import CARRIED
 from ftmaps.support.errors import FtmapsError, warn

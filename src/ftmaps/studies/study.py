@@ -19,7 +19,8 @@ from ftmaps.studies.points import list_points
 from ftmaps.studies.preparation import Prepared
 from ftmaps.studies.reporting import Details, finish
 from ftmaps.studies.reports.estimated import better_than_sampled, with_empty_rows
-from ftmaps.studies.reports.summary import Summary, summarize
+from ftmaps.studies.reports.summarizing import summarize
+from ftmaps.studies.reports.summary import Summary
 from ftmaps.studies.store import Store, locked, stored_stats
 from ftmaps.studies.tasks import plan
 from ftmaps.studies.variants import CARRIED
@@ -79,7 +80,7 @@ def run(
         estimated = {}
         if settings.method != "sampling":
             with collected_notes() as more:
-                is_auto, precision = settings.method == "auto", limits.precision
+                is_auto, precision = settings.method == "auto", settings.precision
                 rare = [
                     t for t in tasks if not is_auto or needs_splitting(t, store.totals.get(t.strong_id()), precision)
                 ]
@@ -89,7 +90,7 @@ def run(
         stats = with_empty_rows(store.totals, estimated)
         with stage("writing the report"):
             rows = [stats[task_id] for task_id in details if task_id in stats]
-            summary = summarize(rows, settings.unit, settings.title, CARRIED, None, estimated, limits.precision)
+            summary = summarize(rows, settings.unit, settings.title, CARRIED, None, estimated, settings.precision)
             summary = replace(summary, config=text, caveats=notes, target=settings.target)
             return finish(summary, details, None if out is None else folder)
 
