@@ -67,7 +67,7 @@ def ordinary_surgery(d):
     operator = from_paulis(["*".join(f"X{qubits[x, y]}" for x in (d - 1, d + 1) for y in range(d))], 2 * n)
     deformation = Deformation(merged, list(range(len(old), len(long_patch))), [])
     measurement = Measurement(code, all_logicals(blocks), operator, deformation)
-    return ordered_surgery(measurement, blocks, d, 1, d, False, 0, now() + 60)
+    return ordered_surgery(measurement, blocks, d, 1, d, False, 0, now() + 60)[0]
 
 
 def lattice_surgery():
@@ -107,7 +107,7 @@ def bicycle72(python):
 
 def bicycle144():
     ours = timed("bivariate-bicycle:144", measure="lightest")
-    print(rate(ours.circuit, 1e-3, time_limit=1200, precision=0.5))
+    print(rate(ours.circuit, 1e-3, time_limit=720, method="sampling"))
 
 
 if __name__ == "__main__":

@@ -95,7 +95,7 @@ def transpile_command(file: str, out: str, as_json: bool, **options: Any) -> Non
     _flags,
     shared.noise("uniform, or depolarizing with --bias"),
     shared.seed,
-    shared.time_limit(300.0, "the searches and the proofs"),
+    shared.time_limit(600.0, "the searches and the proofs"),
     shared.as_json,
 )
 def surgery_command(more: tuple[str, ...], out: str, as_json: bool, **options: Any) -> None:

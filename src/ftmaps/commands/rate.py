@@ -31,6 +31,7 @@ from ftmaps.support.results import doubt_text, interval_text
 METHODS = ("auto", "sampling", "splitting")
 NO_POSTSELECTION = 'splitting cannot handle post-selection. Use the method "sampling".'
 _LISTED, _SHOWN = 10, 5  # Contributions.
+_FEWEST_FAILURES = 20  # With fewer, the contributions would be chance.
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,7 @@ def rate(
     estimate, failing = run.estimate(), run.failing()
     counts = run.totals() if isinstance(run, SamplingRun) else (None, None, None)
     total = failing.by_count.sum()
+    has_enough = isinstance(run, SplittingRun) or total >= _FEWEST_FAILURES
     has_lines = isinstance(source, stim.Circuit) and settings is None
     return RateEstimate(
         estimate.rate,
@@ -161,7 +163,7 @@ def rate(
         populations=run.counted if isinstance(run, SplittingRun) else None,
         light_share=run.light_share() if isinstance(run, SplittingRun) else None,
         fault_counts={count: float(weight / total) for count, weight in enumerate(failing.by_count) if weight},
-        contributions=_contributions(model, problem.sampler, failing, has_lines) if total else [],
+        contributions=_contributions(model, problem.sampler, failing, has_lines) if total and has_enough else [],
         unsettled=model.unsettled,
     )
 

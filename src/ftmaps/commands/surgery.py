@@ -88,7 +88,7 @@ def surgery(
     bias: float | None = None,
     erasure: float | None = None,
     seed: int = 0,
-    time_limit: float = 300.0,
+    time_limit: float = 600.0,
 ) -> Surgery:
     """A circuit in gates that measures a logical operator of a stabilizer `code`, or of several side by side.
 
@@ -124,15 +124,12 @@ def surgery(
         deformed = code_distance(deformation.code, 1, None, seconds_left(deadline) / 5)
     measurement = Measurement(whole, all_logicals(codes), operator, deformation)
     reachable = min(goal, deformed.upper or goal)
-    built = ordered_surgery(
-        measurement, codes, rounds, memory_rounds, reachable, flags, seed, now() + 0.8 * seconds_left(deadline)
-    )
-    spacetime = Spacetime(built.circuit)
-    survivors = gate_distance(spacetime, 0.8 * seconds_left(deadline), range(1, built.circuit.num_observables))
+    end = deadline - time_limit / 40
+    built, survivors = ordered_surgery(measurement, codes, rounds, memory_rounds, reachable, flags, seed, end)
     # An error of fewer faults than there are merged rounds leaves one of them clean. If it flips the outcome, then its
     # faults before that round are undetected too, and flip the operator, which is among the survivors.
     known = min(rounds, survivors.lower or 1)
-    outcome = gate_distance(spacetime, min(seconds_left(deadline), time_limit / 20), [0], known)
+    outcome = gate_distance(Spacetime(built.circuit), time_limit / 40, [0], known)
     result = Surgery(
         built.circuit if noise is None and not erasure else noisy_circuit(built.circuit, spec),
         built.layers,

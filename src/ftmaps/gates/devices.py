@@ -65,7 +65,7 @@ def _dead_parts(dead: Any) -> list[Any]:
 
 
 def _qubit(value: Any, size: int) -> int:
-    value = int(value) if isinstance(value, str) and re.fullmatch(r"[0-9]{1,9}", value) else value
+    value = int(float(value)) if re.fullmatch(r"[0-9]{1,9}(\.0*)?", str(value)) else value
     if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < size:
         raise FtmapsError(f"{str(value)[:40]} is not one of the code's qubits, which are numbered from 0 to {size - 1}")
     return int(value)
@@ -108,6 +108,7 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _parsed(text: str) -> list[Any]:
+    text = re.sub(r"(?m)^[ \t]*(#|//|```).*", "", text)
     if re.match(r"\s*(\{|\[\s*[\[{\]])", text):
         try:
             return _listed(json.loads(text))

@@ -5,8 +5,10 @@ from dataclasses import replace
 from itertools import pairwise, takewhile
 
 import numpy as np
+import stim
 
 from ftmaps.codes.code import Code
+from ftmaps.distances.bounds import Bounds
 from ftmaps.gates.checks import CheckGates
 from ftmaps.gates.extraction import Built, best_order
 from ftmaps.gates.faults import gate_distance
@@ -19,7 +21,9 @@ from ftmaps.spacetime.spacetime import Spacetime
 from ftmaps.support.process import now, seconds_left
 
 _TRIES = 4  # Seeds of each kind of search.
-_MEMORY_ROUNDS, _WITNESS_SECONDS = 3, 5.0
+_MEMORY_ROUNDS, _EVALUATED_ROUNDS = 3, 12
+# Of the time: for the memories, for one search in the merged code, and for all searches. The rest is for the proof.
+_MEMORY_SHARE, _MERGED_SHARE, _SEARCH_SHARE = 0.25, 0.1, 0.85
 _FEW_GATES = 200  # Up to here the whole circuit is quick to evaluate.
 
 
@@ -32,11 +36,15 @@ def ordered_surgery(
     flags: bool,
     seed: int,
     deadline: float,
-) -> Built:
-    """The circuit with the highest distance that is found, up to the `goal` and to that of the blocks' own memories."""
+) -> tuple[Built, Bounds]:
+    """The best circuit that is found, and its distance for the survivors.
+
+    The search ends at the `goal`, or at the distance of the blocks' own memories.
+    """
     deformation, stabilizers = measurement.deformation, measurement.widened(measurement.code.stabilizers)
     memory = CheckGates(replace(deformation.code, rounds=(stabilizers,), stabilizers=stabilizers))
-    merged, seconds = CheckGates(deformation.code), 0.6 * seconds_left(deadline) / len(set(blocks))
+    merged, seconds = CheckGates(deformation.code), _MEMORY_SHARE * seconds_left(deadline) / len(set(blocks))
+    end, deadline = deadline, now() + _SEARCH_SHARE * seconds_left(deadline)
     plans = {each: best_order(CheckGates(each), _MEMORY_ROUNDS, None, flags, seed, seconds)[0] for each in set(blocks)}
     plan, first_flag = _side_by_side(blocks, plans), deformation.code.n + merged.num_checks
     goal = min([goal, *(each.distance for each in plans.values() if each.distance)])
@@ -46,26 +54,34 @@ def ordered_surgery(
         circuit = surgery_circuit(measurement, *rounds_, times, memory_times)
         return Built(circuit, rounds_[1].layers, rounds_[1].qubits, max(len(order.flags), len(plan.flags)))
 
-    def evaluate(order: GateOrder, seconds: float) -> int:
-        """A light error shows at once. That there is none is proved later."""
-        spacetime = Spacetime(built(order, min(rounds, goal), 1).circuit)
-        return gate_distance(spacetime, min(seconds, _WITNESS_SECONDS)).upper or goal
+    proved: dict[str, Bounds] = {}
 
-    reached, best, wanted = 0, plan, min(goal, rounds)
+    def survivors(circuit: stim.Circuit, seconds: float) -> Bounds:
+        if (bounds := proved.get(text := str(circuit))) is None or bounds.lower != bounds.upper:
+            bounds = proved[text] = gate_distance(Spacetime(circuit), seconds, range(1, circuit.num_observables))
+        return bounds
+
+    def evaluate(order: GateOrder, seconds: float | None = None) -> int:
+        """The weight of the lightest error that is found. The outcome needs no search of its own."""
+        circuit = built(order, min(rounds, _EVALUATED_ROUNDS), 1).circuit
+        return survivors(circuit, seconds_left(deadline) / 2 if seconds is None else seconds).upper or goal
+
+    reached, best, wanted = 0, plan, goal
     for order in _merged_orders(memory, plan, merged, deformation.outcome, goal, flags, seed, deadline, evaluate):
-        if (found := evaluate(order, _WITNESS_SECONDS)) > reached:
+        if (found := evaluate(order)) > reached:
             reached, best = found, order
         if reached >= wanted:
             break
     if flags and reached < wanted:
         # The small model sees only the logical qubits that survive. So flag every long check, and see which can go.
         order = best._replace(flags=frozenset(merged.small_model().flags.tolist()) - {NO_FLAG})
-        if (found := evaluate(order, _WITNESS_SECONDS)) > reached:
+        if (found := evaluate(order)) > reached:
             for flag in takewhile(lambda _: now() < deadline, sorted(order.flags)):
-                if evaluate(fewer := order._replace(flags=order.flags - {flag}), _WITNESS_SECONDS) >= found:
+                if evaluate(fewer := order._replace(flags=order.flags - {flag})) >= found:
                     order = fewer
             best = order
-    return built(best, rounds, memory_rounds)
+    result = built(best, rounds, memory_rounds)
+    return result, survivors(result.circuit, seconds_left(end))
 
 
 def _side_by_side(blocks: list[Code], plans: dict[Code, GateOrder]) -> GateOrder:
@@ -85,21 +101,26 @@ def _merged_orders(
     deadline: float,
     evaluate: Callable[[GateOrder, float], int],
 ) -> Iterator[GateOrder]:
-    """Plans to try in turn. In the first, the old checks keep their order of gates, and so their hooks."""
+    """Plans to try in turn. In the first, the old checks keep their order of gates, and so their hooks.
+
+    Only a small code is also searched without that.
+    """
 
     def evaluated(each: GateOrder, _: int, seconds: float) -> GateOrder:
         return each._replace(distance=evaluate(each, seconds))
 
+    is_small = len(merged.gates) <= _FEW_GATES
     kept, model = _keeping_the_order(memory, plan, merged, outcome), merged.small_model()
+    seconds = _MERGED_SHARE * seconds_left(deadline)
     for turn in range(2 * _TRIES):
         if turn and now() > deadline:
             return
-        layering = merged.layering if turn % 2 else kept
-        search = OrderSearch(layering, model, seed=seed + turn, time_limit=seconds_left(deadline) * 0.7, enough=goal)
+        layering = merged.layering if turn % 2 and is_small else kept
+        search = OrderSearch(layering, model, seed=seed + turn, time_limit=seconds, enough=goal)
         found = search.run(
             with_flags=flags,
             minimize_lightest_errors=True,
-            evaluate=evaluated if len(merged.gates) <= _FEW_GATES else None,
+            evaluate=evaluated if is_small else None,
             passes=2,
         )
         yield found._replace(flags=found.flags | plan.flags)
