@@ -144,7 +144,7 @@ def test_each_check_can_fail(change, doubt):
         {"rate": 1, "rung_rate": 1, "rung_sampled": 1, "light_drawn": 0.5, "light_reached": 0.5},
     )
     rows = [{key: value * rng.normal(1, 0.05) for key, value in (sound | change(i // 6)).items()} for i in range(12)]
-    doubts = combined([Population(index, index // 6, **row) for index, row in enumerate(rows)]).doubts
+    doubts = combined([Population(index, index // 6, 64, **row) for index, row in enumerate(rows)]).doubts
     assert [doubt in each for each in doubts] == [True] * bool(doubt)
 
 

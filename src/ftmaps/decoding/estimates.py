@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ftmaps.complexes.gf2 import Array
-from ftmaps.decoding.splitting import MEMBERS, Population
+from ftmaps.decoding.splitting import Population
 from ftmaps.support.statistics import rate_interval, student_quantile
 
 Method = Literal["sampling", "splitting"]
@@ -18,6 +18,9 @@ FEWEST = 2 * PER_LEVEL  # Two levels, so that two amounts of mixing are compared
 _LEVELS_USED = 3  # Lower ones hold an eighth of the work, and their estimates have the longest tails.
 _UNSEEN = 0.01  # The relative error that is left where all populations agree: a way to fail that none of them met.
 _ALARM = 3.5  # Standard errors.
+_FEWEST_LIGHT = 50  # Members that should hold a light failure, for their share to be checked.
+_SETTLED = 0.7  # The share of their direct count that populations should find in light failures.
+_DRAWS_TO_SETTLE = 5  # An allowance, and no bound. It covers what planted hooks were seen to lack.
 _NOTABLE = 0.1  # A smaller relative difference raises no alarm, however sure it is.
 
 
@@ -69,6 +72,10 @@ def combined(populations: Sequence[Population]) -> Estimate:
     margin = student_quantile(len(used) - 1, 0.975) * error
     # A few populations are far above the mean and most are a little below, so a miss is likelier to be low.
     low, high = rate * math.exp(-margin), rate * math.exp(min(margin + margin**2, 700))
+    reached, drawn = np.average([(each.light_reached, each.light_drawn) for each in used], axis=0, weights=weights)
+    if reached < _SETTLED * drawn:
+        # More leaves the known light failures than comes back, so their neighbours are still filling up.
+        high += _DRAWS_TO_SETTLE * float(drawn - reached)
     lower = weights < np.median(weights) if weights.min() < np.median(weights) else weights < weights.max()
     if lower.any():
         less, more = (np.average(shares[part], weights=weights[part]) for part in (lower, ~lower))
@@ -89,8 +96,12 @@ def _checks(used: list[Population], weights: Array) -> list[str]:
     if _differ(own, sampled, weights):
         doubts.append("at a higher noise rate, splitting disagrees with plain sampling")
     # Where light failures are a tiny share, no member is expected to be one.
-    members = MEMBERS * np.sqrt(weights).sum() * (weights @ drawn) / (weights @ rates)
-    if members > 100 and weights @ reached < 0.7 * (weights @ drawn) and _differ(reached, drawn, weights):
+    members = sum(each.members for each in used) * (weights @ drawn) / (weights @ rates)
+    if (
+        members > _FEWEST_LIGHT
+        and weights @ reached < _SETTLED * (weights @ drawn)
+        and _differ(reached, drawn, weights)
+    ):
         doubts.append("the populations have not settled around the lightest ways to fail, so the rate may be higher")
     return doubts
 

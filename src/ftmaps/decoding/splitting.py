@@ -50,6 +50,7 @@ class Population:
 
     index: int
     level: int
+    members: int
     rate: float
     rung_rate: float
     rung_sampled: float
@@ -146,7 +147,7 @@ class Splitter:
             if boost and weights.sum():
                 shots, weights = _resampled(shots, weights, size, rng)
                 self._move(shots, boost, light.redrawn_share, number, rng)
-        result = Population(index, level, float(weights.sum()), *(checked or (0.0, 0.0)), drawn, reached)
+        result = Population(index, level, size, float(weights.sum()), *(checked or (0.0, 0.0)), drawn, reached)
         return result, FailingShots.of(shots, weights, len(sampler))
 
     def _move(self, shots: Array, boost: float, share: float, turn: int, rng: np.random.Generator) -> None:

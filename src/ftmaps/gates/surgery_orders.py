@@ -66,13 +66,13 @@ def ordered_surgery(
         circuit = built(order, min(rounds, _EVALUATED_ROUNDS), 1).circuit
         return survivors(circuit, seconds_left(deadline) / 2 if seconds is None else seconds).upper or goal
 
-    reached, best, wanted = 0, plan, goal
+    reached, best = 0, plan
     for order in _merged_orders(memory, plan, merged, deformation.outcome, goal, flags, seed, deadline, evaluate):
         if (found := evaluate(order)) > reached:
             reached, best = found, order
-        if reached >= wanted:
+        if reached >= goal:
             break
-    if flags and reached < wanted:
+    if flags and reached < goal:
         # The small model sees only the logical qubits that survive. So flag every long check, and see which can go.
         order = best._replace(flags=frozenset(merged.small_model().flags.tolist()) - {NO_FLAG})
         if (found := evaluate(order)) > reached:

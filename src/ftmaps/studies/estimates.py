@@ -74,7 +74,7 @@ class EstimateStore:
                 warn(f"the last line of {self.path} was cut short, and is left out")
 
     def _add(self, row: dict[str, Any]) -> None:
-        index, level, *rates = values = [row[each.name] for each in fields(Population)]
+        index, level, members, *rates = values = [row[each.name] for each in fields(Population)]
         if (
             not all(0 <= each < math.inf for each in [*values, row["precision"]])
             or {type(index), type(level)} != {int}
@@ -83,7 +83,7 @@ class EstimateStore:
             raise ValueError
         own = _Stored(str(row["decoder"]), row["json_metadata"], row["precision"])
         task = self.tasks.setdefault(str(row["strong_id"]), own)
-        task.precision, task.populations[index] = own.precision, Population(index, level, *rates)
+        task.precision, task.populations[index] = own.precision, Population(index, level, members, *rates)
 
     def append(self, task: sinter.Task, precision: float, population: Population) -> None:
         """Write a population to the disk."""
