@@ -22,5 +22,5 @@ lint: .venv-dev/installed
 
 .venv-dev/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
-	.venv-dev/bin/pip install --quiet -e ".[dev,decoders,distributed]"
+	.venv-dev/bin/pip install --quiet --no-compile -e ".[dev,decoders,distributed]"
 	touch $@

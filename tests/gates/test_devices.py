@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import stim
 from hooked_circuits import assert_no_qubit_twice_in_a_layer
+from referees.features import ROUNDS
 
 import ftmaps
 from ftmaps import FtmapsError
@@ -65,7 +66,7 @@ def test_one_dead_part_costs_little(dead, options, distance):
     assert "basis" not in options or not ftmaps.audit(result.circuit).missing_detectors
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(4 * ROUNDS or 2))
 def test_random_damage(seed):
     rng = np.random.default_rng(seed)
     dead = [*rng.choice(CODE.n, 2).tolist(), *(SQUARE[index] for index in rng.choice(len(SQUARE), 4))]

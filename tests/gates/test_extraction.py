@@ -11,6 +11,7 @@ from hooked_circuits import (
     surface_code,
 )
 from oracles import stim_dem
+from referees.features import LONG
 
 import ftmaps
 from ftmaps.circuits.text import circuit_text
@@ -75,6 +76,7 @@ def test_steanes_code_needs_no_flag_where_its_checks_see_each_others_hooks_in_ti
     assert (found.flags, found.distance.lower, stims_distance(found.circuit, 8)) == (0, 3, 3)
 
 
+@LONG
 def test_the_colour_code_keeps_five():
     found = ftmaps.extract(ftmaps.named_code("colour:5"), rounds=2, flags=True, noise=0.001)
     assert found.distance.lower == 5 and not has_error_of_four_faults_or_fewer(found.circuit)

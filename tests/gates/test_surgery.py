@@ -63,7 +63,7 @@ def check_measurement(result, checks, operator, others):
     assert_no_qubit_twice_in_a_layer(result.circuit)
 
 
-@pytest.mark.parametrize("seed", range(120 * ROUNDS or 10))
+@pytest.mark.parametrize("seed", range(120 * ROUNDS or 6))
 def test_random_codes_and_operators(seed):
     checks, operator, others = random_code(seed)
     code = ftmaps.Code.from_paulis(checks)

@@ -5,6 +5,7 @@ import stim
 from hooked_circuits import assert_no_qubit_twice_in_a_layer, surface_code
 from oracles import assert_same_model, corpus_circuits, stim_dem
 from random_circuits import random_circuit, random_experiment
+from referees.features import LONG, ROUNDS
 
 import ftmaps
 from ftmaps.gates.cliffords import decomposed
@@ -31,7 +32,7 @@ def test_every_two_qubit_gate_keeps_its_signed_flows(gates):
 
 
 @pytest.mark.parametrize("gates", ALLOWED)
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(12 * ROUNDS or 6))
 def test_random_circuits_keep_their_flows_and_error_models(gates, seed):
     source = random_circuit(seed, unitary=gates == "pair-measurements")
     result = ftmaps.transpile(source, gates=gates).circuit
@@ -71,7 +72,7 @@ def test_the_corpus_keeps_its_error_models(path):
     ("name", "basis", "distance"),
     [
         ("rotated-surface:3", "X", 3),
-        ("rotated-surface:5", None, 5),
+        pytest.param("rotated-surface:5", None, 5, marks=LONG),
         ("steane", None, 3),
         ("five-qubit", None, 3),
         ("bacon-shor:3", "Z", 3),

@@ -4,10 +4,12 @@ import os
 import random
 from itertools import combinations
 
+import pytest
 import stim
 
 # How often the whole table is run. Without the variable, each pair of features meets a few of the columns.
 ROUNDS = int(os.environ.get("FTMAPS_REFEREES", "0"))
+LONG = pytest.mark.skipif(not ROUNDS, reason="slow; set FTMAPS_REFEREES=1")
 
 
 def _rates(rng, count):

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 import sinter
 from oracles import assert_same_model, generated, stim_dem, without
+from referees.features import LONG
 
 import ftmaps
 from ftmaps import FtmapsError, FtmapsWarning
@@ -63,7 +64,13 @@ def test_variants_with_their_own_noise_sample_their_own_model(config):
         assert_same_model(stim_dem(task.circuit), task.detector_error_model)
 
 
-@pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=[LONG] * (path.stem == "bicycle"))
+        for path in sorted(CONFIGS.glob("*.toml"))
+    ],
+)
 def test_ready_configs_list_their_tasks(path):
     assert len(list_tasks(path)) >= 3
 
