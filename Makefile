@@ -7,7 +7,7 @@ demo: .venv/installed
 	.venv/bin/ftmaps repair configs/hooked/d=5,r=5.stim --out results/repaired.stim
 
 test: .venv-dev/installed
-	.venv-dev/bin/pytest -q -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/pytest -q -n 2 --dist worksteal
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .

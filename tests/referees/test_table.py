@@ -7,14 +7,20 @@ from referees.features import FEATURES, PAIRS, ROUNDS, Experiment
 _QUICK_STRIDE = 8
 
 
-def cells(number):
-    """In the quick form, the columns take turns. The test below shows that each still meets every feature."""
-    return [name for place, name in enumerate(COLUMNS) if ROUNDS or (number + place) % _QUICK_STRIDE == 0]
+def cells():
+    """In the quick form, the columns take turns, and each takes only pairs with a feature that it has not met."""
+    met = set()
+    for number, pair in enumerate(PAIRS):
+        for place, column in enumerate(COLUMNS):
+            meetings = {(feature, column) for feature in pair}
+            if ROUNDS or ((number + place) % _QUICK_STRIDE == 0 and not meetings <= met):
+                met |= meetings
+                yield pair, column
 
 
 @pytest.mark.parametrize(
     ("pair", "column"),
-    [(pair, column) for number, pair in enumerate(PAIRS) for column in cells(number)],
+    list(cells()),
     ids=lambda value: value if isinstance(value, str) else " and ".join(value),
 )
 def test_cell(pair, column):
@@ -23,5 +29,5 @@ def test_cell(pair, column):
 
 
 def test_each_column_meets_each_feature():
-    met = {(feature, column) for number, pair in enumerate(PAIRS) for feature in pair for column in cells(number)}
+    met = {(feature, column) for pair, column in cells() for feature in pair}
     assert len(met) == len(FEATURES) * len(COLUMNS)
