@@ -17,7 +17,7 @@ from ftmaps.codes.code import Code
 from ftmaps.complexes import gf2
 from ftmaps.complexes.elimination import Span
 from ftmaps.complexes.gf2 import Array, Matrix
-from ftmaps.complexes.paulis import commutators, split, support
+from ftmaps.complexes.paulis import commutators, one_qubit_paulis, split, support
 from ftmaps.distances.bounds import distance_bounds
 from ftmaps.distances.searches import RandomSearch
 from ftmaps.support.process import now, seconds_left
@@ -169,10 +169,8 @@ def _short_cuts(
         return [(frozenset(part), goal) for part in parts]
     if not code.k:
         return []
-    units, first = gf2.identity(2 * code.n), code.n - len(edges)
-    paulis = gf2.stack(units, gf2.add(units[: code.n], units[code.n :]))
-    if code.is_css and not seconds:
-        paulis = units
+    first = code.n - len(edges)
+    paulis = gf2.identity(2 * code.n) if code.is_css and not seconds else one_qubit_paulis(code.n)
     detectors, observables = commutators(paulis, code.stabilizers), gf2.product(paulis, code.complex.observables.T)
     errors: set[tuple[int, ...]] = set()
     if seconds:

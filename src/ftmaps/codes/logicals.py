@@ -14,7 +14,15 @@ from ftmaps.codes.memory import basis_logicals
 from ftmaps.complexes import gf2
 from ftmaps.complexes.elimination import express, kernel
 from ftmaps.complexes.gf2 import Matrix
-from ftmaps.complexes.paulis import PauliLike, commutators, from_paulis, product_texts, split, swap_parts
+from ftmaps.complexes.paulis import (
+    PauliLike,
+    commutators,
+    from_paulis,
+    one_qubit_paulis,
+    product_texts,
+    split,
+    swap_parts,
+)
 from ftmaps.distances.bounds import distance_bounds
 from ftmaps.distances.listing import lightest_errors
 from ftmaps.support.errors import FtmapsError, warn
@@ -117,8 +125,7 @@ def _from_logical_qubits(blocks: Sequence[Code], name: str, seconds: float) -> M
 def _lightest(commuting: Matrix, logicals: Matrix, seconds: float, checks: Matrix | None = None) -> Matrix:
     """An operator that commutes with some, and not with all logicals. One on the edge of a patch meets few checks."""
     size = commuting.shape[1] // 2
-    units = gf2.identity(2 * size)
-    paulis = gf2.stack(units, gf2.add(units[:size], units[size:]))
+    paulis = one_qubit_paulis(size)
     detectors, observables = commutators(paulis, commuting), commutators(paulis, logicals)
     found = distance_bounds(detectors, observables, np.arange(3 * size) < 2 * size, seconds)
     if not found or not found[1]:

@@ -13,7 +13,7 @@ from ftmaps.codes.gauging import gauged, largest_check, largest_degree
 from ftmaps.codes.logicals import all_logicals, named_logical, side_by_side
 from ftmaps.complexes.paulis import PauliLike, product_texts
 from ftmaps.distances.bounds import Bounds
-from ftmaps.gates.extraction import code_distance
+from ftmaps.gates.extraction import code_distance, is_proved_to_keep
 from ftmaps.gates.faults import gate_distance
 from ftmaps.gates.surgery_orders import ordered_surgery
 from ftmaps.gates.surgery_writing import Measurement
@@ -57,7 +57,7 @@ class Surgery:
     notes: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return self.distance.lower is None or self.distance.lower >= (self.code_distance.upper or float("inf"))
+        return is_proved_to_keep(self.distance, self.code_distance)
 
     def __str__(self) -> str:
         flags, code = f", {self.flags} of them flags" if self.flags else "", self.deformed_code

@@ -116,3 +116,9 @@ def factors(matrix: Matrix, qubits: Sequence[int] | None = None) -> list[list[st
 def product_texts(matrix: Matrix, qubits: Sequence[int] | None = None) -> list[str]:
     """Each row as Stim's `MPP` takes it."""
     return ["*".join(row) for row in factors(matrix, qubits)]
+
+
+def one_qubit_paulis(size: int) -> Matrix:
+    """X on each of so many qubits, then Z on each, and then Y."""
+    units = gf2.identity(2 * size)
+    return gf2.stack(units, gf2.add(units[:size], units[size:]))

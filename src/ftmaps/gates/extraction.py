@@ -62,7 +62,7 @@ class Extraction:
     notes: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return self.distance.lower is None or self.distance.lower >= (self.code_distance.upper or np.inf)
+        return is_proved_to_keep(self.distance, self.code_distance)
 
     def __str__(self) -> str:
         flags = f", {self.flags} of them flags" if self.flags else ""
@@ -70,6 +70,11 @@ class Extraction:
             f"{self.qubits} qubits{flags}; {self.layers} two-qubit layers in a round; "
             f"the circuit's distance is {self.distance}, and the code's {self.code_distance}"
         )
+
+
+def is_proved_to_keep(distance: Bounds, of_code: Bounds) -> bool:
+    """A circuit with no logical error keeps any distance."""
+    return distance.lower is None or distance.lower >= (of_code.upper or np.inf)
 
 
 @with_notes

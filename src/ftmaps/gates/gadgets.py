@@ -71,7 +71,7 @@ def gadget(name: str, use: Use, gates: GateSet | None, first_ancilla: int) -> li
         levels.append(side_by_side([_gate("CX", [*pair], gates, first_ancilla + index) for index, pair in pairs]))
         live = live[::2]
     middle: Step = [Operation("M", f"{'!' * is_negated}{live[0]}", live, is_own=True)]
-    if name != "MPP" and name.startswith("SPP"):
+    if name.startswith("SPP"):
         middle = [Turn("S" if (name == "SPP") != is_negated else "S_DAG", live[0])]
     back: Step = [Turn(inverse(each.name), each.qubit) for each in turns]
     steps: list[Step] = [[*turns], *(step for level in levels for step in level), middle]

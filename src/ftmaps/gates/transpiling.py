@@ -70,9 +70,10 @@ def fault_maps(source: Spacetime, target: Spacetime, records: list[int]) -> Equi
     before, count = node_symptoms(source), source.webs[0].shape[0]
     after = _carried_symptoms(source, target, records) if source.open else node_symptoms(target)
     old, new = (gf2.transpose(gate_symptoms(*each)) for each in ((source, before), (target, after)))
-    if UNMATCHED in match_signatures(old, new)[1]:
+    forward, backward = match_signatures(old, new)
+    if UNMATCHED in backward:
         return None
-    old = gf2.take_columns(old, np.flatnonzero(match_signatures(old, new)[0] >= 0))
+    old = gf2.take_columns(old, np.flatnonzero(forward >= 0))
     complexes = (ChainComplex(None, each[:count], each[count:]) for each in (old, new))
     return Equivalence.from_images(next(complexes), next(complexes), *match_signatures(old, new))
 

@@ -124,7 +124,7 @@ def gate_round(
 
 def written(code: Code, round_: Round, rounds: int, basis: str | None) -> stim.Circuit:
     """The noiseless memory experiment."""
-    frame, ticks = memory_frame(code, rounds, basis), (["TICK"], [])[:: -1 if round_.overlaps else 1]
+    frame = memory_frame(code, rounds, basis)
     check_measures_code([*round_.resets, *round_.body], code)
     before, after = (stim.Circuit("\n".join(each)).num_measurements for each in (frame.head, frame.tail))
     starts = range(before, before + rounds * round_.records + 1, round_.records)
@@ -137,7 +137,7 @@ def written(code: Code, round_: Round, rounds: int, basis: str | None) -> stim.C
     )
     detectors += [[start + each for each in own] for start in starts[:-1] for own in round_.flags]
     lines = [*round_.positions, *frame.head, *round_.resets, "TICK"]
-    lines += [f"REPEAT {rounds} {{", *round_.body, *ticks[0], "}", *ticks[1], *frame.tail]
+    lines += [f"REPEAT {rounds} {{", *round_.body, *(["}", "TICK"] if round_.overlaps else ["TICK", "}"]), *frame.tail]
     return declared(lines, detectors, observables)
 
 
